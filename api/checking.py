@@ -10,7 +10,7 @@ from joblib import cpu_count
 
 from .dataset import describe_frequency, describe_schedule
 from .dynamics.assessment import Assessment, assess, happens
-from .dynamics.engines import make_engine
+from .dynamics.engines.registry import make_engine
 from .grid.problem import Problem
 from .grid.schedule import Schedule
 from .restoration_results import describe_restoration

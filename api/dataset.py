@@ -11,7 +11,7 @@ import xarray as xr
 
 from .coupling.search import Step
 from .dynamics.assessment import Assessment
-from .dynamics.engine import NADIR, ROCOF, Engine
+from .dynamics.engines.base import NADIR, ROCOF, Engine
 from .dynamics.trials import trials_of
 from .formats.results import FORMAT, VERSION
 from .grid.problem import Problem

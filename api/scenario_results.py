@@ -4,7 +4,7 @@ import numpy as np
 import xarray as xr
 
 from .dynamics.assessment import happens
-from .dynamics.engine import Engine
+from .dynamics.engines.base import Engine
 from .dynamics.trials import trials_of
 from .grid.problem import Problem
 from .grid.schedule import FirstStage, Schedule

@@ -7,9 +7,9 @@ from importlib.metadata import version
 import numpy as np
 import xarray as xr
 
-from .dynamics.andes_engine import AndesEngine
 from .dynamics.assessment import happens
-from .dynamics.engine import Engine
+from .dynamics.engines.andes.engine import AndesEngine
+from .dynamics.engines.base import Engine
 from .dynamics.trials import trials_of
 from .grid.errors import listing, period_ranges
 from .grid.problem import Problem

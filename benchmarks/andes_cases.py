@@ -12,9 +12,9 @@ import sys
 import numpy as np
 
 import freqloop
-from freqloop.dynamics.andes_engine import AndesEngine
-from freqloop.dynamics.engine import NADIR
-from freqloop.dynamics.engines import make_engine
+from freqloop.dynamics.engines.andes.engine import AndesEngine
+from freqloop.dynamics.engines.base import NADIR
+from freqloop.dynamics.engines.registry import make_engine
 from freqloop.dynamics.trials import trials_of
 from freqloop.grid.problem import Problem
 from freqloop.grid.schedule import Schedule

@@ -5,10 +5,7 @@ from typing import Annotated
 
 import typer
 
-from .options import (
-    Input,
-    Overrides,
-)
+from .options import Input, Overrides
 
 
 def convert(

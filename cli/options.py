@@ -36,7 +36,7 @@ def shared_arguments(
     source: str, overrides: list[str] | None, out: Path | None, quiet: bool, suffix: str = ""
 ) -> dict[str, Any]:
     """The arguments that every run takes, as the API takes them."""
-    from ..dynamics.engine import watch
+    from ..dynamics.engines.base import watch
     from ..formats.study import parse_overrides
     from .display import show_step
     from .simulations import show_simulations

@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..dynamics.assessment import usage_of
-from ..dynamics.engine import SETTLING, Engine
+from ..dynamics.engines.base import SETTLING, Engine
 from ..dynamics.trials import Trials, trials_of
 from ..grid.record import Flags, Floats
 from ..uc.rows import Row

@@ -3,8 +3,8 @@
 import numpy as np
 
 from ..dynamics.assessment import usage_of
-from ..dynamics.engine import Engine
-from ..dynamics.engines import make_engine
+from ..dynamics.engines.base import Engine
+from ..dynamics.engines.registry import make_engine
 from ..dynamics.trials import Trials
 from ..grid.problem import Problem
 from ..grid.record import Flags, Floats

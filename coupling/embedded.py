@@ -11,9 +11,9 @@ from functools import cached_property
 
 import numpy as np
 
-from ..dynamics.engine import NADIR, ROCOF, SETTLING
-from ..dynamics.plant import Plant
-from ..dynamics.swing import Approximation
+from ..dynamics.approximations.swing import Approximation
+from ..dynamics.engines.base import NADIR, ROCOF, SETTLING
+from ..dynamics.model.coefficients import Plant
 from ..grid.errors import InputError
 from ..grid.problem import Problem
 from ..grid.record import Floats

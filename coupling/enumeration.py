@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..dynamics.assessment import usage_of
-from ..dynamics.engine import Engine
+from ..dynamics.engines.base import Engine
 from ..dynamics.trials import trials_of
 from ..grid.problem import Problem
 from ..grid.record import Flags, Floats, Ints

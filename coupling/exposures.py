@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 from pyomo.core import quicksum
 
+from ..dynamics.approximations.bernstein import Bernstein
+from ..dynamics.approximations.piecewise import Piecewise
+from ..dynamics.approximations.ramp import Ramp
+from ..dynamics.approximations.swing import Approximation, Swing, swing_of
 from ..dynamics.assessment import happens
-from ..dynamics.bernstein import Bernstein
-from ..dynamics.engine import NADIR
-from ..dynamics.piecewise import Piecewise
-from ..dynamics.plant import Plant
-from ..dynamics.ramp import Ramp
-from ..dynamics.swing import Approximation, Swing, swing_of
+from ..dynamics.engines.base import NADIR
+from ..dynamics.model.coefficients import Plant
 from ..dynamics.trials import Trials, trials_of
 from ..grid.approximation import ApproximationSettings
 from ..grid.problem import Problem

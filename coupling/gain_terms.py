@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..dynamics.engine import Engine
+from ..dynamics.engines.base import Engine
 from ..dynamics.trials import Trials
 from ..uc.rows import Row
 

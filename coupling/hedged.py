@@ -7,7 +7,7 @@ from math import inf
 
 import numpy as np
 
-from ..dynamics.engines import make_engine
+from ..dynamics.engines.registry import make_engine
 from ..dynamics.workers import run_all
 from ..grid.problem import Problem
 from ..grid.record import Floats, Ints

@@ -8,8 +8,8 @@ from math import inf
 import numpy as np
 from joblib import cpu_count
 
-from ..dynamics.andes_engine import AndesEngine
 from ..dynamics.assessment import Assessment, happens, usage_of
+from ..dynamics.engines.andes.engine import AndesEngine
 from ..dynamics.trials import Trials, trials_of
 from ..grid.problem import Problem
 from ..grid.record import Floats

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..dynamics.engine import NADIR, ROCOF, SETTLING, Engine
+from ..dynamics.engines.base import NADIR, ROCOF, SETTLING, Engine
 from ..dynamics.trials import Trials, trials_of
 from ..grid.record import Flags, Floats
 from ..uc.rows import Row

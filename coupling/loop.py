@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 
-from ..dynamics.engine import Engine
+from ..dynamics.engines.base import Engine
 from ..uc.rows import Row
 from .search import Candidate, Search
 

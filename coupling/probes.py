@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..dynamics.engine import NADIR, Engine
+from ..dynamics.engines.base import NADIR, Engine
 from ..dynamics.trials import Trials
 from ..grid.record import Flags, Floats, Ints
 from ..uc.rows import Row

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..dynamics.engine import Engine
+from ..dynamics.engines.base import Engine
 from ..grid.record import Floats
 from ..uc.rows import Row
 from .search import Candidate

@@ -8,8 +8,8 @@ from math import inf
 from typing import Literal
 
 from ..dynamics.assessment import Assessment, assess
-from ..dynamics.engine import Engine
-from ..dynamics.engines import make_engine
+from ..dynamics.engines.base import Engine
+from ..dynamics.engines.registry import make_engine
 from ..grid.problem import Problem
 from ..uc.master import Master, Preference, Proposal
 from .corrections import Corrections

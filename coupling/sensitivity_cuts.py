@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..dynamics.assessment import usage_of
-from ..dynamics.engine import Engine
+from ..dynamics.engines.base import Engine
 from ..dynamics.trials import Trials, trials_of
 from ..uc.rows import Row
 from .probes import changed, horizons_s, metrics_within

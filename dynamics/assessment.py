@@ -10,7 +10,7 @@ from ..grid.record import Flags, Floats
 from ..grid.schedule import Schedule
 from ..grid.storm_events import can_happen, island_buses
 from ..grid.topology import Topology
-from .engine import Engine, ReducedEngine
+from .engines.base import Engine, ReducedEngine
 from .trials import Trials, trials_of
 from .workers import run_all
 

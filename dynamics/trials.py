@@ -10,6 +10,7 @@ from ..grid.problem import Problem
 from ..grid.record import Flags, Floats, Ints
 from ..grid.schedule import Schedule
 from ..grid.storm_events import island_buses
+from ..grid.topology import Topology
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,6 +42,10 @@ class Trials:
     """By bus, shedding less spillage."""
     buses: Flags | None = None
     """By bus, the island that feels the event, where lines fail. The rest takes no part."""
+    line_in: Flags | None = None
+    """By line, where lines fail: in service before the event."""
+    line_in_after: Flags | None = None
+    """The same after the event. They differ only in a split."""
 
     def __len__(self) -> int:
         return len(self.period)
@@ -80,7 +85,12 @@ def trials_of(problem: Problem, schedule: Schedule, period: Ints, event: Ints) -
             room[:, index] = np.minimum(room[:, index], most_mw[period])
     in_area = np.eye(len(problem.areas))[problem.bus_area]
     served_mw = problem.load_mw[period] - schedule.shed_mw[period]
-    buses = _islands(problem, schedule, period, event) if problem.has_outages else None
+    buses = line_in = line_in_after = None
+    if problem.has_outages:
+        topology = problem.topology.changed(schedule.line_in)
+        buses, line_in = _islands(problem, topology, period, event), topology.line_in[period]
+        splits = np.array([each.splits for each in problem.events], dtype=bool)[event]
+        line_in_after = line_in & (topology.line_in[problem.following[period]] | ~splits[:, None])
     inside = True if buses is None else buses @ problem.unit_buses.T > 0
     sheds = problem.shedding_price is not None or problem.spillage_price is not None
     return Trials(
@@ -97,12 +107,13 @@ def trials_of(problem: Problem, schedule: Schedule, period: Ints, event: Ints) -
         shed_mw=schedule.shed_mw[period] if sheds else None,
         relief_mw=schedule.relief_mw[period] if sheds else None,
         buses=buses,
+        line_in=line_in,
+        line_in_after=line_in_after,
         gain_mw_per_hz=None if schedule.gain_mw_per_hz is None else schedule.gain_mw_per_hz[period],
     )
 
 
-def _islands(problem: Problem, schedule: Schedule, period: Ints, event: Ints) -> Flags:
-    topology = problem.topology.changed(schedule.line_in)
+def _islands(problem: Problem, topology: Topology, period: Ints, event: Ints) -> Flags:
     buses = np.empty((len(period), problem.network.size), dtype=bool)
     for index in np.unique(event):
         buses[event == index] = island_buses(problem.events[index], topology)[

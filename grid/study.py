@@ -93,8 +93,11 @@ class Costs(Record):
 class Dynamics(Record):
     """The frequency model."""
 
-    coupling: Annotated[Literal["network", "tie_lines", "single_area"], AnyCase] | None = None
-    """How areas pull on each other. Default: `network` if the case has lines."""
+    coupling: (
+        Annotated[Literal["network", "network_areas", "tie_lines", "single_area"], AnyCase] | None
+    ) = None
+    """`network` has a rotor for each machine, `network_areas` and `tie_lines` one for each area, and
+    `single_area` one for each island. Default: `network` if the case has lines."""
     dead_band_hz: NonNegative = 0.0
     """Dead band of every unit that has none of its own."""
     dead_band_type: Annotated[Literal["non_step", "step"], AnyCase] = "non_step"

@@ -6,7 +6,7 @@ from builders import case, metrics, problem, random_system, schedule, step, unit
 from scipy import signal
 
 from freqloop.dynamics.assessment import assess
-from freqloop.dynamics.engines import make_engine
+from freqloop.dynamics.engines.registry import make_engine
 from freqloop.dynamics.trials import trials_of
 from freqloop.grid.demand import Motors
 

@@ -13,8 +13,8 @@ from scipy.integrate import quad
 import freqloop
 from freqloop.coupling import exposures
 from freqloop.dynamics.assessment import assess
-from freqloop.dynamics.engines import make_engine
-from freqloop.dynamics.plant import Plant
+from freqloop.dynamics.engines.registry import make_engine
+from freqloop.dynamics.model.coefficients import Plant
 from freqloop.grid.wind import chance_factor
 from freqloop.uc.model import UnitCommitment
 from freqloop.validation.audit import audit

@@ -9,7 +9,7 @@ from scipy.integrate import solve_ivp
 from stormy import farm, study
 
 import freqloop
-from freqloop.dynamics.ramp import Ramp
+from freqloop.dynamics.approximations.ramp import Ramp
 from freqloop.planning import problem_of
 from freqloop.stored_schedule import schedule_in
 from freqloop.validation.audit import audit

@@ -6,7 +6,7 @@ from builders import MIDDAY, case, problem, random_system, solve, step, unit
 
 import freqloop
 from freqloop.coupling import auto, methods
-from freqloop.dynamics.batch_engine import BatchEngine
+from freqloop.dynamics.engines.batch.engine import BatchEngine
 from freqloop.uc.master import Master
 
 PAPER = ["inertia", "droop", "sensitivity", "multi-direction"]

@@ -11,13 +11,13 @@ from scipy.integrate import solve_ivp
 from freqloop.coupling import exposures
 from freqloop.coupling.aimed_cuts import aimed_cuts
 from freqloop.coupling.search import Candidate
+from freqloop.dynamics.approximations.bernstein import Bernstein
+from freqloop.dynamics.approximations.piecewise import Piecewise, strength, totals
+from freqloop.dynamics.approximations.ramp import Ramp
+from freqloop.dynamics.approximations.swing import swing_of
 from freqloop.dynamics.assessment import assess
-from freqloop.dynamics.bernstein import Bernstein
-from freqloop.dynamics.engines import make_engine
-from freqloop.dynamics.piecewise import Piecewise, strength, totals
-from freqloop.dynamics.plant import Plant
-from freqloop.dynamics.ramp import Ramp
-from freqloop.dynamics.swing import swing_of
+from freqloop.dynamics.engines.registry import make_engine
+from freqloop.dynamics.model.coefficients import Plant
 from freqloop.dynamics.trials import trials_of
 from freqloop.uc.bernstein_rows import add_bernstein_nadir
 from freqloop.uc.exposure import Rows

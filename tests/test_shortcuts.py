@@ -10,8 +10,8 @@ from pyomo.core import ConcreteModel, Param, Var, quicksum, value
 from freqloop.coupling import probes
 from freqloop.coupling.aimed_cuts import aimed_cuts
 from freqloop.coupling.search import Search
-from freqloop.dynamics import batch_engine
-from freqloop.dynamics.engines import make_engine
+from freqloop.dynamics.engines.batch import engine as batch_engine
+from freqloop.dynamics.engines.registry import make_engine
 from freqloop.dynamics.trials import trials_of
 from freqloop.uc import highs, pricing
 from freqloop.uc.diving import RULES

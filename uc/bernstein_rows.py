@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 from pyomo.core import Binary, quicksum
 
-from ..dynamics.bernstein import Bernstein
+from ..dynamics.approximations.bernstein import Bernstein
 from ..grid.record import Floats
 from .commitment import Expression
 from .exposure import Exposure, Rows

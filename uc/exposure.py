@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from pyomo.core import Block, ConstraintList, VarList, quicksum
 
-from ..dynamics.swing import Swing
+from ..dynamics.approximations.swing import Swing
 from ..grid.demand import Direction
 from ..grid.record import Floats
 from .commitment import Expression

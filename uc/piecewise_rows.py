@@ -2,7 +2,7 @@
 
 from pyomo.core import quicksum
 
-from ..dynamics.piecewise import Piecewise
+from ..dynamics.approximations.piecewise import Piecewise
 from .exposure import Exposure, Rows
 
 

@@ -4,7 +4,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from ..dynamics.ramp import Ramp
+from ..dynamics.approximations.ramp import Ramp
 from .exposure import Exposure, Rows, add_response
 
 

@@ -10,11 +10,11 @@ from pyomo.core import Constraint, Var
 
 from ..coupling import exposures
 from ..coupling.exposures import Loss
-from ..dynamics.bernstein import Bernstein
-from ..dynamics.engine import NADIR
-from ..dynamics.plant import Plant
-from ..dynamics.segments import choose_spline, hull_rows
-from ..dynamics.swing import Approximation, Swing, swing_of
+from ..dynamics.approximations.bernstein import Bernstein
+from ..dynamics.approximations.segments import choose_spline, hull_rows
+from ..dynamics.approximations.swing import Approximation, Swing, swing_of
+from ..dynamics.engines.base import NADIR
+from ..dynamics.model.coefficients import Plant
 from ..grid.approximation import EMBEDDED_METHODS
 from ..grid.errors import InputError
 from ..grid.problem import Problem

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import casadi as ca
 import numpy as np
 
-from ..dynamics.swing import Swing
+from ..dynamics.approximations.swing import Swing
 from ..grid.record import Floats
 from .reference import reference
 

@@ -17,7 +17,7 @@ import numpy as np
 from scipy.interpolate import CubicHermiteSpline
 from scipy.optimize import brentq
 
-from ..dynamics.swing import Swing
+from ..dynamics.approximations.swing import Swing
 from ..grid.record import Floats
 
 _OPTIONS = {"reltol": 1e-11, "abstol": 1e-13, "max_num_steps": 200_000}

@@ -42,7 +42,7 @@ def _per_trial(path: Path, seed: int, engine: tuple[str, int, int], saved: Path)
 def simulate(path: Path, seed: int, name: str, threads: int, count: int, saved: Path) -> Run:
     """The first trials of a random batch: any period and event, most units online, any room."""
     import freqloop
-    from freqloop.dynamics.engines import make_engine
+    from freqloop.dynamics.engines.registry import make_engine
     from freqloop.dynamics.trials import trials_of
     from freqloop.grid.problem import Problem
     from freqloop.uc.master import Master

@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..grid.record import Floats, Ints
-from .model import Responders
+from ....grid.record import Floats, Ints
+from ...model.areas import Responders
 
 Index = str | int
 """A device's `idx` in ANDES."""

@@ -11,8 +11,8 @@ from typing import NamedTuple
 import numpy as np
 from numba import njit
 
-from ..grid.record import Floats, Ints
-from .packs import LANES, Pack, any_negative, if_less, load, store
+from ....grid.record import Floats, Ints
+from .simd import LANES, Pack, any_negative, if_less, load, store
 
 _compiled = njit(cache=True, nogil=True, error_model="numpy")
 _inlined = njit(forceinline=True, error_model="numpy")

@@ -6,10 +6,10 @@ import numpy as np
 from joblib import Parallel, delayed
 from scipy.integrate import solve_ivp
 
-from ..grid.record import Floats
-from ..grid.study import Limits
-from .engine import ReducedEngine
-from .model import Model
+from ...grid.record import Floats
+from ...grid.study import Limits
+from ..model.areas import Model
+from .base import ReducedEngine
 
 _SAMPLE_S = 0.0005
 _MOST_SAMPLES = 200_000

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from ..grid.problem import Problem
-from ..grid.record import Flags, Floats
+from ...grid.problem import Problem
+from ...grid.record import Flags, Floats
+from ..trials import Trials
+from .areas import STEP_SLOPE, Model, Responders, dead_band
 from .couplings import COUPLINGS, Coupled
-from .model import STEP_SLOPE, Model, Responders, dead_band
-from .trials import Trials
 
 _TINY = 1e-9
 _ROUNDING_MW = 1e-4

@@ -11,7 +11,7 @@ That strength is nearly concave, so it is taken as the least of the planes.
 import numpy as np
 from scipy.optimize import linprog
 
-from ..grid.record import Floats
+from ...grid.record import Floats
 from .swing import Approximation, Swing
 
 _ROUNDS = 30

@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..grid.network import kron_reduce
-from ..grid.problem import Problem
-from ..grid.record import Flags, Floats, Ints
+from ...grid.network import kron_reduce
+from ...grid.problem import Problem
+from ...grid.record import Flags, Floats, Ints
 
 _TINY = 1e-9
 _WEAKEST_AREA = 0.03
@@ -128,5 +128,6 @@ class ReducedNetwork(Coupling):
 COUPLINGS: dict[str, type[Coupling]] = {
     "single_area": SingleArea,
     "tie_lines": TieLines,
+    "network_areas": ReducedNetwork,
     "network": ReducedNetwork,
 }

@@ -11,7 +11,7 @@ from math import comb
 
 import numpy as np
 
-from ..grid.record import Floats
+from ...grid.record import Floats
 from .swing import Approximation, Swing
 
 

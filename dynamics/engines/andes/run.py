@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from ..formats.andes_system import System, new_system, quiet
-from ..grid.detailed import VALVE_LIMITS
-from ..grid.record import Floats
-from .andes_plan import Outcome, Plan, Valve
-from .model import dead_band
+from ....formats.andes_system import System, new_system, quiet
+from ....grid.detailed import VALVE_LIMITS
+from ....grid.record import Floats
+from ...model.areas import dead_band
+from .plan import Outcome, Plan, Valve
 
 _BALANCE_ROUNDS = 12
 _BALANCE_PU = 1e-5

@@ -2,14 +2,14 @@
 
 from importlib import import_module
 
-from ..grid.errors import InputError, suggest
-from ..grid.problem import Problem
-from .engine import Engine
+from ...grid.errors import InputError, suggest
+from ...grid.problem import Problem
+from .base import Engine
 
 ENGINES = {
-    "batch": ("batch_engine", "BatchEngine"),
-    "scipy": ("scipy_engine", "ScipyEngine"),
-    "andes": ("andes_engine", "AndesEngine"),
+    "batch": ("batch.engine", "BatchEngine"),
+    "scipy": ("scipy", "ScipyEngine"),
+    "andes": ("andes.engine", "AndesEngine"),
 }
 
 

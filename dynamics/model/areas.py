@@ -15,7 +15,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from ..grid.record import Flags, Floats, Ints
+from ...grid.record import Flags, Floats, Ints
 
 STEP_SLOPE = 100.0
 """A step dead band rises over the first 1% beyond the band. A true step would chatter."""
@@ -103,7 +103,7 @@ def steady_state_hz(model: Model) -> Floats:
 
     All areas of an island end at one frequency, at which relief equals the disturbance.
     """
-    from .settling import balance_hz  # numba is slow to import
+    from .settling import balance_hz
 
     units, size_hz = model.responders, np.empty(model.damping.shape)
     for island in np.unique(model.island):

@@ -6,18 +6,18 @@ from weakref import WeakKeyDictionary
 import numpy as np
 from joblib import Parallel, delayed
 
-from ..formats.andes_system import generated_code
-from ..grid.errors import InputError, listing
-from ..grid.problem import Problem
-from ..grid.record import Flags, Floats
-from ..grid.study import Limits
-from .andes_builder import Builder
-from .andes_plan import Outcome
-from .andes_run import run
-from .assessment import usage_of
-from .engine import Engine, report_progress
-from .engines import make_engine
-from .trials import Trials
+from ....formats.andes_system import generated_code
+from ....grid.errors import InputError, listing
+from ....grid.problem import Problem
+from ....grid.record import Flags, Floats
+from ....grid.study import Limits
+from ...assessment import usage_of
+from ...trials import Trials
+from ..base import Engine, report_progress
+from ..registry import make_engine
+from .builder import Builder
+from .plan import Outcome
+from .run import run
 
 _SAMPLE_S = 0.005
 _WORTH_WORKERS = 4

@@ -5,13 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from ..grid.detailed import VALVE_LIMITS, Device
-from ..grid.record import Floats, Ints
-from .andes_plan import Balance, Index, Inverters, Machine, Plan, Valve
-from .couplings import ReducedNetwork
-from .model import Responders
-from .plant import Plant
-from .trials import Trials
+from ....grid.detailed import VALVE_LIMITS, Device
+from ....grid.record import Floats, Ints
+from ...model.areas import Responders
+from ...model.coefficients import Plant
+from ...model.couplings import ReducedNetwork
+from ...trials import Trials
+from .plan import Balance, Index, Inverters, Machine, Plan, Valve
 
 _KV = 110.0
 """The voltage of every bus of a case that gives none. Per-unit results do not depend on it."""

@@ -8,7 +8,7 @@ Otherwise it ends at (excess - R) / D. The nadir is the larger of the two.
 
 import numpy as np
 
-from ..grid.record import Flags, Floats
+from ...grid.record import Flags, Floats
 from .swing import Approximation, Swing, least
 
 _LEAST_DAMPING = 1e-4

@@ -7,11 +7,12 @@ from math import ceil
 
 import numpy as np
 
-from ..grid.record import Floats, Ints
-from . import kernel, scipy_engine
-from .engine import ReducedEngine
-from .model import Model, dense
-from .trials import Trials
+from ....grid.record import Floats, Ints
+from ...model.areas import Model, dense
+from ...trials import Trials
+from .. import scipy as scipy_engine
+from ..base import ReducedEngine
+from . import area_kernel as kernel
 
 _TRIALS_IN_A_CALL = 4 * kernel.LANES
 _TRIALS_IN_A_SHARE = 1024

@@ -3,7 +3,7 @@
 import numpy as np
 from numba import njit
 
-from ..grid.record import Floats, Ints
+from ...grid.record import Floats, Ints
 
 _LEAST_HZ, _MOST_HZ = 1e-9, 1e4
 _HALVINGS = 36

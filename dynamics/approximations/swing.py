@@ -14,9 +14,9 @@ from typing import Any, Self
 
 import numpy as np
 
-from ..grid.record import Flags, Floats
-from .plant import Plant
-from .trials import Trials
+from ...grid.record import Flags, Floats
+from ..model.coefficients import Plant
+from ..trials import Trials
 
 _BY_POINT = ("loss_mw", "damping", "inertia", "gain", "room_mw", "room_back_mw")
 

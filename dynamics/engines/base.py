@@ -6,11 +6,11 @@ from contextvars import ContextVar
 
 import numpy as np
 
-from ..grid.problem import Problem
-from ..grid.record import Flags, Floats
-from .model import Model, steady_state_hz
-from .plant import Plant
-from .trials import Trials
+from ...grid.problem import Problem
+from ...grid.record import Flags, Floats
+from ..model.areas import Model, steady_state_hz
+from ..model.coefficients import Plant
+from ..trials import Trials
 
 ROCOF, NADIR, SETTLING = range(3)
 """Positions on the last axis of an array of metrics."""

@@ -1,0 +1,1 @@
+"""Approximations of the nadir that a MILP can embed."""

@@ -1,0 +1,1 @@
+"""The `andes` engine: an AC network simulation of each trial."""

@@ -1,0 +1,1 @@
+"""The `batch` engine: compiled integrators that run many trials at once."""

@@ -1,0 +1,1 @@
+"""The reduced frequency models, and their coefficients."""
