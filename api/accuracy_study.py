@@ -103,7 +103,9 @@ def accuracy(
         "met": bool(abs(result.worst_error.sel(approximation=CHOSEN)) <= target),
     }
     known = describe_problem(problem).attrs
-    result.attrs = {key: known[key] for key in ("name", "study", "versions", "input_hash")} | {
+    result.attrs = {
+        key: known[key] for key in ("name", "study", "warnings", "versions", "input_hash")
+    } | {
         "format": accuracy_files.FORMAT,
         "format_version": accuracy_files.VERSION,
         "over": "schedule" if schedule is not None else over or "sweep",

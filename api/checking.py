@@ -3,11 +3,15 @@
 import json
 import time
 from dataclasses import asdict, dataclass, replace
+from typing import Any
 
 import numpy as np
 import xarray as xr
 from joblib import cpu_count
 
+from .confirming import record_of, with_confirmation
+from .coupling.confirmation import Doubted, confirm
+from .cross_check import CrossCheck, cross_check
 from .dataset import describe_frequency, describe_schedule
 from .dynamics.assessment import Assessment, assess, happens
 from .dynamics.engines.registry import make_engine
@@ -33,6 +37,9 @@ class Checked:
     seconds: float
     disturbed: bool
     """Whether any event happens at all."""
+    cross_check: CrossCheck
+    confirmation: dict[str, Any] | None
+    """The cases that ANDES was asked to confirm. `assessment` fails those that it rejected."""
 
     @property
     def frequency_status(self) -> str:
@@ -48,7 +55,9 @@ class Checked:
         return json.dumps({"passed": not found, "violations": found})
 
 
-def check(problem: Problem, schedule: Schedule, tolerance_mw: float = TOLERANCE_MW) -> Checked:
+def check(
+    problem: Problem, schedule: Schedule, tolerance_mw: float = TOLERANCE_MW, doubted: Doubted = ()
+) -> Checked:
     """Audit, price and simulate a schedule, whoever made it."""
     settings, parts = problem.study.solve, costs(problem, schedule)
     description = describe_schedule(problem, schedule, parts).merge(
@@ -61,14 +70,26 @@ def check(problem: Problem, schedule: Schedule, tolerance_mw: float = TOLERANCE_
     # A unit that is offline yet has output gives next to no support, but its trip must count.
     ghosts = (schedule.online == 0) & (np.abs(schedule.output_mw) > TOLERANCE_MW)
     simulated = replace(schedule, online=np.where(ghosts, 1e-15, schedule.online))
-    assessment = assess(engine, simulated)
+    assessment, disturbed = assess(engine, simulated), bool(happens(problem, simulated).any())
+    second = cross_check(problem, simulated, assessment, engine.jobs) if disturbed else CrossCheck()
+    seen = None
+    if settings.confirm and disturbed:
+        seen = confirm(problem, simulated, assessment, doubted)
+        assessment = seen.applied_to(assessment)
+        engine.simulations += seen.simulations
     if problem.events:
         description = description.merge(describe_frequency(engine, simulated, assessment))
         description = description.merge(describe_islands(engine, simulated))
         description = with_both_engines(description, engine, simulated)
     seconds = time.perf_counter() - began
-    violations = audit(problem, schedule, tolerance_mw)
-    cost, disturbed = sum(parts.values()), bool(happens(problem, simulated).any())
     return Checked(
-        description, cost, violations, assessment, engine.simulations, seconds, disturbed
+        description=with_confirmation(description, seen) if seen else description,
+        cost=sum(parts.values()),
+        violations=audit(problem, schedule, tolerance_mw),
+        assessment=assessment,
+        simulations=engine.simulations,
+        seconds=seconds,
+        disturbed=disturbed,
+        cross_check=second,
+        confirmation=record_of(problem, seen, list(engine.plant.areas)) if seen else None,
     )

@@ -11,6 +11,7 @@ import numpy as np
 import xarray as xr
 from joblib import cpu_count
 
+from .coupling.confirmation import check_confirmable
 from .coupling.methods import check_method
 from .coupling.search import Progress
 from .dynamics.workers import run_all
@@ -101,7 +102,8 @@ def _study_at(source: Source, settings: Mapping[str, Any], point: Mapping[str, A
     study = load(
         source, {**settings, **with_settings(parse_overrides(own), method=method), **swept}
     )
-    check_method(problem_of(study))
+    check_method(problem := problem_of(study))
+    check_confirmable(problem)
     return study
 
 
@@ -128,6 +130,8 @@ def _figures(run: tuple[Study, Path | None, Progress | None]) -> dict[str, Any]:
         shed_mwh = float((result.shed_mw * result.probability).sum()) * result.period_hours
     return (facts | facts["worst"]) | {
         "seconds": facts["seconds"]["total"],
+        "judge": facts["judge"] or "",
+        "warnings": " ".join(facts["warnings"]),
         "shed_mwh": shed_mwh,
         "violation_probability": own.get("violation_probability"),
         "fresh_cost": fresh.get("cost"),

@@ -76,6 +76,8 @@ def describe_problem(problem: Problem) -> xr.Dataset:
             "period_hours": problem.hours,
             "study": json.dumps(settings),
             "assumptions": json.dumps(problem.assumptions),
+            "warnings": json.dumps(problem.warnings),
+            "confirmed": 0,
             "versions": json.dumps({library: version(library) for library in _LIBRARIES}),
             "seed": study.solve.seed,
             "input_hash": hashlib.sha256(question.encode()).hexdigest(),

@@ -8,6 +8,7 @@ from typing import Any
 
 import xarray as xr
 
+from .coupling.confirmation import check_confirmable
 from .coupling.methods import check_method
 from .dynamics.workers import cluster
 from .formats.results import check_folder
@@ -31,6 +32,7 @@ def evaluate(
     reserve: File | None = None,
     method: str | None = None,
     engine: str | None = None,
+    confirm: int | None = None,
     jobs: int | None = None,
     scheduler: str | None = None,
     overrides: Mapping[str, Any] | None = None,
@@ -44,7 +46,9 @@ def evaluate(
     began = time.perf_counter()
     study = load(
         source,
-        with_settings(overrides, method=method, engine=engine, jobs=jobs, scheduler=scheduler),
+        with_settings(
+            overrides, method=method, engine=engine, confirm=confirm, jobs=jobs, scheduler=scheduler
+        ),
     )
     files = [Path(commitment), None if reserve is None else Path(reserve)]
     if out is not None:
@@ -69,5 +73,6 @@ def tried_on(
     problem = problem_of(study, scenarios, first_stage)
     problem.assumptions[:0] = dict.fromkeys(notes)
     check_method(problem)
+    check_confirmable(problem)
     with cluster(study.solve.scheduler):
         return search(problem, None)

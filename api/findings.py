@@ -6,15 +6,20 @@ from math import isclose, nan
 import xarray as xr
 
 from .checking import Checked, check
+from .coupling.confirmed import can_tighten
 from .coupling.search import Finding
 from .dataset import describe_problem, describe_steps
 from .grid.approximation import EMBEDDED_METHODS
 from .grid.problem import Problem
-from .scenario_results import by_scenario, describe_scenarios
-from .screening import with_engine_notes
+from .scenario_results import describe_scenarios
 from .uc.proposal import Proposal
+from .verdicts import concluded
 
 _UNPROMISING = ("none", *EMBEDDED_METHODS)
+_UNTIGHTENED = (
+    "The limits were not tightened for ANDES. That takes the engine `batch` or `scipy`, and a "
+    "method that secures every case, such as `auto`."
+)
 
 
 def describe(problem: Problem, finding: Finding) -> xr.Dataset:
@@ -24,9 +29,10 @@ def describe(problem: Problem, finding: Finding) -> xr.Dataset:
     status = "infeasible" if finding.infeasible else "no_solution"
     cost, audit, reasons = nan, "null", list(finding.reasons)
     seconds, simulations = dict(finding.seconds), finding.simulations
+    checked = None
     if finding.best is not None:
         proposal = finding.best.proposal
-        checked = check(problem, proposal.schedule)
+        checked = check(problem, proposal.schedule, doubted=finding.doubted)
         result, cost, audit = result.merge(checked.description), checked.cost, checked.audit_json
         seconds["simulation"] += checked.seconds
         simulations += checked.simulations
@@ -38,6 +44,8 @@ def describe(problem: Problem, finding: Finding) -> xr.Dataset:
             status = checked.frequency_status
         else:
             reasons.append(objection)
+        if _is_left_rejected(problem, checked):
+            reasons.append(_UNTIGHTENED)
     elif not reasons:
         reasons.append("The solver found no schedule.")
     solved = status in ("secure", "unchecked", "insecure")
@@ -52,7 +60,13 @@ def describe(problem: Problem, finding: Finding) -> xr.Dataset:
         reasons=json.dumps(reasons),
         **{f"seconds_{key}": value for key, value in seconds.items()},
     )
-    return by_scenario(with_engine_notes(result, problem), problem)
+    return concluded(result, problem, checked)
+
+
+def _is_left_rejected(problem: Problem, checked: Checked) -> bool:
+    """Whether ANDES overturns a case in a run that has no way to answer it."""
+    cases = checked.confirmation["cases"] if checked.confirmation else []
+    return not can_tighten(problem) and any(c["passed_fast"] and not c["passed"] for c in cases)
 
 
 def _concessions(problem: Problem, proposal: Proposal) -> list[str]:

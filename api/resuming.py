@@ -9,7 +9,15 @@ from .formats.checkpoints import FOLDER, Checkpoint
 from .grid.errors import InputError
 from .grid.problem import Problem
 
-_FREE = {"time_limit_s", "max_iterations", "jobs", "scheduler", "baseline"}
+_FREE = {
+    "time_limit_s",
+    "max_iterations",
+    "jobs",
+    "scheduler",
+    "baseline",
+    "confirm",
+    "cross_check",
+}
 """Keys of [solve] that may change between a run and its resumption."""
 
 

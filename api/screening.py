@@ -56,7 +56,7 @@ def with_both_engines(described: xr.Dataset, engine: Engine, schedule: Schedule)
 
 def with_engine_notes(result: xr.Dataset, problem: Problem) -> xr.Dataset:
     """A finished result, with ANDES's assumptions, failures and version among its attributes."""
-    if "judged_by" not in result:
+    if "judged_by" not in result and "confirmation" not in result.attrs:
         return result
     engine = AndesEngine(problem)
     added = {
@@ -69,6 +69,8 @@ def with_engine_notes(result: xr.Dataset, problem: Problem) -> xr.Dataset:
 
 def _failures(result: xr.Dataset) -> list[str]:
     """A sentence for each way in which runs failed."""
+    if "failure" not in result:
+        return []
     places = defaultdict(list)
     failure = result.failure.values[0]
     for period, event in np.argwhere(failure != ""):

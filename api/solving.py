@@ -11,6 +11,8 @@ from typing import Any
 import xarray as xr
 
 from .baseline import with_baseline
+from .coupling.confirmation import Doubted, check_confirmable
+from .coupling.confirmed import can_tighten, find_confirmed
 from .coupling.judged import find_judged
 from .coupling.methods import find_schedule
 from .coupling.search import Finding, Progress, cut_short
@@ -34,6 +36,7 @@ def solve(
     *,
     method: str | None = None,
     engine: str | None = None,
+    confirm: int | None = None,
     gap: float | None = None,
     time_limit: float | None = None,
     jobs: int | None = None,
@@ -49,13 +52,15 @@ def solve(
     Arguments left out come from the study's [solve] table. `out` is a folder for the result files,
     and `progress` is called with a `Step` after each proposal. Bad input raises `InputError`; an
     infeasible or insecure outcome is a `status` of the result. A run keeps a checkpoint in `out`
-    until it has finished, and `resume` goes on from it.
+    until it has finished, and `resume` goes on from it. With `confirm`, ANDES judges that many of
+    the tightest cases, and the search tightens the limits until they pass.
     """
     began = time.perf_counter()
     settings = with_settings(
         overrides,
         method=method,
         engine=engine,
+        confirm=confirm,
         gap=gap,
         time_limit_s=time_limit,
         jobs=jobs,
@@ -63,6 +68,7 @@ def solve(
         scheduler=scheduler,
     )
     problem = problem_of(load(source, settings))
+    check_confirmable(problem)
     if out is not None:
         check_folder(Path(out))
     checkpoint = checkpoint_of(problem, out, resume)
@@ -84,7 +90,9 @@ def _plan(
 ) -> tuple[xr.Dataset, Problem, FirstStage | None]:
     """The result and its first stage. One that is planned on less than the whole is tried on it."""
     study = problem.study
-    planned = problem if study.stochastic.plan == "full" else believed(study)
+    planned = (
+        problem if study.stochastic.plan == "full" else believed(load(study, {"solve.confirm": 0}))
+    )
     finding = _find(planned, progress)
     if finding.best is None:
         return describe(planned, finding), problem, None
@@ -100,7 +108,8 @@ def _plan(
 def _with_fresh_trial(result: xr.Dataset, problem: Problem, first: FirstStage | None) -> xr.Dataset:
     if first is None or (fresh := fresh_scenarios_of(problem.study)) is None:
         return result
-    tried = search(problem_of(problem.study, fresh, first), None)
+    study = load(problem.study, {"solve.confirm": 0, "solve.cross_check": False})
+    tried = search(problem_of(study, fresh, first), None)
     if "scenario_cost" in tried:
         return result.merge(as_fresh(tried), combine_attrs="override")
     reasons = [f"On fresh scenarios: {reason}" for reason in json.loads(tried.attrs["reasons"])]
@@ -108,15 +117,24 @@ def _with_fresh_trial(result: xr.Dataset, problem: Problem, first: FirstStage | 
 
 
 def search(
-    problem: Problem, progress: Progress | None, preference: Preference | None = None
+    problem: Problem,
+    progress: Progress | None,
+    preference: Preference | None = None,
+    doubted: Doubted = (),
 ) -> xr.Dataset:
-    """The result of the study's method."""
-    return describe(problem, _find(problem, progress, preference))
+    """The result of the study's method. A confirmation includes the `doubted` cases."""
+    return describe(problem, _find(problem, progress, preference, doubted))
 
 
 def _find(
-    problem: Problem, progress: Progress | None, preference: Preference | None = None
+    problem: Problem,
+    progress: Progress | None,
+    preference: Preference | None = None,
+    doubted: Doubted = (),
 ) -> Finding:
-    judged = problem.study.solve.engine == "andes" and problem.events and not problem.first_stage
-    find = find_judged if judged else find_schedule
-    return find(problem.as_planned(), progress or (lambda _step: None), preference)
+    settings, progress = problem.study.solve, progress or (lambda _step: None)
+    if settings.confirm and problem.events and can_tighten(problem):
+        return find_confirmed(problem, progress, preference, doubted)
+    judged = settings.engine == "andes" and problem.events and not problem.first_stage
+    finding = (find_judged if judged else find_schedule)(problem.as_planned(), progress, preference)
+    return replace(finding, doubted=set(doubted))

@@ -13,6 +13,8 @@ import numpy as np
 import xarray as xr
 
 from .checking import check
+from .confirming import doubted_in
+from .coupling.confirmation import check_confirmable
 from .coupling.search import Progress
 from .dataset import describe_problem
 from .formats.results import check_folder
@@ -25,9 +27,9 @@ from .grid.study import Study
 from .loading import Source, load, with_settings
 from .planning import problem_of
 from .saving import save
-from .scenario_results import by_scenario, describe_scenarios
+from .scenario_results import describe_scenarios
 from .scenarios import scenarios_of
-from .screening import with_engine_notes
+from .verdicts import concluded
 
 File = str | PathLike[str]
 
@@ -44,6 +46,7 @@ def verify(
     tolerance_mw: float = 0.01,
     screen: bool = False,
     engine: str | None = None,
+    confirm: int | None = None,
     gap: float | None = None,
     time_limit: float | None = None,
     jobs: int | None = None,
@@ -57,7 +60,8 @@ def verify(
     Without a dispatch, the commitment is dispatched at least cost first. With `repair`, an insecure
     schedule is replaced by a secure one near it: that is the result, its attribute `repair` prices
     the change, and the verdict on the given schedule goes to the folder `given` inside `out`.
-    With `screen`, ANDES judges the cases that `batch` finds near or over a limit.
+    With `screen`, ANDES judges the cases that `batch` finds near or over a limit. With
+    `confirm`, it judges that many of the tightest cases, and one that it rejects is insecure.
     """
     began = time.perf_counter()
     if not tolerance_mw >= 0:
@@ -67,7 +71,13 @@ def verify(
             raise InputError(f"Screening chooses cases for ANDES. Remove the engine `{engine}`.")
         engine, overrides = "andes", {**(overrides or {}), "andes.screen": True}
     settings = with_settings(
-        overrides, engine=engine, gap=gap, time_limit_s=time_limit, jobs=jobs, solver=solver
+        overrides,
+        engine=engine,
+        confirm=confirm,
+        gap=gap,
+        time_limit_s=time_limit,
+        jobs=jobs,
+        solver=solver,
     )
     paths = [None if file is None else Path(file) for file in (dispatch, reserve, transfers, droop)]
     files = Files(Path(commitment), *paths)
@@ -117,6 +127,7 @@ def _verdict_on_scenarios(study: Study, files: Files, tolerance_mw: float) -> xr
 
 
 def _verdict(problem: Problem, schedule: Schedule, tolerance_mw: float) -> xr.Dataset:
+    check_confirmable(problem)
     checked = check(problem, schedule, tolerance_mw)
     result = (
         describe_problem(problem)
@@ -136,7 +147,7 @@ def _verdict(problem: Problem, schedule: Schedule, tolerance_mw: float) -> xr.Da
             seconds_simulation=checked.seconds,
         )
     )
-    return by_scenario(with_engine_notes(result, problem), problem)
+    return concluded(result, problem, checked)
 
 
 def _repaired(
@@ -145,7 +156,7 @@ def _repaired(
     from .solving import search
     from .uc.nearness import price_of_leaving
 
-    result = search(problem, progress, partial(price_of_leaving, schedule))
+    result = search(problem, progress, partial(price_of_leaving, schedule), doubted_in(given))
     result.attrs["lower_bound"] = nan  # it bounds cost plus distance, which means nothing to a user
     if result.status == "secure":
         result.attrs["repair"] = _change(given, result)

@@ -12,6 +12,7 @@ from rich.table import Table
 from ..coupling.search import Step
 from ..formats.comparisons import COLUMNS
 from ..formats.summary import summary
+from ..grid.errors import listing
 from ..report import restoration, wording
 from ..report.wording import METRIC_LABELS
 
@@ -42,9 +43,10 @@ def show_result(result: xr.Dataset, folder: Path) -> None:
     """The verdict, the headline figures and where the files are."""
     console, facts = plain_console(), summary(result)
     console.print(
-        f"{facts['status']}: {wording.verdict(facts)}",
+        f"{facts['status']}{wording.judge(facts)}: {wording.verdict(facts)}",
         style=_COLOURS.get(facts["status"], "bold red"),
     )
+    show_warnings(facts["warnings"])
     for reason in facts["reasons"] + ([wording.repair(facts["repair"])] if facts["repair"] else []):
         console.print(f"  {reason}")
     if facts["cost"] is not None:
@@ -81,6 +83,9 @@ def show_result(result: xr.Dataset, folder: Path) -> None:
             console.print(f"  {'':10}{wording.violation(found)}")
     if facts["worst_cases"] and (facts["method"] == "verify" or facts["insecure_periods"]):
         show_table(wording.CASE_HEADINGS, 3, map(wording.case_cells, facts["worst_cases"][:_SHOWN]))
+    if confirmation := facts["confirmation"]:
+        cells = map(wording.confirmation_cells, confirmation["cases"][: 2 * _SHOWN])
+        show_table(wording.CONFIRMATION_HEADINGS, 4, cells)
     if facts["assumptions"]:
         console.print("Assumptions:")
     for assumption in facts["assumptions"]:
@@ -88,17 +93,30 @@ def show_result(result: xr.Dataset, folder: Path) -> None:
     console.print(f"Report: {folder / 'report.html'}")
 
 
+def show_warnings(warnings: Iterable[str]) -> None:
+    """A line for each."""
+    for warning in warnings:
+        plain_console().print(f"  Warning: {warning}", style="yellow")
+
+
 def show_comparison(comparison: xr.Dataset, folder: Path) -> None:
-    """A row for each run."""
+    """A row for each run, then their judges and warnings."""
     dims = [str(dim) for dim in comparison.status.dims]
     shown = {key: column for key, column in COLUMNS.items() if column.spec and key in comparison}
+    runs = comparison.to_dataframe(dims).reset_index().to_dict("records")
     rows = (
         [str(row[key]) for key in (*dims, "status")]
         + ["-" if isnan(row[key]) else format(row[key], c.spec) for key, c in shown.items()]
-        for row in comparison.to_dataframe(dims).reset_index().to_dict("records")
+        for row in runs
     )
     headings = ["Method", *dims[1:], "Status", *(column.heading for column in shown.values())]
     show_table(headings, len(dims) + 1, rows)
+    labels = [", ".join(str(run[dim]) for dim in dims) for run in runs]
+    for heading, key, style in (("Judge", "judge", None), ("Warning", "warnings", "yellow")):
+        for text in dict.fromkeys(run[key] for run in runs if run[key]):
+            whose = [label for label, run in zip(labels, runs, strict=True) if run[key] == text]
+            which = f" for {listing(f'[{label}]' for label in whose)}" * (len(whose) < len(runs))
+            plain_console().print(f"{heading}{which}: {text}", style=style)
     plain_console().print(f"Table: {folder / 'comparison.csv'}\nPlot: {folder / 'comparison.svg'}")
 
 

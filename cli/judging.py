@@ -6,6 +6,7 @@ from typing import Annotated
 import typer
 
 from .options import (
+    Confirm,
     Engine,
     Gap,
     Input,
@@ -48,6 +49,7 @@ def verify(
         bool, typer.Option("--screen", help="Run batch on all cases, and ANDES near the limits.")
     ] = False,
     engine: Engine = None,
+    confirm: Confirm = None,
     gap: Gap = None,
     time_limit: TimeLimit = None,
     jobs: Jobs = None,
@@ -72,6 +74,7 @@ def verify(
         tolerance_mw=tolerance,
         screen=screen,
         engine=engine,
+        confirm=confirm,
         gap=gap,
         time_limit=time_limit,
         jobs=jobs,
@@ -91,6 +94,7 @@ def evaluate(
     ] = None,
     method: Annotated[str | None, typer.Option(help="How each scenario is dispatched.")] = None,
     engine: Engine = None,
+    confirm: Confirm = None,
     jobs: Jobs = None,
     scheduler: Scheduler = None,
     overrides: Overrides = None,
@@ -108,6 +112,7 @@ def evaluate(
         reserve=reserve,
         method=method,
         engine=engine,
+        confirm=confirm,
         jobs=jobs,
         scheduler=scheduler,
         **shared,

@@ -15,6 +15,10 @@ Input = Annotated[
     str, typer.Argument(metavar="INPUT", help="A study file, a case file or an example's name.")
 ]
 Engine = Annotated[str | None, typer.Option(help="The simulator: batch (default), scipy or andes.")]
+Confirm = Annotated[
+    int | None,
+    typer.Option(metavar="N", help="Have ANDES judge the N cases with the least margin."),
+]
 Gap = Annotated[float | None, typer.Option(help="Relative MILP gap. Default: 0.001.")]
 TimeLimit = Annotated[float | None, typer.Option(metavar="SECONDS", help="Limit on the search.")]
 Jobs = Annotated[int | None, typer.Option(help="Parallel workers. Default: every core.")]

@@ -6,6 +6,7 @@ import typer
 
 from .options import (
     METHODS,
+    Confirm,
     Engine,
     Gap,
     Input,
@@ -26,6 +27,7 @@ def solve(
     source: Input,
     method: Annotated[str | None, typer.Option(help=f"{METHODS}. Default: auto.")] = None,
     engine: Engine = None,
+    confirm: Confirm = None,
     gap: Gap = None,
     time_limit: TimeLimit = None,
     jobs: Jobs = None,
@@ -49,6 +51,7 @@ def solve(
             method=method,
             resume=resume,
             engine=engine,
+            confirm=confirm,
             gap=gap,
             time_limit=time_limit,
             jobs=jobs,

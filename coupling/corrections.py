@@ -31,7 +31,7 @@ class Corrections:
 
     def engine(self, problem: Problem, jobs: int) -> Engine:
         """`batch`, with these factors."""
-        return _Corrected(problem, jobs, self.factor.copy())
+        return _Corrected(make_engine("batch", problem, jobs), self.factor.copy())
 
     def learn(self, trials: Trials, reduced: Floats, judged: Floats) -> None:
         """Take in both engines' metrics of some trials.
@@ -80,10 +80,22 @@ class Corrections:
         ]
 
 
+def steering_engine(problem: Problem, jobs: int = 1) -> Engine:
+    """The engine by which a search steers: the study's, under the problem's tightening."""
+    engine = make_engine(problem.study.solve.engine, problem, jobs)
+    if not problem.tightening:
+        return engine
+    factor = np.ones((problem.periods, len(problem.events), len(engine.plant.areas), 3))
+    for name, day in zip(problem.day_names, problem.days, strict=True):
+        for index, event in enumerate(problem.events):
+            factor[day, index] = problem.tightening.get((name, event.name), 1.0)
+    return _Corrected(engine, factor)
+
+
 class _Corrected(Engine):
-    def __init__(self, problem: Problem, jobs: int, factor: Floats) -> None:
-        super().__init__(problem, jobs)
-        self._reduced, self._factor = make_engine("batch", problem, jobs), factor
+    def __init__(self, reduced: Engine, factor: Floats) -> None:
+        super().__init__(reduced.problem, reduced.jobs)
+        self._reduced, self._factor = reduced, factor
 
     def limits(self, trial: Trials, areas: Flags) -> Floats:
         factor = self._factor[trial.period[0], trial.event[0], areas]

@@ -7,7 +7,6 @@ from math import inf
 
 import numpy as np
 
-from ..dynamics.engines.registry import make_engine
 from ..dynamics.workers import run_all
 from ..grid.problem import Problem
 from ..grid.record import Floats, Ints
@@ -16,6 +15,7 @@ from ..uc.rows import Row
 from ..uc.subproblem import as_first_stage, compile_subproblem
 from .aimed_cuts import aimed_cuts
 from .auto import cut_the_relaxation
+from .corrections import steering_engine
 from .guesses import MARGIN
 from .linear_limits import broken_limits
 from .loop import CutFamily
@@ -117,7 +117,7 @@ def _cuts(given: tuple[Problem, Candidate | None, CutFamily | None, Floats]) -> 
     problem, candidate, family, margin = given
     if candidate is None or candidate.assessment.secure:
         return []
-    engine = make_engine(problem.study.solve.engine, problem)
+    engine = steering_engine(problem)
     if family is not None:
         return family(engine, candidate)
     aimed = [cut.row for cut in aimed_cuts(engine, candidate, margin, 1.0, 1.0)]

@@ -1,9 +1,6 @@
 """The loop with ANDES as its judge: search on the reduced model, judge, correct, repeat."""
 
-import copy
 import time
-from dataclasses import replace
-from math import inf
 
 import numpy as np
 from joblib import cpu_count
@@ -13,13 +10,12 @@ from ..dynamics.engines.andes.engine import AndesEngine
 from ..dynamics.trials import Trials, trials_of
 from ..grid.problem import Problem
 from ..grid.record import Floats
-from ..grid.schedule import Schedule
 from ..uc.master import Preference, Proposal
 from .corrections import Corrections
-from .methods import check_method, find_schedule
-from .search import Candidate, Finding, Progress, Step
+from .methods import check_method
+from .rounds import MOST_ROUNDS, NONE_PASSES, OUT_OF_ROUNDS, Rounds
+from .search import OUT_OF_TIME, Candidate, Finding, Progress
 
-_MOST_ROUNDS = 20
 _ROUNDS_ONCE_SECURE = 2
 _WORTH_RELAXING = 0.99
 """A secure schedule is searched anew if some factor near a limit has fallen to this share."""
@@ -37,17 +33,11 @@ def find_judged(
     return _Loop(problem, progress, preference).finding()
 
 
-class _Loop:
+class _Loop(Rounds):
     def __init__(self, problem: Problem, progress: Progress, preference: Preference | None) -> None:
-        self.problem, self.progress, self.preference = problem, progress, preference
-        self.settings = problem.study.solve
-        self.began = time.monotonic()
-        self.deadline = self.began + (self.settings.time_limit_s or inf)
+        super().__init__(problem, progress, preference)
         self.judge = AndesEngine(problem, self.settings.jobs or cpu_count())
         self.corrections = Corrections(problem, len(self.judge.plant.areas))
-        self.found = Finding(seconds=dict.fromkeys(("build", "milp", "simulation"), 0.0))
-        self.iterations = 0
-        self.seen: list[Proposal] = []
 
     @property
     def secure(self) -> bool:
@@ -65,17 +55,17 @@ class _Loop:
         return found
 
     def _correct_until_secure(self, plain: Candidate) -> None:
-        polished, reason = 0, f"The search ended after {_MOST_ROUNDS} rounds with ANDES."
+        polished, reason = 0, OUT_OF_ROUNDS
         candidate: Candidate | None = plain
         if not plain.assessment.secure:
             candidate = self._search(self.settings.method).best
-        for _ in range(_MOST_ROUNDS):
+        for _ in range(MOST_ROUNDS):
             if self.secure and not (candidate and candidate.assessment.secure):
                 break
             # Where the reduced model allows nothing, ANDES may still be more lenient.
             proposal = (candidate or plain).proposal
             if not self._is_worth_judging(proposal):
-                reason = "No schedule that was tried passes in ANDES, though one may exist."
+                reason = NONE_PASSES
                 break
             relaxed = self._judge(proposal)
             polished += self.secure
@@ -85,11 +75,11 @@ class _Loop:
                 or (polished == 1 and not relaxed)
             ):
                 break
-            if time.monotonic() >= self.deadline:
-                self.found.reasons.append("The time limit ended the search.")
+            if self.limit_reached == OUT_OF_TIME:
+                self.found.reasons.append(OUT_OF_TIME)
                 return
-            if self.iterations >= self.settings.max_iterations:
-                reason = "The search reached its limit on iterations (solve.max_iterations)."
+            if self.limit_reached:
+                reason = self.limit_reached
                 break
             candidate = self._search(self.settings.method).best
             stuck = not (self.secure or (candidate and candidate.assessment.secure))
@@ -103,33 +93,10 @@ class _Loop:
             best = self.found.best.proposal.cost
             if proposal.cost > best - self.settings.gap / 10 * abs(best):
                 return False
-        return not any(_alike(proposal.schedule, old.schedule) for old in self.seen)
+        return self.is_new(proposal)
 
     def _search(self, method: str) -> Finding:
-        """One run of a method on the corrected reduced model, in the time that is left."""
-        problem, earlier = copy.copy(self.problem), self.iterations
-        left_s = max(self.deadline - time.monotonic(), 1e-3)
-        settings = self.settings.replace(
-            method=method,
-            time_limit_s=left_s if np.isfinite(left_s) else None,
-            max_iterations=max(self.settings.max_iterations - earlier, 1),
-        )
-        problem.study = problem.study.replace(solve=settings)
-
-        def report(step: Step) -> None:
-            self._report(replace(step, iteration=earlier + step.iteration))
-
-        finding = find_schedule(problem, report, self.preference, self.corrections)
-        self.iterations += sum(step.stage == "milp" for step in finding.steps)
-        self.found.simulations += finding.simulations
-        for key, seconds in finding.seconds.items():
-            self.found.seconds[key] += seconds
-        return finding
-
-    def _report(self, step: Step) -> None:
-        step = replace(step, seconds=time.monotonic() - self.began)
-        self.found.steps.append(step)
-        self.progress(step)
+        return self.search(self.problem, method, self.corrections)
 
     def _judge(self, proposal: Proposal) -> bool:
         """Have ANDES judge a schedule, and learn from it. True if it eased a limit that matters."""
@@ -139,23 +106,11 @@ class _Loop:
         metrics = np.zeros(self.corrections.factor.shape)
         metrics[at] = self._metrics(trials, before)
         candidate = Candidate(proposal, Assessment(metrics, problem.limits))
-        self.seen.append(proposal)
         if self.found.best is None or candidate.rank < self.found.best.rank:
             self.found.best = candidate
         self.found.seconds["simulation"] += time.perf_counter() - began
         verdict = candidate.assessment
-        self._report(
-            Step(
-                method=self.settings.method,
-                iteration=self.iterations,
-                stage="andes",
-                cost=proposal.cost - proposal.preference,
-                worst_usage=verdict.worst_usage,
-                insecure_periods=int(verdict.insecure.sum()),
-                cuts=len(self.corrections.rows),
-                seconds=0.0,
-            )
-        )
+        self.report_verdict(proposal, verdict, len(self.corrections.rows))
         near = verdict.usage[at] >= problem.study.andes.screen_from
         return bool((self.corrections.factor[at] < _WORTH_RELAXING * before)[near].any())
 
@@ -170,8 +125,3 @@ class _Loop:
             if (usage_of(metrics[chosen], self.problem.limits) > 1).any():
                 break
         return metrics
-
-
-def _alike(one: Schedule, other: Schedule) -> bool:
-    pairs = zip(vars(one).values(), vars(other).values(), strict=True)
-    return all(a is None or np.allclose(a, b, rtol=0, atol=1e-4) for a, b in pairs)

@@ -9,10 +9,9 @@ from typing import Literal
 
 from ..dynamics.assessment import Assessment, assess
 from ..dynamics.engines.base import Engine
-from ..dynamics.engines.registry import make_engine
 from ..grid.problem import Problem
 from ..uc.master import Master, Preference, Proposal
-from .corrections import Corrections
+from .corrections import Corrections, steering_engine
 
 OUT_OF_TIME = "The time limit ended the search."
 OUT_OF_ITERATIONS = "The search reached its limit on iterations (solve.max_iterations)."
@@ -72,6 +71,8 @@ class Finding:
     steps: list[Step] = field(default_factory=list)
     simulations: int = 0
     seconds: dict[str, float] = field(default_factory=dict)
+    doubted: set[tuple[int, int]] = field(default_factory=set)
+    """The periods and events in which ANDES, asked to confirm, has rejected some schedule."""
 
 
 class Search:
@@ -93,7 +94,7 @@ class Search:
         self.master = Master(problem, deadline, preference)
         self.engine: Engine
         if corrections is None:
-            self.engine = make_engine(problem.study.solve.engine, problem, jobs)
+            self.engine = steering_engine(problem, jobs)
         else:
             self.engine = corrections.engine(problem, jobs)
             self.master.add(corrections.rows)

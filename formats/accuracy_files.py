@@ -12,7 +12,7 @@ from .tables import write_csv
 from .text import read_bytes, write_text
 
 FORMAT = "freqloop-accuracy"
-VERSION = 1
+VERSION = 2
 FILES = ("accuracy.json", "accuracy.csv", "accuracy.nc", "accuracy.html")
 _COLUMNS = ("period", "contingency", "loss_mw", "inertia", "gain_mw_per_hz", "reference_nadir_hz")
 _ERRORS = ("nadir_hz", "nadir_error", "trajectory_error_hz")
@@ -29,6 +29,7 @@ def summary(result: xr.Dataset) -> dict[str, Any]:
         "points": result.sizes["point"],
         "approximations": result[figures].to_dataframe().to_dict("index"),
         **{key: json.loads(facts[key]) for key in ("chosen", "assumptions", "versions")},
+        "warnings": json.loads(facts.get("warnings", "[]")),
         "seconds": round(float(facts["seconds_total"]), 3),
     }
 

@@ -101,4 +101,6 @@ def _changed(then: Any, now: Any, path: str = "") -> list[str]:
             for name, value in then.items()
             for key in _changed(value, now.get(name), f"{path}.{name}".lstrip("."))
         ]
+    if isinstance(then, list) and isinstance(now, list) and len(then) == len(now):
+        return [path] * any(map(_changed, then, now))
     return [] if then == now else [path or "all of it"]

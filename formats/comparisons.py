@@ -12,7 +12,7 @@ from .netcdf import describe_file, write_dataset
 from .tables import write_csv
 
 FORMAT = "freqloop-comparison"
-VERSION = 1
+VERSION = 2
 FILES = tuple(f"comparison.{kind}" for kind in ("csv", "nc", "svg", "png"))
 
 
@@ -41,6 +41,8 @@ COLUMNS = {
     "fresh_violation_probability": Column("Fresh violating", "1", ".0%", always=False),
     "simulations": Column("Simulations", "1"),
     "seconds": Column("Seconds", "s", ".1f"),
+    "judge": Column("Judge", "1"),
+    "warnings": Column("Warnings", "1"),
 }
 
 

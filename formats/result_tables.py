@@ -58,7 +58,8 @@ def _wide(values: xr.DataArray) -> Iterator[list[object]]:
 def _frequency_rows(result: xr.Dataset) -> Iterator[list[object]]:
     """Of a storm's events, only those that happen."""
     extra = (key for key in ("judged_by", "failure", "disturbance_mw", "lost") if key in result)
-    keys = [*METRICS, "secure", "margin", *extra]
+    confirmed = [f"andes_{key}" for key in METRICS if f"andes_{key}" in result]
+    keys = [*METRICS, "secure", "margin", *extra, *confirmed]
     columns = ["period", "contingency", "area", *keys, *["scenario"] * (len(result.scenario) > 1)]
     yield list(columns)
     for scenario in range(result.sizes["scenario"] if "secure" in result else 0):
@@ -66,6 +67,7 @@ def _frequency_rows(result: xr.Dataset) -> Iterator[list[object]]:
         order = ["scenario", "period", "contingency", "area"]
         frame = table.reset_coords(drop=True).to_dataframe(order).round(6).reset_index()
         frame = frame[frame.happens] if "happens" in result else frame
+        frame = frame.astype(dict.fromkeys(confirmed, object)).fillna(dict.fromkeys(confirmed, ""))
         yield from map(list, frame[columns].itertuples(index=False))
 
 

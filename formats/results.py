@@ -9,16 +9,22 @@ import xarray as xr
 from ..grid.errors import InputError
 from . import accuracy_files, comparisons
 from .folders import finish_writing, refuse_foreign, replacing_files
+from .migrations import current_comparison, current_result, current_study
 from .netcdf import describe_file, read_dataset, write_dataset
 from .result_tables import TABLES, tables_of
 from .summary import FORMAT, summary
 from .tables import write_csv
 from .text import check_version, write_text
 
-VERSION = 1
+VERSION = 2
 _ALWAYS = ("summary.json", "result.nc", "report.html")
 FILES = (*_ALWAYS, *TABLES)
 _VERSIONS = {FORMAT: VERSION} | {m.FORMAT: m.VERSION for m in (accuracy_files, comparisons)}
+_MIGRATIONS = {
+    FORMAT: current_result,
+    accuracy_files.FORMAT: current_study,
+    comparisons.FORMAT: current_comparison,
+}
 _CURE = "Give the folder that a run wrote, or run the study again."
 
 
@@ -49,6 +55,7 @@ def check_folder(folder: Path, inputs: Iterable[Path] = ()) -> None:
 def write_result(result: xr.Dataset, page: str, folder: Path) -> None:
     """Write every file of a result. An earlier result stays whole until all are ready."""
     check_folder(folder)
+    result = current_result(result)
     with replacing_files(folder, _earlier_files(folder), last="summary.json") as place:
         for name in tables_of(result.attrs, result.variables):
             write_csv(place / name, TABLES[name][1](result))
@@ -69,6 +76,7 @@ def read_result(path: Path) -> xr.Dataset:
         raise InputError(f"{file}: not a freqloop result. Give the folder that a run wrote.")
     check_version(result.attrs.get("format_version"), _VERSIONS[kind], file)
     try:
+        result = _MIGRATIONS[kind](result)
         if kind == FORMAT:
             summary(result)
     except (KeyError, AttributeError, ValueError, TypeError, IndexError) as error:

@@ -8,6 +8,8 @@ import numpy as np
 import xarray as xr
 
 from ..grid.study import METRICS
+from .judges import cases_by_engine, coupling_of
+from .migrations import current_result
 from .repair_tables import restoration_summary
 from .risk import risk
 
@@ -18,7 +20,8 @@ _VIOLATIONS = 50
 TIMED = ("build", "milp", "simulation", "total")
 
 
-def _finite(value: Any) -> float | None:
+def finite(value: Any) -> float | None:
+    """A number as JSON can hold it."""
     return float(value) if math.isfinite(value) else None
 
 
@@ -43,7 +46,7 @@ def worst_cases(result: xr.Dataset, count: int) -> list[dict[str, Any]]:
                 if "start_time" in result.coords
                 else {}
             )
-            | {key: _finite(result[key].values[place]) for key in (*METRICS, "margin")}
+            | {key: finite(result[key].values[place]) for key in (*METRICS, "margin")}
             | ({"lost": True} if "lost" in result and result.lost.values[at] else {})
         )
     return cases
@@ -51,6 +54,7 @@ def worst_cases(result: xr.Dataset, count: int) -> list[dict[str, Any]]:
 
 def summary(result: xr.Dataset) -> dict[str, Any]:
     """A result's headline facts, as in `summary.json`. A missing or infinite number is None."""
+    result = current_result(result)
     facts, checked = result.attrs, "secure" in result
     audit = json.loads(facts["audit"])
     violations = audit["violations"] if audit else []
@@ -63,13 +67,19 @@ def summary(result: xr.Dataset) -> dict[str, Any]:
         "format": FORMAT,
         "format_version": int(facts["format_version"]),
         **{key: str(facts[key]) for key in ("name", "status", "method", "engine")},
-        "cost": _finite(facts["cost"]),
-        "lower_bound": _finite(facts["lower_bound"]),
+        "coupling": coupling_of(result),
+        "judge": str(facts["judge"]) or None,
+        "warnings": json.loads(facts["warnings"]),
+        "confirmed": int(facts["confirmed"]),
+        "cost": finite(facts["cost"]),
+        "lower_bound": finite(facts["lower_bound"]),
         "iterations": int(facts["iterations"]),
         "simulations": int(facts["simulations"]),
-        "worst": {key: _finite(result[key].max()) if checked else None for key in METRICS},
-        "limits": {key: _finite(result.limit.sel(metric=key)) for key in METRICS},
-        "judged_by": _judges(result),
+        "worst": {key: finite(result[key].max()) if checked else None for key in METRICS},
+        "limits": {key: finite(result.limit.sel(metric=key)) for key in METRICS},
+        "judged_by": cases_by_engine(result),
+        "confirmation": json.loads(facts.get("confirmation", "null")),
+        "cross_check": json.loads(facts.get("cross_check", "null")),
         "insecure_periods": insecure,
         "worst_cases": worst_cases(result, _WORST_CASES),
         "audit": audit
@@ -98,13 +108,6 @@ def summary(result: xr.Dataset) -> dict[str, Any]:
 
 def _plain_bound(result: xr.Dataset) -> dict[str, float] | None:
     """A search's first bound, if it came before any row on frequency."""
-    if "step_lower_bound" not in result or result.step_cuts[0] or not _finite(result.lower_bound):
+    if "step_lower_bound" not in result or result.step_cuts[0] or not finite(result.lower_bound):
         return None
-    return {"bound": bound} if (bound := _finite(result.step_lower_bound[0])) else None
-
-
-def _judges(result: xr.Dataset) -> dict[str, int] | None:
-    """How many cases each engine judged, where ANDES took part."""
-    if "judged_by" not in result:
-        return None
-    return {name: int((result.judged_by == name).sum()) for name in ("andes", "batch")}
+    return {"bound": bound} if (bound := finite(result.step_lower_bound[0])) else None

@@ -111,10 +111,15 @@ class Problem(Layout):
 
         self.assumptions = [*case.assumptions, *notes.schedule_notes(self), *wind_notes]
         self.assumptions += [*notes.scenario_notes(self), *restoration_notes(self)]
+        self.warnings: list[str] = []
+        """Reasons to doubt the result, as sentences. They are shown under its status."""
         if self.events:
             self._check_coupling()
             self.assumptions += [*notes.dynamics_notes(self), *dynamic_notes]
         self._is_planned = False
+        self.tightening: dict[tuple[str, str], Floats] = {}
+        """By the names of a scenario and an event: factors by period, area and metric, by which a
+        search takes the metrics to be worse than they are."""
 
     def part(self, scenarios: Iterable[int], first_stage: FirstStage | None = None) -> "Problem":
         """The problem of some scenarios alone. Their probabilities are scaled to add up to 1."""
@@ -122,12 +127,33 @@ class Problem(Layout):
         chosen = [self.scenarios[index] for index in indices] if self.scenarios else []
         held = self.held and self.held[np.r_[tuple(self.days[index] for index in indices)]]
         part = Problem(self.study, chosen, first_stage or self.first_stage, held)
-        return part.as_planned() if self._is_planned else part
+        return self._handed_down(part)
 
     def holding(self, held: Held, study: Study | None = None) -> "Problem":
         """The problem with part of its restoration plan settled, perhaps under other settings."""
         other = Problem(study or self.study, self.scenarios, self.first_stage, held)
+        return self._handed_down(other)
+
+    def _handed_down(self, other: "Problem") -> "Problem":
+        names = set(other.day_names)
+        other.tightening = {key: f for key, f in self.tightening.items() if key[0] in names}
         return other.as_planned() if self._is_planned else other
+
+    @property
+    def day_names(self) -> list[str]:
+        """The scenarios' names. A study without scenarios has one day, which has no name."""
+        return [scenario.name for scenario in self.scenarios] or [""]
+
+    def tightened(self, factor: Floats) -> Self:
+        """The problem with factors by period, event, area and metric, which its parts inherit."""
+        other = copy(self)
+        vars(other).pop("parts", None)
+        other.tightening = {
+            (name, event.name): factor[day, index]
+            for name, day in zip(self.day_names, self.days, strict=True)
+            for index, event in enumerate(self.events)
+        }
+        return other
 
     @cached_property
     def parts(self) -> list["Problem"]:

@@ -30,6 +30,9 @@ def _lower_case(value: object) -> object:
 AnyCase = BeforeValidator(_lower_case)
 """Marks a keyword that may be written in any letter case."""
 
+NoFlag = BeforeValidator(_refuse_flag)
+"""Marks a number for which true and false do not pass."""
+
 LARGEST = 1e12
 """No quantity of a power system is larger, and solvers treat much larger ones as infinite."""
 

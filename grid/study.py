@@ -10,7 +10,7 @@ from .case import Case
 from .contingency import Contingency
 from .errors import FieldError
 from .islanding import IslandingSettings
-from .record import AnyCase, Count, NonNegative, Positive, Record, Share
+from .record import AnyCase, Count, NoFlag, NonNegative, Positive, Record, Share
 from .restoration import RestorationSettings
 from .scenario import ScenarioSet
 from .stochastic import StochasticSettings
@@ -96,8 +96,8 @@ class Dynamics(Record):
     coupling: (
         Annotated[Literal["network", "network_areas", "tie_lines", "single_area"], AnyCase] | None
     ) = None
-    """`network` has a rotor for each machine, `network_areas` and `tie_lines` one for each area, and
-    `single_area` one for each island. Default: `network` if the case has lines."""
+    """`network` has a rotor for each machine, `network_areas` and `tie_lines` one for each area,
+    and `single_area` one for each island. Default: `network` if the case has lines."""
     dead_band_hz: NonNegative = 0.0
     """Dead band of every unit that has none of its own."""
     dead_band_type: Annotated[Literal["non_step", "step"], AnyCase] = "non_step"
@@ -170,6 +170,12 @@ class SolveSettings(Record):
     baseline: bool | None = None
     """Also solve without the frequency limits, to show what security costs. Default: if results
     are written, there is no time limit, and the problem is small."""
+    confirm: Annotated[int, Field(ge=0), NoFlag] = 0
+    """ANDES judges this many cases, those with the least margin. If it rejects one, the search
+    tightens the limits and goes on."""
+    cross_check: bool = True
+    """Where a case with lines has a coarser coupling, also run the tightest cases on `network`,
+    and warn if they fail there."""
     scheduler: str | None = None
     """The address of a Dask scheduler that takes the scenarios' solves and simulations."""
 

@@ -5,6 +5,7 @@ from typing import Any
 
 import xarray as xr
 
+from ..formats.migrations import current_result
 from ..formats.summary import summary
 from . import binding, engines, figures, restoration, storm, wording
 from .drawing import Plot
@@ -78,7 +79,7 @@ PLOTS = {
 
 def render(result: xr.Dataset) -> str:
     """The page. It loads nothing, and escapes every name."""
-    facts = summary(result)
+    facts = summary(result := current_result(result))
     return fill(
         "page.html.jinja",
         PLOTS,

@@ -19,6 +19,18 @@ CASE_HEADINGS = (
 )
 
 
+CONFIRMATION_HEADINGS = (
+    "Period",
+    "Contingency",
+    "Area",
+    "Metric",
+    "Limit",
+    "Fast model",
+    "ANDES",
+    "Verdict",
+)
+
+
 def many_periods(periods: list[int]) -> str:
     """Period numbers in words. A long list gives way to a count."""
     if len(words := period_ranges(periods)) <= 60:
@@ -96,6 +108,37 @@ def case_cells(case: dict[str, Any]) -> list[str]:
     values = [failed if case[key] is None else f"{case[key]:.4f}" for key in METRIC_LABELS]
     margin = "none" if case["margin"] is None else f"{case['margin']:+.1%}"
     return [when, case["contingency"], case["area"], *values, margin]
+
+
+def case_in_words(case: dict[str, Any]) -> str:
+    """Where and when a case is."""
+    scenario = f" of scenario {case['scenario']}" if "scenario" in case else ""
+    return f"'{case['contingency']}' in period {case['period']}{scenario}"
+
+
+def reading(case: dict[str, Any], model: str, bare: bool = False) -> str:
+    """One model's figure for a case. Unless `bare`, with its metric, area and limit."""
+    label, unit = METRIC_LABELS[case["metric"]]
+    if case[model] is None:
+        return "no bound" + ("" if bare else f" on the deviation in area {case['area']}")
+    figure = f"{case[model]:.4f} {unit}"
+    return figure if bare else f"{label} {figure} in area {case['area']} (limit {case['limit']:g})"
+
+
+def confirmation_cells(case: dict[str, Any]) -> list[str]:
+    """A case that ANDES was asked to confirm, under `CONFIRMATION_HEADINGS`."""
+    when = f"{case['period']}" + (f", {case['scenario']}" if "scenario" in case else "")
+    figures = [
+        "-" if case[key] is None else f"{case[key]:.4f}" for key in ("limit", "fast", "andes")
+    ]
+    outcome = "passed" if case["passed"] else case["failure"] or "rejected"
+    metric = " ".join(METRIC_LABELS[case["metric"]])
+    return [when, case["contingency"], case["area"], metric, *figures, outcome]
+
+
+def judge(facts: dict[str, Any]) -> str:
+    """What follows the status in a summary: its judge in brackets, if it has one."""
+    return f" ({facts['judge']})" if facts["judge"] else ""
 
 
 def verdict(facts: dict[str, Any]) -> str:

@@ -9,12 +9,14 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from builders import MIDDAY
+from builders import MIDDAY, case, problem, unit
 from stormy import windy
 
 import freqloop
 from freqloop.formats.checkpoints import Checkpoint
 from freqloop.uc.highs import Highs
+from freqloop.uc.journal import keeping
+from freqloop.uc.master import Master
 
 STORED = Path(__file__).parent / "stored" / "checkpoint-v1"
 
@@ -114,3 +116,32 @@ def test_a_version_1_checkpoint_opens_whole_and_resumes(tmp_path):
     study = STORED.with_name("v1") / "study.toml"
     resumed = freqloop.solve(study, out=tmp_path, resume=True)
     assert resumed.cost == pytest.approx(freqloop.solve(study).cost, rel=0.001)
+
+
+def test_an_enumeration_is_replayed_only_for_the_same_commitments_and_validity(tmp_path, solves):
+    day = problem(case((50,), unit("Cheap", 100, 10), unit("Dear", 100, 30)))
+
+    def bound(allowed, valid=True, resume=True):
+        with keeping(Checkpoint(tmp_path, {}, resume)):
+            master = Master(day)
+            master.choose_among(0, np.array([allowed]), valid)
+            master.propose()
+        return master.lower_bound
+
+    assert bound([False, True], resume=False) == pytest.approx(1500)
+    solves.clear()
+    assert (bound([False, True]), solves) == (pytest.approx(1500), [])
+    assert bound([True, False]) == pytest.approx(500)
+    assert bound([False, True], valid=False) == -np.inf
+
+
+def test_a_checkpoint_of_one_rotor_per_area_leaves_no_verdict_or_bound(tmp_path):
+    """It holds a whole search of `three-area` at noon, where `network` had one rotor per area."""
+    shutil.copytree(STORED.with_name("checkpoint-v1-areas"), tmp_path, dirs_exist_ok=True)
+    noon = {"horizon.first_period": 12, "horizon.periods": 2}
+    entries = [np.load(path)["figures"][1] for path in tmp_path.glob("checkpoint/*.npz")]
+    fresh = freqloop.solve("three-area", overrides=noon)
+    resumed = freqloop.solve("three-area", overrides=noon, out=tmp_path, resume=True)
+    assert (resumed.status, resumed.judge) == ("secure", "machine-level model")
+    assert (resumed.cost, resumed.lower_bound) == pytest.approx((fresh.cost, fresh.lower_bound))
+    assert resumed.lower_bound != pytest.approx(max(entries), rel=0.001)

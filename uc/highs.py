@@ -82,6 +82,7 @@ class Highs(Solver):
         self._seed = seed
         self._highs = self._new_instance()
         self._row: dict[int, int] = {}
+        self._block_rows = np.empty(0, dtype=np.int32)
         self._freed: Ints = np.empty(0, dtype=np.intp)
         """Rows that were dropped, and are not yet deleted."""
         self._fixed: Ints = np.empty(0, dtype=np.intp)
@@ -98,6 +99,18 @@ class Highs(Solver):
         first = len(self.lower)
         super().add_variables(variables)
         self._highs.addVars(len(variables), self.lower[first:], self.upper[first:])
+
+    def add_block(self, block: Block) -> None:
+        first = self._highs.getNumRow()
+        super().add_block(block)
+        self._block_rows = np.arange(first, self._highs.getNumRow(), dtype=np.int32)
+
+    def last_block(self) -> tuple[Any, ...]:
+        """The bounds and the entries of the rows of the block that was just added, as arrays."""
+        if not len(rows := self._block_rows):
+            return ()
+        least, most = self._highs.getRows(len(rows), rows)[2:4]
+        return least, most, *self._highs.getRowsEntries(len(rows), rows)[1:]
 
     def add_tables(self, lists: Sequence[Rows]) -> None:
         self._pass([rows.table for rows in lists])

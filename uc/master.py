@@ -96,7 +96,8 @@ class Master:
         """Put a finished `model.block(...)` in force. Unless `valid`, no later bound counts."""
         self._solver.add_block(block)
         self._restricted |= not valid
-        self.history.note(block.name, self._solver.lower, self._solver.upper)
+        if self.history.journal is not None and isinstance(solver := self._solver, Highs):
+            self.history.note(block.name, valid, solver.lower, solver.upper, *solver.last_block())
 
     def excuse(self, period: int, cost_per_mw: float) -> Expression:
         """A new variable for the MW of a disturbance that rows leave uncovered, at a price."""
