@@ -25,7 +25,7 @@ def test_solve_writes_every_file(run, tmp_path):
     assert facts == freqloop.summary(result)
     assert (facts["status"], facts["format_version"], facts["insecure_periods"]) == (
         "secure",
-        1,
+        2,
         [],
     )
     assert facts["lower_bound"] <= facts["cost"] == pytest.approx(sum(facts["costs"].values()))

@@ -46,7 +46,13 @@ def secured():
 
 def test_the_page_leads_with_the_verdict_what_binds_and_its_price(secured):
     page = render(secured)
-    marks = ["Secure.", "What binds", "What security costs", "<svg", "Assumptions"]
+    marks = [
+        "Secure</strong> (machine-level model).",
+        "What binds",
+        "What security costs",
+        "<svg",
+        "Assumptions",
+    ]
     assert sorted(marks, key=page.index) == marks
     plain = freqloop.solve("three-area", method="none", overrides=MIDDAY)
     assert f"Security adds {secured.cost - plain.cost:,.0f} (" in page
