@@ -1,13 +1,17 @@
 """The checkpoint of a run, and the description of its input by which it is recognised."""
 
 import hashlib
+from collections.abc import Collection
+from functools import partial
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
 from .formats.checkpoints import FOLDER, Checkpoint
+from .grid.case import Case
 from .grid.errors import InputError
 from .grid.problem import Problem
+from .grid.study import Study
 
 _FREE = {
     "time_limit_s",
@@ -19,6 +23,18 @@ _FREE = {
     "cross_check",
 }
 """Keys of [solve] that may change between a run and its resumption."""
+_UNREAD_IN_VERSION_1 = (
+    ("voltage_setpoint_pu", "tap_ratio"),
+    (
+        "voltage_setpoint_pu",
+        "tap_ratio",
+        "resistance_pu",
+        "charging_pu",
+        "load_mvar_per_mw",
+        "shunt_mvar",
+    ),
+)
+"""The fields of buses and lines that it lacks for a MATPOWER case, and for RTS-GMLC."""
 
 
 def checkpoint_of(
@@ -32,14 +48,25 @@ def checkpoint_of(
     study = problem.study
     left_out: Any = dict.fromkeys(("case", "name", "scenarios", "fresh_scenarios"), True)
     question = study.model_dump(mode="json", exclude=left_out | {"solve": _FREE})
-    # Without defaults, a later release that adds a field still recognises the same case.
-    data = {
-        "the case": study.case.model_dump_json(
-            exclude={"name", "assumptions"}, exclude_defaults=True
-        ),
-        "the scenarios": "".join(
-            s.model_dump_json(exclude_defaults=True) for s in problem.scenarios
-        ),
+    days = "".join(s.model_dump_json(exclude_defaults=True) for s in problem.scenarios)
+    question |= {"the case": _case_digest(study.case), "the scenarios": _digest(days)}
+    return Checkpoint(Path(out) / FOLDER, question, resume, partial(_in_version_1, study))
+
+
+def _digest(text: str) -> str:
+    return hashlib.sha256(text.encode()).hexdigest()
+
+
+def _case_digest(case: Case, unread: Collection[str] = ()) -> str:
+    """Without defaults, a later release that adds a field still recognises the same case."""
+    parts = {table: {"__all__": set(unread)} for table in ("buses", "lines")}
+    left_out: Any = {"name": True, "assumptions": True} | parts
+    return _digest(case.model_dump_json(exclude=left_out, exclude_defaults=True))
+
+
+def _in_version_1(study: Study) -> dict[str, list[Any]]:
+    """Version 1 had another default, and describes a case without some of its file's AC data."""
+    return {
+        "the case": [_case_digest(study.case, unread) for unread in _UNREAD_IN_VERSION_1],
+        "andes.hold_voltages": [False] * (study.andes.hold_voltages is None),
     }
-    question |= {name: hashlib.sha256(text.encode()).hexdigest() for name, text in data.items()}
-    return Checkpoint(Path(out) / FOLDER, question, resume)

@@ -4,7 +4,7 @@ import json
 import re
 import zipfile
 import zlib
-from collections.abc import Mapping
+from collections.abc import Callable, Collection, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -15,7 +15,7 @@ from ..grid.sizes import MOST_ARRAY_BYTES
 from .text import check_version, read_bytes, replacing, write_text
 
 FORMAT = "freqloop-checkpoint"
-VERSION = 1
+VERSION = 2
 FOLDER = "checkpoint"
 _INDEX = "checkpoint.json"
 _OURS = re.compile(r"[0-9a-f]{32}\.npz|\..*\.tmp")
@@ -24,8 +24,17 @@ _OURS = re.compile(r"[0-9a-f]{32}\.npz|\..*\.tmp")
 class Checkpoint:
     """Arrays by key. Each is written in one step, so a kill loses at most the solve under way."""
 
-    def __init__(self, folder: Path, question: Mapping[str, Any], resume: bool) -> None:
-        """`question` describes the input. A run that does not `resume` replaces an earlier one."""
+    def __init__(
+        self,
+        folder: Path,
+        question: Mapping[str, Any],
+        resume: bool,
+        in_version_1: Callable[[], Mapping[str, Collection[Any]]] = dict,
+    ) -> None:
+        """`question` describes the input. A run that does not `resume` replaces an earlier one.
+
+        `in_version_1` gives, by dotted key, other values that the same input had in that format.
+        """
         self.folder, self._question, self._begun = folder, json.loads(json.dumps(question)), False
         self._stored: set[str] = set()
         if (earlier := self._earlier()) is None:
@@ -36,7 +45,9 @@ class Checkpoint:
                 )
         elif resume:
             check_version(earlier.get("format_version"), VERSION, folder / _INDEX)
-            if changed := _changed(earlier.get("question"), self._question):
+            same = in_version_1() if int(earlier["format_version"]) == 1 else {}
+            differing = _changed(earlier.get("question"), self._question)
+            if changed := [key for key, then in differing if then not in same.get(key, ())]:
                 raise InputError(
                     f"{folder}: the input has changed since this checkpoint ({listing(changed)}). "
                     "Undo that, or leave out --resume to start again."
@@ -93,14 +104,14 @@ class Checkpoint:
             self.folder.rmdir()
 
 
-def _changed(then: Any, now: Any, path: str = "") -> list[str]:
-    """The keys whose values differ. One that only a later release knows does not count."""
+def _changed(then: Any, now: Any, path: str = "") -> list[tuple[str, Any]]:
+    """The keys that differ, with their stored values. One that was not stored does not count."""
     if isinstance(then, dict) and isinstance(now, dict):
         return [
-            key
+            change
             for name, value in then.items()
-            for key in _changed(value, now.get(name), f"{path}.{name}".lstrip("."))
+            for change in _changed(value, now.get(name), f"{path}.{name}".lstrip("."))
         ]
     if isinstance(then, list) and isinstance(now, list) and len(then) == len(now):
-        return [path] * any(map(_changed, then, now))
-    return [] if then == now else [path or "all of it"]
+        return [(path, then)] * any(map(_changed, then, now))
+    return [] if then == now else [(path or "all of it", then)]
