@@ -13,7 +13,7 @@ from ..grid.network import Bus, Line, Link
 from ..grid.units import Condenser, RenewableUnit, ThermalUnit
 from .cells import as_number
 from .documents import Omissions
-from .reactive_data import bus_fields, unit_fields
+from .reactive_data import bus_fields, line_fields, near_nominal, unit_fields
 from .records import at_row, build, build_case
 from .tables import Line as Cells
 from .tables import Names, Row, Sheet, Table
@@ -116,7 +116,7 @@ class _Reader:
             self.omitted.add("Not read: {}.", f"mpc.{name}")
         self.notes.append(
             "A MATPOWER case is one period. Its angle limits are not modelled, and resistance, "
-            "reactive power and voltage limits only in the linear AC flow."
+            "reactive power and voltages only in the linear AC flow and in ANDES."
         )
         return build_case(
             fields | {"assumptions": self.notes + self.omitted.sentences()}, self.path, {}
@@ -124,6 +124,11 @@ class _Reader:
 
     def _buses(self) -> dict[str, Any]:
         buses, loads = [], []
+        setpoints = {
+            row.read("bus", self.buses.find): near_nominal(_limit(row, "Vg"))
+            for row in self._rows("gen")
+            if row.number("status") > 0
+        }
         for row in self._rows("bus"):
             name, load_mw = row.text("bus_i"), row.number("Pd") + row.number("Gs")
             if name in self.isolated:
@@ -134,6 +139,7 @@ class _Reader:
             fields = {"name": name, "area": row.text("area"), "load_weight": max(load_mw, 0)}
             limits = (_limit(row, column) for column in _VOLTAGE_COLUMNS)
             fields |= bus_fields(complex(load_mw, row.number("Qd")), row.number("Bs"), *limits)
+            fields["voltage_setpoint_pu"] = setpoints.get(name)
             buses.append(build(Bus, fields, at_row(row)))
             loads.append(build(Load, {"bus": name, "demand_mw": [load_mw]}, at_row(row)))
         return {"buses": buses, "loads": loads}
@@ -222,10 +228,9 @@ class _Reader:
             if self._in_service(row, name := f"L{number}", "fbus", "tbus"):
                 if row.number("angle"):
                     self.omitted.add("Not modelled: the phase shift of {}.", name)
-                fields = self._ends(row, name)
-                for key, column in (("reactance_pu", "x"), ("resistance_pu", "r")):
-                    fields[key] = row.number(column) * (row.number("ratio") or 1.0)
-                fields["charging_pu"] = max(row.number("b"), 0.0)
+                fields = self._ends(row, name) | line_fields(
+                    complex(row.number("r"), row.number("x")), row.number("b"), row.number("ratio")
+                )
                 fields["rating_mw"] = (
                     None if row.text("rateA").lower() == "inf" else row.number("rateA") or None
                 )

@@ -1,4 +1,4 @@
-"""Limits for the linear AC flow, from a power flow file.
+"""Reactive and voltage data for the linear AC flow and ANDES, from a power flow file.
 
 Most studies never use them, so senseless ones are left out, and the flow lists what it assumes.
 """
@@ -24,4 +24,19 @@ def bus_fields(
     return _ordered(v_min_pu=least_pu, v_max_pu=most_pu) | {
         "load_mvar_per_mw": load.imag / load.real if load.real else 0.0,
         "shunt_mvar": shunt_mvar - (0.0 if load.real else load.imag),
+    }
+
+
+def near_nominal(value_pu: float | None) -> float | None:
+    """A voltage set point or a tap ratio, if it can be one. Files write 0 for none."""
+    return value_pu if value_pu is not None and 0.5 <= value_pu <= 1.5 else None
+
+
+def line_fields(impedance_pu: complex, charging_pu: float, ratio: float) -> dict[str, Any]:
+    """A branch's pi model. Its impedance is multiplied by the tap ratio, as DC flows need."""
+    return {
+        "reactance_pu": impedance_pu.imag * (ratio or 1.0),
+        "resistance_pu": impedance_pu.real * (ratio or 1.0),
+        "charging_pu": max(charging_pu, 0.0),
+        "tap_ratio": near_nominal(ratio) or 1.0,
     }

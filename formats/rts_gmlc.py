@@ -16,6 +16,7 @@ from ..grid.storage import Storage
 from ..grid.units import Condenser, RenewableUnit, ThermalUnit
 from .cells import name_key
 from .documents import Omissions
+from .reactive_data import bus_fields, line_fields, near_nominal
 from .records import at_row, build, build_case
 from .tables import Names, Row, Table, read_csv
 from .technologies import technology_of
@@ -48,7 +49,14 @@ _UNIT_COLUMNS = (
     "Storage Roundtrip Efficiency",
 )
 _CURVE_COLUMNS = tuple(f"{kind}_{k}" for k in range(1, 12) for kind in ("Output_pct", "HR_incr"))
+_BUS_AC_COLUMNS = ("MVAR Load", "MVAR Shunt B", "V Mag")
+_SETPOINT = "V Setpoint p.u."
 _NEVER_H = 9999
+
+
+def _optional(row: Row, column: str) -> float | None:
+    """A number of the AC data, which a study on DC flows can do without."""
+    return None if row.text(column).upper() in ("", "NA") else row.number(column)
 
 
 def _child(folder: Path, name: str) -> Path:
@@ -144,9 +152,11 @@ class _Reader:
             "timeseries_pointers", "Simulation", "Object", "Parameter", "Data File"
         )
         self.series = _Series(folder, pointers, self.notes)
-        self.rows = {"buses": self._rows("bus", "Bus ID", "MW Load", "Area")}
+        self.rows = {
+            "buses": self._rows("bus", "Bus ID", "MW Load", "Area", optional=_BUS_AC_COLUMNS)
+        }
         self.buses = Names("bus", (row.text("Bus ID") for row in self.rows["buses"]))
-        self.units = self._rows("gen", *_UNIT_COLUMNS, optional=_CURVE_COLUMNS)
+        self.units = self._rows("gen", *_UNIT_COLUMNS, optional=(*_CURVE_COLUMNS, _SETPOINT))
         self.stores = self._rows(
             "storage",
             "GEN UID",
@@ -168,15 +178,7 @@ class _Reader:
         return table.rows
 
     def case(self) -> Case:
-        keys = {"name": "Bus ID", "area": "Area"}
-        buses = [
-            build(
-                Bus,
-                {k: row.text(c) for k, c in keys.items()} | {"load_weight": row.number("MW Load")},
-                at_row(row),
-            )
-            for row in self.rows["buses"]
-        ]
+        buses = self._buses()
         fields: dict[str, Any] = {"buses": buses, "loads": self._loads(buses)}
         assert self.series.span is not None
         start, hours, periods = self.series.span
@@ -198,12 +200,31 @@ class _Reader:
         self.notes += [
             "RTS-GMLC: the day-ahead series are used, in MW as they stand, and inertia is "
             "'Inertia MJ/MW' times 'PMax MW'. Hydro follows its profile, so it has no headroom.",
-            "Not modelled from RTS-GMLC: real-time series, hydro reservoirs, resistance, reactive "
-            "power, emergency ratings, outage rates, emissions and machine damping.",
+            "Not modelled from RTS-GMLC: real-time series, hydro reservoirs, reactive "
+            "limits, emergency ratings, outage rates, emissions and machine damping.",
         ]
         return build_case(
             fields | {"assumptions": self.notes + self.omitted.sentences()}, self.folder, self.rows
         )
+
+    def _buses(self) -> list[Bus]:
+        """A bus holds the set point of its machines, or else its voltage in the published flow."""
+        setpoints = {
+            row.read("Bus ID", self.buses.find): near_nominal(_optional(row, _SETPOINT))
+            for row in self.units
+            if row.number("Inertia MJ/MW") > 0 or row.text("Unit Type").upper() == "SYNC_COND"
+        }
+        buses = []
+        for row in self.rows["buses"]:
+            name, load_mw = row.text("Bus ID"), row.number("MW Load")
+            load_mvar, shunt_mvar, voltage_pu = (_optional(row, c) for c in _BUS_AC_COLUMNS)
+            fields = {"name": name, "area": row.text("Area"), "load_weight": load_mw}
+            fields |= bus_fields(complex(load_mw, load_mvar or 0.0), shunt_mvar or 0.0, None, None)
+            if load_mvar is None:
+                del fields["load_mvar_per_mw"]
+            fields["voltage_setpoint_pu"] = setpoints.get(name) or near_nominal(voltage_pu)
+            buses.append(build(Bus, fields, at_row(row)))
+        return buses
 
     def _loads(self, buses: list[Bus]) -> list[Load]:
         loads = []
@@ -318,12 +339,15 @@ class _Reader:
             return {"name": row.text("UID"), "from_bus": from_bus, "to_bus": to_bus}
 
         shared = ("UID", "From Bus", "To Bus")
-        self.rows["lines"] = self._rows("branch", *shared, "X", "Cont Rating", "Tr Ratio")
+        self.rows["lines"] = self._rows(
+            "branch", *shared, "X", "Cont Rating", "Tr Ratio", optional=("R", "B")
+        )
         self.rows["links"] = self._rows("dc_branch", *shared, "MW Load", needed=False)
         lines, links = [], []
         for row in self.rows["lines"]:
-            reactance = row.number("X") * (row.number("Tr Ratio") or 1.0)
-            fields = {"reactance_pu": reactance, "rating_mw": row.number("Cont Rating") or None}
+            impedance_pu = complex(_optional(row, "R") or 0.0, row.number("X"))
+            fields = line_fields(impedance_pu, _optional(row, "B") or 0.0, row.number("Tr Ratio"))
+            fields["rating_mw"] = row.number("Cont Rating") or None
             lines.append(build(Line, ends(row) | fields, at_row(row)))
         for row in self.rows["links"]:
             self.omitted.add(

@@ -19,6 +19,6 @@ class AndesSettings(Record):
     active_load_exponent: Annotated[NonNegative, Field(le=2)] = 0.0
     """Active load follows voltage to this power: 0 is constant power, 2 constant impedance."""
     reactive_load_exponent: Annotated[NonNegative, Field(le=2)] = 2.0
-    """The same for reactive load, which only a PSS/E or ANDES case has."""
-    hold_voltages: bool = False
-    """Hold every bus that has no generator at its voltage, for a case that lacks reactive data."""
+    """The same for reactive load."""
+    hold_voltages: bool | None = None
+    """Hold the voltage of every bus. Default: where a case without reactive data needs it."""

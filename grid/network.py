@@ -39,13 +39,15 @@ class Bus(Record):
     longitude_deg: Longitude | None = None
     """Degrees east."""
     load_mvar_per_mw: Real | None = None
-    """Its reactive load for each MW that is served, in the linear AC flow. Default: 0."""
+    """Its reactive load for each MW that is served, in AC flows. Default: 0."""
     shunt_mvar: Real = 0.0
     """What its capacitors can inject. Negative for reactors."""
     v_min_pu: Annotated[Positive, Field(le=2)] | None = None
     """Least voltage in the linear AC flow. Default: 0.9."""
     v_max_pu: Annotated[Positive, Field(le=2)] | None = None
     """Greatest voltage. Default: 1.1."""
+    voltage_setpoint_pu: Annotated[Real, Field(ge=0.5, le=1.5)] | None = None
+    """The voltage that its units hold in ANDES. Default: the mean of those given, or 1."""
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -68,9 +70,11 @@ class Line(Record):
     rating_mw: Positive | None = None
     """Flow limit in both directions. Default: none."""
     resistance_pu: Real | None = None
-    """Series resistance, for the linear AC flow. Default: 0."""
+    """Series resistance, for the linear AC flow and ANDES. Default: 0."""
     charging_pu: NonNegative = 0.0
-    """Total shunt susceptance, for the linear AC flow."""
+    """Total shunt susceptance, for the linear AC flow and ANDES."""
+    tap_ratio: Annotated[Real, Field(ge=0.5, le=1.5)] = 1.0
+    """Turns ratio at `from_bus`, for ANDES. Give reactance and resistance multiplied by it."""
     repair_h: Annotated[Positive, Field(le=100_000)] | None = None
     """Time that a crew needs to repair it. Default: the study's."""
     repair_cost_per_h: NonNegative | None = None

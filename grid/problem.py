@@ -296,11 +296,6 @@ class Problem(Layout):
                 "lines fail in this study, so each island has one frequency. Use `single_area`."
             )
             raise FieldError(message, "dynamics", "coupling")
-        if self.study.solve.engine == "andes" and (
-            self.has_outages or any(event.of_storm for event in self.events)
-        ):
-            message = "ANDES does not simulate line failures or cut-offs. Use `batch` or `scipy`."
-            raise FieldError(message, "solve", "engine")
         if self.coupling != "single_area" and len(self.areas) > 1 and not self.case.lines:
             message = f"`{self.coupling}` needs lines, and the case has none. Use `single_area`."
             raise FieldError(message, "dynamics", "coupling")

@@ -158,7 +158,8 @@ def test_each_way_of_failing_is_named_and_never_secure():
 def test_held_voltages_carry_a_load_that_would_collapse_them():
     system = two_areas((150,), reactance_pu=0.4).replace(loads=[{"bus": "b", "demand_mw": [150]}])
     point = {"online": [1, 0], "output_mw": [150, 0]}
-    assert "did not converge" in failure(problem(system, step(5) | QUICK), **point)
+    unheld = problem(system, step(5) | QUICK | {"andes.hold_voltages": False})
+    assert "did not converge" in failure(unheld, **point)
     andes, _ = both(problem(system, step(5) | QUICK | {"andes.hold_voltages": True}), **point)
     assert andes[..., SETTLING] == pytest.approx(5 / 160, rel=0.01)
 

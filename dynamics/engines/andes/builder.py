@@ -6,15 +6,17 @@ from typing import Any
 import numpy as np
 
 from ....grid.detailed import VALVE_LIMITS, Device
-from ....grid.record import Floats, Ints
+from ....grid.record import Flags, Floats, Ints
+from ....grid.units import Condenser
 from ...model.areas import Responders
 from ...model.coefficients import Plant
-from ...model.couplings import ReducedNetwork
 from ...trials import Trials
+from .circuit import Circuit, Islands
+from .loads import add_loads, add_motors, served_mw, spilt_mw
 from .plan import Balance, Index, Inverters, Machine, Plan, Valve
 
-_KV = 110.0
-"""The voltage of every bus of a case that gives none. Per-unit results do not depend on it."""
+LARGE_INVERTER_MVA = 20.0
+"""From this rating an inverter plant holds its bus's voltage."""
 _VALVE_TIME_S = 0.01
 _LEAST_INERTIA_S = 0.01
 _UNLIMITED_PU = 1e6
@@ -29,83 +31,91 @@ class Builder:
         self.plant, self.problem = plant, plant.problem
         problem, detailed = plant.problem, plant.problem.case.detailed
         self.devices: tuple[Device, ...] = detailed.devices if detailed else ()
-        self.loss_factor = detailed.loss_factor if detailed else 1.0
         names = {name for d in self.devices if d.group in _SOURCES for name in d.units}
         self.modelled = np.array([unit.name in names for unit in problem.units])
         """The units that have a detailed model."""
         rated = np.array([response.rating_mva > 0 for response in problem.responses])
         self.classical = ~self.modelled & rated & [unit.is_synchronous for unit in problem.units]
         self.inverter = ~self.modelled & ~self.classical
-        given = {str(d.values["idx"]): d.values for d in self.devices if d.model == "Bus"}
-        self.buses: list[dict[str, Any]] = [
-            given.get(bus.name, {"idx": bus.name, "Vn": _KV}) for bus in problem.case.buses
-        ]
-        several = len(plant.areas) == len(problem.areas) > 1
-        self.network = ReducedNetwork(problem) if several else None
+        rating_mva = np.array([response.rating_mva for response in problem.responses])
+        plants = [not problem.is_spread(unit) for unit in range(len(problem.units))]
+        condensers = [isinstance(unit, Condenser) for unit in problem.units]
+        large = (rating_mva >= LARGE_INVERTER_MVA) | condensers
+        self.holds_voltage: Flags = self.inverter & plants & large
+        """Large inverter plants, and condensers that have no rating to make a machine of."""
+        self.circuit = Circuit(problem)
 
-    def load_mw(self, trial: Trials) -> Floats:
-        """Served load by bus. What an area sheds is shared over its loads."""
-        problem = self.problem
-        load = problem.load_mw[trial.period[0]]
-        in_area = np.eye(len(problem.areas))[problem.bus_area]
-        positive = np.maximum(load, 0)
-        shed_share = (load @ in_area - trial.load_mw[0]) / np.maximum(positive @ in_area, 1e-9)
-        return load - positive * shed_share[problem.bus_area]
-
-    def plan(self, trial: Trials) -> Plan:
+    def plan(self, trial: Trials, hold_voltages: bool) -> Plan:
         """The devices and the event of a batch of one trial."""
-        return _Draft(self, trial).plan
+        return _Draft(self, trial, hold_voltages).plan
+
+    def follows(self, trial: Trials) -> Floats:
+        """(area, unit): the weights of the machines' speeds in each area's frequency."""
+        plant = self.plant
+        left = trial.online * plant.remaining(trial)
+        own = np.eye(len(plant.areas))[plant.unit_area].T * left * plant.inertia
+        own /= np.maximum(own.sum(axis=1, keepdims=True), 1e-300)
+        if not len(plant.areas) == len(self.problem.areas) > 1:
+            return own
+        from ...model.couplings import ReducedNetwork
+
+        nothing = np.zeros((1, self.problem.network.size))
+        return ReducedNetwork(self.problem).couple(left, nothing, 0 * left).follows[0] @ own
 
 
 class _Draft:
-    def __init__(self, builder: Builder, trial: Trials) -> None:
-        self.builder, self.trial = builder, trial
+    def __init__(self, builder: Builder, trial: Trials, hold_voltages: bool) -> None:
+        self.builder, self.trial, self.circuit = builder, trial, builder.circuit
         self.plant, self.problem = plant, problem = builder.plant, builder.problem
-        self.online, self.tripped = trial.online[0] > 0.5, trial.tripped[0]
-        self.output_mw = trial.output_mw[0]
+        self.islands = islands = Islands(problem, trial)
+        self.unit_buses = problem.unit_buses * islands.energised
+        self.online = (trial.online[0] > 0.5) & self.unit_buses.any(axis=1)
+        self.tripped, self.output_mw = trial.tripped[0], trial.output_mw[0]
         # A given schedule may have output from a unit that is offline. It gives no support.
         static = builder.inverter | ~self.online
         self.base_mva, self.hz = problem.case.base_mva, problem.nominal_hz
         self.gain = plant.gain_in(trial)[0]
         rooms = np.array([trial.room_down_mw[0], trial.room_up_mw[0]])
         self.room_mw = rooms if plant.capped else np.full(rooms.shape, np.inf)
-        by_machines = self.output_mw * self.tripped * ~static @ problem.unit_buses
+        area_of_bus = plant.coupling.area_of[problem.bus_area]
+        island = np.full(len(plant.areas), -1)
+        island[area_of_bus[islands.judged]] = islands.after[islands.judged]
         self.plan = Plan(
             nominal_hz=self.hz,
             base_mva=self.base_mva,
             duration_s=problem.study.dynamics.duration_s,
             step_s=problem.study.andes.step_s,
-            island=plant.coupling.island,
-            follows=self._follows(),
+            island=island,
+            follows=builder.follows(trial),
             inverters=self._inverters(),
-            step_mw=plant.loss_mw(trial)[0] - by_machines,
+            step_mw=self._step_mw(static),
         )
-        self.loads: dict[int, list[Index]] = defaultdict(list)
         self.generators: dict[int, list[tuple[float, dict[str, Any]]]] = defaultdict(list)
         """By island: each static generator, with its claim to be the slack."""
-        self.load_mw = builder.load_mw(trial)
-        injected = self.output_mw * static @ problem.unit_buses
-        injected += trial.transfer_mw[0] @ problem.link_buses
-        self.injection_mva = injected.astype(complex)
-        self._network()
-        self._loads()
-        self._motors()
+        load_mw = served_mw(problem, trial) * islands.energised
+        others_mw = trial.transfer_mw[0] @ problem.link_buses - spilt_mw(problem, trial)
+        others_mw *= islands.energised
+        net_mw = self.output_mw @ self.unit_buses + others_mw - load_mw
+        self.angles = self.circuit.add_to(self.plan, islands, net_mw)
+        self.loads = add_loads(self.plan, self.circuit, islands, load_mw)
+        motors_mva = add_motors(self.plan, self.circuit, trial, load_mw)
+        injection_mva = self.output_mw * static @ self.unit_buses + others_mw + motors_mva
+        for bus, mva in enumerate((-injection_mva / self.base_mva).tolist()):
+            idx = self.plan.add("PQ", **self.circuit.at(bus), p0=mva.real, q0=mva.imag)
+            self.plan.injections.append(idx)
         self._detailed_units()
         self._classical_units()
-        self._close()
+        self._voltage_regulators(hold_voltages)
+        self._static_generators()
 
-    def _at(self, bus: int) -> dict[str, Any]:
-        row = self.builder.buses[bus]
-        return {"bus": row["idx"], "Vn": row["Vn"]}
-
-    def _bus(self, device: Device) -> int:
-        return self.problem.bus_index[str(device.values["bus"])]
-
-    def _follows(self) -> Floats:
-        if (network := self.builder.network) is None:
-            return np.eye(len(self.plant.areas))
-        left = 1.0 * (self.online & ~self.tripped)[None]
-        return network.couple(left, np.zeros((1, len(self.builder.buses))), 0 * left).follows[0]
+    def _step_mw(self, static: Flags) -> Floats:
+        """By bus, the part of the disturbance that opening machines and lines does not cause."""
+        problem, trial = self.problem, self.trial
+        lost_mw, tripped_mw = self.plant.loss_mw(trial)[0], self.output_mw * self.tripped
+        if problem.events[trial.event[0]].splits:
+            lost_mw += tripped_mw @ problem.unit_buses
+            lost_mw -= self.plant.loss_mw(trial.scaled(np.ones(1)))[0]
+        return (lost_mw - tripped_mw * ~static @ problem.unit_buses) * self.islands.judged
 
     def _inverters(self) -> Inverters:
         every = self.plant.responders
@@ -117,100 +127,8 @@ class _Draft:
             self.gain[unit],
             self.room_mw[0, unit],
             self.room_mw[1, unit],
-            self.problem.unit_buses[unit],
+            self.problem.unit_buses[unit] * self.islands.judged,
         )
-
-    def _network(self) -> None:
-        """Buses start from the angles of the DC power flow, for a schedule may be far from flat."""
-        problem, plan = self.problem, self.plan
-        net_mw = self.output_mw @ problem.unit_buses - self.load_mw
-        net_mw += self.trial.transfer_mw[0] @ problem.link_buses
-        self.angles = angles = np.linalg.lstsq(problem.network.laplacian(), net_mw)[0]
-        for bus, angle in zip(self.builder.buses, angles.tolist(), strict=True):
-            plan.add("Bus", **bus | {"a0": angle})
-        common = {"Sn": self.base_mva, "fn": self.hz, "r": 0.0}
-        for line in () if self.builder.devices else problem.case.lines:
-            plan.add("Line", bus1=line.from_bus, bus2=line.to_bus, x=line.reactance_pu, **common)
-        island = problem.network.island
-        for alone in np.flatnonzero(np.bincount(island)[island] == 1).tolist():
-            # ANDES switches off a bus that has no line.
-            bus, kv = self._at(alone).values()
-            spur = plan.add("Bus", Vn=kv, a0=angles[alone])
-            plan.add("Line", bus1=bus, bus2=spur, Vn1=kv, Vn2=kv, x=0.1, **common)
-        for device in self.builder.devices:
-            if not device.units and device.model not in ("Bus", "PQ"):
-                plan.add(device.model, **device.values)
-
-    def _loads(self) -> None:
-        """The file's loads, scaled bus by bus, and new ones wherever it has none."""
-        builder, count = self.builder, len(self.builder.buses)
-        rows = [(self._bus(d), d.values) for d in builder.devices if d.model == "PQ"]
-        file_mw = np.zeros(count)
-        for bus, values in rows:
-            file_mw[bus] += values["p0"] * self.base_mva
-        wanted_mw = self.load_mw / np.where(self.load_mw > 0, builder.loss_factor, 1.0)
-        known = np.abs(file_mw) > 1e-9
-        factor = np.full(count, wanted_mw.sum() / (file_mw.sum() or 1.0))
-        factor[known] = wanted_mw[known] / file_mw[known]
-        rows = [
-            (bus, row | {"p0": row["p0"] * factor[bus], "q0": row["q0"] * factor[bus]})
-            for bus, row in rows
-        ]
-        for new in np.flatnonzero(~known & (wanted_mw != 0)).tolist():
-            rows.append((new, self._at(new) | {"p0": wanted_mw[new] / self.base_mva}))
-        dynamic = {d.values.get("pq") for d in builder.devices if d.group == "DynLoad"}
-        settings = self.problem.study.andes
-        damping = self.problem.study.dynamics.load_damping_pu
-        for bus, row in rows:
-            idx = self.plan.add("PQ", **row)
-            if wanted_mw[bus] > 0:
-                self.loads[self.problem.network.island[bus]].append(idx)
-            exponents = {
-                "ap": settings.active_load_exponent * (wanted_mw[bus] > 0),
-                "aq": settings.reactive_load_exponent * bool(row.get("q0")),
-                "bp": damping * (wanted_mw[bus] > 0),
-            }
-            if idx not in dynamic and any(exponents.values()):
-                meter = self.plan.add("BusFreq", bus=row["bus"], fn=self.hz, Tw=0.02)
-                self.plan.add("FLoad", pq=idx, busf=meter, **exponents)
-
-    def _motors(self) -> None:
-        """Motors are part of the load, so an equal constant injection stands beside each."""
-        problem = self.problem
-        if not (motors := problem.motors) or not motors.share:
-            return
-        in_area = np.eye(len(problem.areas))[problem.bus_area]
-        weight = np.maximum(problem.load_mw, 0).sum(axis=0)
-        peak_mw = np.maximum((problem.load_mw @ in_area).max(axis=0), 0)
-        bus_peak_mw = weight * (peak_mw / np.maximum(weight @ in_area, 1e-9))[problem.bus_area]
-        power_pu = motors.terminal_power_pu
-        torque_pu = (
-            power_pu.real - abs(power_pu / motors.voltage_pu) ** 2 * motors.stator_resistance_pu
-        )
-        circuit = {
-            "rs": max(motors.stator_resistance_pu, 1e-6),
-            "xs": motors.stator_reactance_pu,
-            "rr1": motors.rotor_resistance_pu,
-            "xr1": motors.rotor_reactance_pu,
-            "xm": motors.magnetising_reactance_pu,
-        }
-        slope = motors.mechanical_damping_pu
-        for bus in np.flatnonzero(bus_peak_mw > 1e-6).tolist():
-            rating = motors.share * bus_peak_mw[bus] / motors.load_rate
-            # Motor3's load torque is c1 + c3 (1 - 2 slip), on the system's base.
-            idx = self.plan.add(
-                "Motor3",
-                **self._at(bus),
-                **{key: value / motors.voltage_pu**2 for key, value in circuit.items()},
-                Sn=rating,
-                fn=self.hz,
-                Hm=motors.inertia_s,
-                c1=(torque_pu + slope * (motors.slip - 0.5)) * rating / self.base_mva,
-                c2=0.0,
-                c3=slope / 2 * rating / self.base_mva,
-            )
-            self.plan.motor_slips[idx] = motors.slip
-            self.injection_mva[bus] += rating * power_pu
 
     def _detailed_units(self) -> None:
         problem, plan = self.problem, self.plan
@@ -223,45 +141,53 @@ class _Draft:
             if device.group == "StaticGen":
                 claim = self.plant.inertia[unit] + 1e12 * (device.model == "Slack")
                 values = device.values | {"p0": self.output_mw[unit] / self.base_mva}
-                self._generator(self._bus(device), claim * (device.units[0] in machines), values)
+                self._generator(
+                    self.circuit.bus_of(device), claim * (device.units[0] in machines), values
+                )
                 continue
             plan.add(device.model, **device.values)
             if device.group in _SOURCES:
-                self._source(device.model, idx, unit, self._bus(device), device.group == "SynGen")
+                self._source(
+                    device.model, idx, unit, self.circuit.bus_of(device), device.group == "SynGen"
+                )
             if device.model in VALVE_LIMITS:
                 down, up = self.room_mw[:, units].sum(axis=1) / self.base_mva
                 plan.valves.append(Valve(device.model, idx, down, up))
 
     def _generator(self, bus: int, claim: float, values: dict[str, Any]) -> None:
         values = {key: value for key, value in values.items() if key != "a0"}
-        self.generators[self.problem.network.island[bus]].append((claim, values))
+        self.generators[self.islands.before[bus]].append((claim, values))
 
     def _source(self, model: str, idx: Index, unit: int, bus: int, rotates: bool) -> None:
         if self.tripped[unit]:
             self.plan.trips.append((model, idx))
-        elif rotates:
-            name, island = self.problem.units[unit].name, self.problem.network.island[bus]
-            self.plan.machines.append(Machine(idx, name, self.plant.unit_area[unit], island))
+        elif rotates and self.islands.judged[bus]:
+            name, area = self.problem.units[unit].name, self.plant.unit_area[unit]
+            classical = not self.builder.modelled[unit]
+            machine = Machine(idx, name, unit, area, self.islands.after[bus], classical)
+            self.plan.machines.append(machine)
 
     def _classical_units(self) -> None:
         """One static generator for each bus. Virtual inertia is a machine without output."""
         builder, problem = self.builder, self.problem
         rotating = builder.classical | (builder.inverter & (self.plant.inertia > 0))
-        shares = problem.unit_buses * (rotating & self.online)[:, None]
+        shares = self.unit_buses * (rotating & self.online)[:, None]
         rating_mva = np.array([response.rating_mva for response in problem.responses])
-        held = {self._bus(d): d.values["v0"] for d in builder.devices if d.group == "StaticGen"}
         for bus in np.flatnonzero(shares.any(axis=0)).tolist():
             units: Ints = np.flatnonzero(shares[:, bus])
             power = ((self.output_mw * builder.classical + 1e-9) * shares[:, bus])[units]
             ratings = (rating_mva * shares[:, bus])[units]
-            static = self._at(bus) | {"idx": f"freqloop bus {bus}", "v0": held.get(bus, 1.0)}
+            static = self.circuit.at(bus) | {
+                "idx": f"freqloop bus {bus}",
+                "v0": self.circuit.setpoint_pu[bus],
+            }
             claim = self.plant.inertia[units] @ (shares[:, bus] * builder.classical)[units]
             self._generator(bus, claim, static | {"p0": power.sum() / self.base_mva})
             for unit, mw, rating in zip(units.tolist(), power, ratings, strict=True):
                 response = problem.responses[unit]
                 idx = self.plan.add(
                     "GENCLS",
-                    **self._at(bus),
+                    **self.circuit.at(bus),
                     gen=static["idx"],
                     Sn=rating,
                     fn=self.hz,
@@ -292,23 +218,33 @@ class _Draft:
         down, up = self.room_mw[:, unit] * share / self.base_mva
         self.plan.valves.append(Valve(self.plan.devices[-1][0], idx, down, up))
 
-    def _close(self) -> None:
-        """The injections, a slack for each island, and any ideal voltage regulators."""
-        plan, island_of = self.plan, self.problem.network.island
-        for bus, mva in enumerate((-self.injection_mva / self.base_mva).tolist()):
-            plan.injections.append(plan.add("PQ", **self._at(bus), p0=mva.real, q0=mva.imag))
+    def _voltage_regulators(self, everywhere: bool) -> None:
+        """Ideal regulators: at large inverters, and on request at every bus."""
+        plan, circuit, islands = self.plan, self.circuit, self.islands
+        holders = self.builder.holds_voltage & self.online
+        before = self.unit_buses[holders].any(axis=0) | (everywhere & islands.energised)
+        after = self.unit_buses[holders & ~self.tripped].any(axis=0)
+        after = (after | everywhere) & islands.judged
+        taken = {values["bus"] for listed in self.generators.values() for _, values in listed}
+        for bus in np.flatnonzero(before).tolist():
+            idx = f"freqloop regulator {bus}"
+            values = circuit.at(bus) | {"idx": idx, "p0": 0.0, "v0": circuit.setpoint_pu[bus]}
+            if values["bus"] not in taken:
+                self._generator(bus, -1.0, values)
+                plan.trips += [] if after[bus] else [("StaticGen", idx)]
+            elif after[bus]:  # two generators cannot both set one voltage in the power flow
+                plan.holds.append(("PV", plan.add("PV", **values, u=0)))
+
+    def _static_generators(self) -> None:
+        """Each island's strongest generator is its slack."""
+        plan, island_of = self.plan, self.islands.before
         for island in np.unique(island_of).tolist():
             ranked = sorted(self.generators[island], key=lambda pair: -pair[0])
             slack, *others = [values for _, values in ranked] or [
-                self._at(int((island_of == island).argmax())) | {"p0": 0.0}
+                self.circuit.at(int((island_of == island).argmax())) | {"p0": 0.0}
             ]
             angle = self.angles[self.problem.bus_index[str(slack["bus"])]]
             idx = plan.add("Slack", **slack, a0=angle)
             plan.balances.append(Balance(idx, slack["p0"], self.loads[island]))
             for values in others:
                 plan.add("PV", **values)
-        if self.problem.study.andes.hold_voltages:
-            held = {values["bus"] for model, values in plan.devices if model in ("PV", "Slack")}
-            for bus, row in enumerate(self.builder.buses):
-                if row["idx"] not in held:
-                    plan.add("PV", **self._at(bus), p0=0.0, v0=row.get("v0", 1.0))

@@ -15,12 +15,16 @@ from ...assessment import usage_of
 from ...trials import Trials
 from ..base import Engine, report_progress
 from ..registry import make_engine
-from .builder import Builder
-from .plan import Outcome
-from .run import run
+from . import controls
+from .builder import LARGE_INVERTER_MVA, Builder
+from .circuit import Islands
+from .loads import served_mw, spilt_mw
+from .plan import Outcome, Plan
+from .run import SAGGING_PU, run
 
 _SAMPLE_S = 0.005
 _WORTH_WORKERS = 4
+_ROUNDING_MW = 1e-4
 _OUTCOMES: WeakKeyDictionary[Problem, dict[bytes, Outcome]] = WeakKeyDictionary()
 """Runs by operating point and event. They last as long as their problem."""
 
@@ -44,6 +48,10 @@ class AndesEngine(Engine):
         self.reduced = make_engine("batch", problem, jobs)
         """The reduced model of the same problem."""
         self._builder = Builder(self.plant)
+        self._may_hold = (
+            problem.study.andes.hold_voltages is None
+            and not self._builder.circuit.has_reactive_data
+        )
         self._outcomes = _OUTCOMES.setdefault(problem, {})
 
     def metrics(self, trials: Trials, until_s: float | None = None) -> Floats:
@@ -71,15 +79,14 @@ class AndesEngine(Engine):
         keys = [self._key(trial) for trial in singles]
         new = {key: t for key, t in zip(keys, singles, strict=True) if key not in self._outcomes}
         for key, trial in list(new.items()):
-            if self.plant.model(trial).lost.any():
-                failure = "no machine is left online to hold the frequency"
-                self._outcomes[key] = Outcome.failed(len(self.plant.areas), failure)
+            if outcome := self._without_machines(trial):
+                self._outcomes[key] = outcome
                 del new[key]
         if new:
             report_progress(0, len(new))
             generated_code()
             jobs = min(self.jobs, len(new)) if len(new) >= _WORTH_WORKERS else 1
-            tasks = (delayed(run)(self._builder.plan(trial)) for trial in new.values())
+            tasks = (delayed(run)(*self._plans(trial)) for trial in new.values())
             results = Parallel(n_jobs=jobs, return_as="generator", batch_size=1)(tasks)
             for done, (key, outcome) in enumerate(zip(new, results, strict=True), start=1):
                 self._outcomes[key] = outcome
@@ -87,14 +94,41 @@ class AndesEngine(Engine):
                 report_progress(done, len(new))
         return [self._outcomes[key] for key in keys]
 
+    def _plans(self, trial: Trials) -> list[Plan]:
+        """A trial's plan, and any that takes over if the network cannot carry the schedule."""
+        wanted = [False, True] if self._may_hold else [bool(self.problem.study.andes.hold_voltages)]
+        return [self._builder.plan(trial, hold_voltages) for hold_voltages in wanted]
+
+    def _without_machines(self, trial: Trials) -> Outcome | None:
+        """The outcome if an island is left with nothing that turns, which ANDES cannot run."""
+        problem, islands = self.problem, Islands(self.problem, trial)
+        left = (trial.online[0] > 0.5) & ~trial.tripped[0] & (self.plant.inertia > 0)
+        turning = problem.unit_buses[left].any(axis=0) & islands.judged
+        bare = islands.judged & ~np.isin(islands.after, islands.after[turning])
+        needed_mw = np.maximum(served_mw(problem, trial), 0) + np.abs(self.plant.loss_mw(trial)[0])
+        if needed_mw[bare].sum() > _ROUNDING_MW:
+            failure = "no machine is left online to hold the frequency"
+            return Outcome.failed(len(self.plant.areas), failure)
+        if turning.any():
+            return None
+        duration_s = problem.study.dynamics.duration_s + problem.study.limits.rocof_window_s
+        return Outcome.undisturbed(len(self.plant.areas), duration_s)
+
     def _key(self, trial: Trials) -> bytes:
         """The same for trials that differ only in their period, or by rounding."""
-        parts = [trial.online, trial.output_mw, trial.transfer_mw, trial.tripped]
+        parts: list[Floats | Flags] = [
+            trial.online,
+            trial.output_mw,
+            trial.transfer_mw,
+            trial.tripped,
+        ]
         parts += [
-            self._builder.load_mw(trial),
+            served_mw(self.problem, trial),
+            spilt_mw(self.problem, trial),
             self.plant.loss_mw(trial),
             self.plant.gain_in(trial),
         ]
+        parts += [p for p in (trial.buses, trial.line_in, trial.line_in_after) if p is not None]
         if self.plant.capped:
             parts += [trial.room_up_mw, trial.room_down_mw]
         values = np.concatenate([np.ravel(part) for part in parts]).round(4) + 0.0
@@ -111,15 +145,17 @@ class AndesEngine(Engine):
         bands = (
             self.plant.responders.dead_band_slope > 1 and self.plant.responders.dead_band_hz.any()
         )
+        held = sum(outcome.voltages_held for outcome in self._outcomes.values())
         notes = {
             "the scheduled load includes the losses, and reactive limits are not enforced": True,
             f"active load follows voltage to the power {settings.active_load_exponent:g}": True,
-            "lines have reactance only, loads no reactive power, and machines hold 1 pu": (
-                not builder.devices
+            **dict.fromkeys(builder.circuit.gaps, True),
+            f"{names(builder.classical)} are classical machines": builder.classical.any(),
+            f"classical machines have {controls.DESCRIPTION}": (
+                builder.classical.any() or self.plant.inertia[builder.inverter].any()
             ),
-            f"{names(builder.classical)} are classical machines without exciters": (
-                builder.classical.any()
-            ),
+            f"{names(builder.holds_voltage)} hold their bus's voltage, as do all inverter plants "
+            f"from {LARGE_INVERTER_MVA:g} MVA": builder.holds_voltage.any(),
             f"{names(builder.inverter)} inject constant power, plus any droop on their area's "
             "frequency": builder.inverter.any(),
             f"the virtual inertia of {names(builder.inverter & (self.plant.inertia > 0))} is a "
@@ -127,15 +163,19 @@ class AndesEngine(Engine):
             f"{names(builder.modelled)} keep the file's own models, which the study's dead band, "
             "scale and dynamic unit data do not change": builder.modelled.any(),
             "governors' dead bands are non-step, though the study asks for step": bands,
-            "every bus without a generator holds its voltage": settings.hold_voltages,
-            "what an area sheds is shared over its loads": problem.shedding_price is not None,
+            "every bus holds its voltage": settings.hold_voltages,
+            "every bus holds its voltage in a run that would otherwise start "
+            f"below {SAGGING_PU:g} pu or break down, since the case has no reactive data"
+            + (f" ({held} of {len(self._outcomes)} runs)" if held else ""): self._may_hold,
+            "only the island that feels an event is judged, and what a split parts from it stays "
+            "as it was": problem.has_outages,
         }
         return [f"In ANDES, {note}." for note, applies in notes.items() if applies]
 
 
 def measured(outcome: Outcome, limits: Limits) -> Floats:
     """RoCoF, nadir and settling by area. All are infinite if the run failed."""
-    time_s, deviation_hz, settling_hz, failure = outcome
+    time_s, deviation_hz, settling_hz, failure, _ = outcome
     if failure:
         return np.full((len(settling_hz), 3), np.inf)
     window_s = limits.rocof_window_s

@@ -16,9 +16,12 @@ class Machine(NamedTuple):
     """A rotor that stays online, and so counts in its area's frequency."""
 
     idx: Index
-    unit: str
+    name: str
+    unit: int
     area: int
     island: int
+    classical: bool
+    """It has no detailed model, so it gets the default damping and voltage regulator."""
 
 
 class Valve(NamedTuple):
@@ -58,9 +61,9 @@ class Plan:
     duration_s: float
     step_s: float
     island: Ints
-    """By area."""
+    """By area, its island after the event. It is -1 where the area is not judged."""
     follows: Floats
-    """(area, area): where an area that has no machine takes its frequency from."""
+    """(area, unit): the weights by which an area that has no machine follows the others'."""
     inverters: Inverters
     step_mw: Floats
     """By bus: the constant power that the event adds to the load."""
@@ -71,6 +74,9 @@ class Plan:
     valves: list[Valve] = field(default_factory=list)
     balances: list[Balance] = field(default_factory=list)
     trips: list[tuple[str, Index]] = field(default_factory=list)
+    """The units, lines and ideal voltage regulators that the event switches off."""
+    holds: list[tuple[str, Index]] = field(default_factory=list)
+    """Idle static generators that hold their bus as it is from the event on."""
     motor_slips: dict[Index, float] = field(default_factory=dict)
     """Where the power flow starts its search for each motor's slip."""
 
@@ -91,6 +97,14 @@ class Outcome(NamedTuple):
     """By area."""
     failure: str = ""
     """Why the run cannot be trusted. The curves then end where it stopped."""
+    voltages_held: bool = False
+    """The network could not carry the schedule until every bus held its voltage."""
+
+    @classmethod
+    def undisturbed(cls, areas: int, duration_s: float) -> "Outcome":
+        """The run of an island in which nothing turns and nothing is served."""
+        time_s = np.linspace(0, duration_s, 8)
+        return cls(time_s, np.zeros((len(time_s), areas)), np.zeros(areas))
 
     @classmethod
     def failed(cls, areas: int, failure: str) -> "Outcome":

@@ -6,7 +6,8 @@ from ....formats.andes_system import System, new_system, quiet
 from ....grid.detailed import VALVE_LIMITS
 from ....grid.record import Floats
 from ...model.areas import dead_band
-from .plan import Outcome, Plan, Valve
+from .controls import MachineControls
+from .plan import Index, Outcome, Plan, Valve
 
 _BALANCE_ROUNDS = 12
 _BALANCE_PU = 1e-5
@@ -21,24 +22,36 @@ _MOST_RETRIES = 200
 _SHORTEST_S, _LONGEST_S = 5.0, 900.0
 _SETTLED_SHARE, _SETTLED_HZ = 0.005, 2e-4
 _COLLAPSE_PU = 0.1
+SAGGING_PU = 0.9
+"""A power flow with a voltage below this calls for the plan in which voltages are held."""
 
 
 class _Failure(Exception):
     """The run cannot go on. The message completes 'In ANDES, ...'."""
 
 
-def run(plan: Plan) -> Outcome:
-    """Simulate a plan. Whatever goes wrong becomes the outcome's `failure`."""
+def run(plan: Plan, held: Plan | None = None) -> Outcome:
+    """Simulate a plan. Whatever goes wrong becomes the outcome's `failure`.
+
+    `held` is the same with every voltage held. It takes over if the network sags or gives way.
+    """
+    outcome = _attempt(plan, SAGGING_PU if held else 0.0)
+    if held and outcome.failure and not outcome.failure.startswith("frequency"):
+        return _attempt(held, 0.0)._replace(voltages_held=True)
+    return outcome
+
+
+def _attempt(plan: Plan, lowest_pu: float) -> Outcome:
     with quiet():
         try:
-            return _Simulation(plan, _initialised(plan)).outcome()
+            return _Simulation(plan, _initialised(plan, lowest_pu)).outcome()
         except _Failure as failure:
             return Outcome.failed(len(plan.island), str(failure))
         except (ArithmeticError, LookupError, ValueError) as error:  # a user's model can cause any
             return Outcome.failed(len(plan.island), f"the run stopped with {error!r:.200}")
 
 
-def _initialised(plan: Plan) -> System:
+def _initialised(plan: Plan, lowest_pu: float) -> System:
     system = new_system()
     system.config.freq, system.config.mva = plan.nominal_hz, plan.base_mva
     for model, values in plan.devices:
@@ -46,6 +59,8 @@ def _initialised(plan: Plan) -> System:
     if not system.setup():
         raise _Failure("the initialisation failed: the devices do not fit together")
     _balance(plan, system)
+    if lowest_pu and system.Bus.v.v.min() < lowest_pu:
+        raise _Failure(f"the power flow has a voltage below {lowest_pu:g} pu")
     ranges = [_widened(system, valve) for valve in plan.valves]
     system.TDS.config.criteria = 0
     system.TDS.init()
@@ -144,7 +159,11 @@ class _Simulation:
         """(area, machine): the centre of inertia of each area's island."""
         areas = np.array([machine.area for machine in plan.machines])
         own = _means(inertia * (areas == np.arange(len(plan.island))[:, None]))
-        self.to_areas = np.where(own.any(axis=1, keepdims=True), own, plan.follows @ own)
+        units = np.array([machine.unit for machine in plan.machines])
+        followed = _means(plan.follows[:, units] * inertia / np.bincount(units, inertia)[units])
+        self.to_areas = np.where(own.any(axis=1, keepdims=True), own, followed)
+        self.to_areas[plan.island < 0] = 0
+        self.controls = MachineControls(plan, system, inertia)
         self.first_angle = system.dae.x[self.angle].copy()
         self.injections = system.PQ.idx2uid(plan.injections)
         self.load_pu = system.PQ.Ppf.v[self.injections] + plan.step_mw / plan.base_mva
@@ -165,6 +184,8 @@ class _Simulation:
         plan, system = self.plan, self.system
         for model, idx in plan.trips:
             system.set_status(model, idx, 0)
+        for model, idx in plan.holds:
+            _hold(system, model, idx)
         system.TDS.config.honest = 1
         for _ in range(2):  # the network jumps in the first, and the second gives the first slope
             self._advance(_EVENT_STEP_S)
@@ -195,6 +216,7 @@ class _Simulation:
         dae, tds = self.system.dae, self.system.TDS
         while True:
             lag_mw = self._set_injections(step_s)
+            self.controls.prepare(step_s)
             tds.h = step_s
             dae.t[...] = self.time_s[-1] + step_s
             if tds.itm_step():
@@ -206,6 +228,7 @@ class _Simulation:
         self.lag_mw = lag_mw
         self.time_s.append(self.time_s[-1] + step_s)
         self.speeds_hz.append((dae.x[self.speed] - 1) * self.plan.nominal_hz)
+        self.controls.accept(step_s, dae.x[self.speed] - 1)
         self._check_synchronism(np.pi)
         if not np.abs(self.speeds_hz[-1]).max(initial=0) < _COLLAPSE_PU * self.plan.nominal_hz:
             raise _Failure("frequency collapsed")
@@ -231,6 +254,16 @@ class _Simulation:
             response_mw = (lag_mw + units.fast_share * (asked - lag_mw)) @ inverters.buses
         self.system.PQ.Ppf.v[self.injections] = self.load_pu - response_mw / self.plan.base_mva
         return lag_mw
+
+
+def _hold(system: System, name: str, idx: Index) -> None:
+    """Switch on a static generator at its bus's present voltage, and a slack at its angle too."""
+    model, y = system.models[name], system.dae.y
+    at = model.idx2uid(idx)
+    model.v0.v[at] = y[model.v.a[at]]
+    if name == "Slack":
+        model.a0.v[at] = y[model.a.a[at]]
+    system.set_status(name, idx, 1)
 
 
 def _means(weights: Floats) -> Floats:
