@@ -14,6 +14,7 @@ from stormy import windy
 
 import freqloop
 from freqloop.formats.checkpoints import Checkpoint
+from freqloop.resuming import checkpoint_of
 from freqloop.uc.highs import Highs
 from freqloop.uc.journal import keeping
 from freqloop.uc.master import Master
@@ -143,3 +144,30 @@ def test_a_checkpoint_of_one_rotor_per_area_leaves_no_verdict_or_bound(tmp_path)
     resumed = freqloop.solve("three-area", overrides=noon, out=tmp_path, resume=True)
     assert (resumed.status, resumed.judge) == ("secure", "machine-level model")
     assert (resumed.cost, resumed.lower_bound) == pytest.approx((fresh.cost, fresh.lower_bound))
+
+
+@pytest.mark.parametrize(
+    ("source", "stored"),
+    [
+        (
+            "studies/rts-gmlc-day.toml",
+            "44cc3a61731f2e3ef8c664f3e5478419abaa36773110cd539a58b2b13d38db23",
+        ),
+        (
+            "data/matpower/pglib_opf_case30_ieee.m",
+            "762b9a3e33f80a24cb29d8fc2bcd6566b29147a5789cea04bfe550e3964d11b2",
+        ),
+    ],
+)
+def test_version_1_knows_a_case_whose_ac_data_it_left_unread(shared, tmp_path, source, stored):
+    def resume(version):
+        index = {"format": "freqloop-checkpoint", "format_version": version}
+        index["question"] = {"the case": stored}
+        (tmp_path / "checkpoint/checkpoint.json").write_text(json.dumps(index))
+        checkpoint_of(day, tmp_path, resume=True)
+
+    day = problem(shared / source)
+    (tmp_path / "checkpoint").mkdir()
+    resume(1)
+    with pytest.raises(freqloop.InputError, match=r"has changed .*\(the case\)"):
+        resume(2)
