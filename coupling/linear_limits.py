@@ -24,6 +24,7 @@ def broken_limits(engine: Engine, candidate: Candidate, margin: Floats | None = 
                                where the damping is that of the served load.
     RoCoF at the first instant, where it is limited and the island is one area:
                                limit * sum(inertia * on) >= loss.
+    That one fails where motors have rotors of their own, since they take part of the loss at once.
     """
     problem, assessment = engine.problem, candidate.assessment
     periods, events = np.nonzero((assessment.usage > 1).any(axis=(2, 3)))
@@ -97,6 +98,7 @@ def _limits(engine: Engine, trial: Trials, margin: float) -> Iterator[Row]:
     damping = plant.steady_damping(unshed)[0]
     per_served_mw = problem.study.dynamics.load_damping_pu / problem.nominal_hz
     instant = problem.study.limits.rocof_window_s == 0 and np.isfinite(problem.limits[ROCOF])
+    instant &= not (plant.is_machine_level and problem.motors)
     for island in np.unique(island_of):
         present = (island_of[plant.unit_area] == island) * plant.remaining(trial)[0]
         buses, areas = (problem.network.island == island) & felt, island_of == island

@@ -94,11 +94,11 @@ def _stand_ins(engine: Engine, trial: Trials) -> tuple[Ints, Floats]:
     for amount in (plant.inertia, plant.gain):
         in_area = np.bincount(area, amount * remaining * trial.online[0])
         small &= amount <= _SMALL_SHARE * in_area[area]
-    by_bus = problem.coupling == "network" and len(plant.areas) > 1
+    by_bus = problem.coupling.startswith("network") and len(plant.areas) > 1
     kinds: dict[tuple, list[int]] = {}
     for unit in sorted(np.flatnonzero(small).tolist(), key=rating.__getitem__):
         data = problem.responses[unit]
-        traits = data.inertia_s, data.droop_pu, data.governor_time_s, data.fast_share
+        traits = data.inertia_s, data.droop_pu, data.governor
         place = (problem.unit_buses[unit].argmax(), data.reactance_pu) if by_bus else area[unit]
         kind = traits, place, problem.units[unit].dead_band_hz, remaining[unit]
         kinds.setdefault(kind, []).append(unit)

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
+from .components.governors import TransferFunction
 from .errors import listing
 from .units import Unit
 
@@ -44,6 +45,7 @@ class Response:
     governor_time_s: float
     fast_share: float
     reactance_pu: float
+    governor: TransferFunction
 
 
 def complete(units: Sequence[Unit], with_reactance: bool) -> tuple[list[Response], list[str]]:
@@ -78,7 +80,7 @@ def _complete(unit: Unit, with_reactance: bool) -> tuple[Response, list[str]]:
     fast_share = value("hp_fraction") if governor == "reheat" else 0.0
     if unit.rating_mva is None and (inertia_s or governor != "none"):
         assumed.append("rating_mva = maximum output")
-    if with_reactance and unit.is_synchronous and unit.reactance_pu is None:
+    if with_reactance and (unit.is_synchronous or inertia_s) and unit.reactance_pu is None:
         assumed.append(f"reactance_pu = {REACTANCE_PU:g}")
     response = Response(
         rating_mva=unit.capacity_mw if unit.rating_mva is None else unit.rating_mva,
@@ -87,6 +89,7 @@ def _complete(unit: Unit, with_reactance: bool) -> tuple[Response, list[str]]:
         governor_time_s=time_s,
         fast_share=fast_share if time_s else 1.0,
         reactance_pu=unit.reactance_pu or REACTANCE_PU,
+        governor=TransferFunction.lead_lag(time_s, fast_share),
     )
     return response, assumed
 

@@ -64,11 +64,13 @@ class Problem(Layout):
             self.has_outages = not self.topology.line_in.all()
         self.events = spell_out(study.contingency, self, self.repairs)
         self.limits: Floats = np.array([getattr(study.limits, key) or np.inf for key in METRICS])
-        by_area = case.lines and not self.has_outages
-        self.coupling = study.dynamics.coupling or ("network" if by_area else "single_area")
+        self.coupling = study.dynamics.coupling or ("network" if case.lines else "single_area")
+        if self.coupling == "network" and not case.lines and len(self.areas) == 1:
+            self.coupling = "network_areas"  # without lines, the machines cannot swing apart
         self.motors = self._motors()
+        by_area = self.coupling == "network_areas" and len(self.areas) > 1
         self.responses, dynamic_notes = defaults.complete(
-            self.units, with_reactance=self.coupling == "network" and len(self.areas) > 1
+            self.units, with_reactance=by_area or self.coupling == "network"
         )
         self.responds: Flags = np.isfinite([response.droop_pu for response in self.responses])
         """The units that give primary response."""
@@ -291,11 +293,6 @@ class Problem(Layout):
             )
 
     def _check_coupling(self) -> None:
-        if self.has_outages and self.coupling != "single_area":
-            message = (
-                "lines fail in this study, so each island has one frequency. Use `single_area`."
-            )
-            raise FieldError(message, "dynamics", "coupling")
         if self.coupling != "single_area" and len(self.areas) > 1 and not self.case.lines:
             message = f"`{self.coupling}` needs lines, and the case has none. Use `single_area`."
             raise FieldError(message, "dynamics", "coupling")

@@ -18,14 +18,15 @@ class Topology:
         """By period and line."""
         self._networks = {np.ones(line_in.shape[1], dtype=bool).tobytes(): network}
 
-    def _with(self, line_in: Flags) -> Network:
+    def with_lines(self, line_in: Flags) -> Network:
+        """The network with these lines in service."""
         if (key := line_in.tobytes()) not in self._networks:
             self._networks[key] = self._whole.without(~line_in)
         return self._networks[key]
 
     def network(self, period: int) -> Network:
         """The network of one period. Periods with the same lines share one object."""
-        return self._with(self.line_in[period])
+        return self.with_lines(self.line_in[period])
 
     def changed(self, line_in: Flags | None) -> "Topology":
         """The topology under a schedule's own line states, if it has any."""
@@ -36,7 +37,7 @@ class Topology:
         return other
 
     def _labels(self, line_in: Flags) -> Ints:
-        islands = (self._with(lines).island for lines in line_in)
+        islands = (self.with_lines(lines).island for lines in line_in)
         return np.array([np.unique(i, return_index=True)[1][i] for i in islands])
 
     @cached_property

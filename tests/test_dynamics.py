@@ -100,7 +100,9 @@ def test_engines_agree_on_random_cases(seed):
         "limits.nadir_hz": 1,
         "limits.rocof_window_s": [0.2, 0.5, 0, 0.1][seed % 4],
         "limits.rocof_measure": "first" if seed % 5 == 0 else "sliding",
-        "dynamics.coupling": ["network", "tie_lines", "single_area"][seed // 2 % 3],
+        "dynamics.coupling": ["network", "network_areas", "tie_lines", "single_area"][
+            seed // 2 % 4
+        ],
         "dynamics.dead_band_hz": random.uniform(0.01, 0.06),
         "dynamics.dead_band_type": "step" if seed % 2 else "non_step",
         "dynamics.motors": seed % 7 != 0,
@@ -115,7 +117,7 @@ def test_engines_agree_on_random_cases(seed):
     assert batch == pytest.approx(scipy, abs=1e-3)
 
 
-@pytest.mark.parametrize("coupling", ["tie_lines", "network"])
+@pytest.mark.parametrize("coupling", ["tie_lines", "network_areas", "network"])
 def test_an_area_fades_out_without_a_jump(coupling):
     study = problem(random_system(1), step(30) | {"dynamics.coupling": coupling})
     without, nearly = (metrics(study, online=[1, 1, share, 1, 1, 1]) for share in (0, 1e-6))
@@ -151,7 +153,7 @@ def test_couplings_on_39_buses(ieee39):
     bare = {"dynamics.motors": False, "dynamics.load_damping_pu": 0}
     network, tie_lines = (
         metrics(problem(ieee39, bare | {"dynamics.coupling": name}))[10]
-        for name in ("network", "tie_lines")
+        for name in ("network_areas", "tie_lines")
     )
     assert np.diag(network[..., 0]) == pytest.approx([0.516, 0.488, 0.543], abs=1e-3)
     assert network[..., 1].max(axis=1) == pytest.approx([0.444, 0.443, 0.444], abs=1e-3)

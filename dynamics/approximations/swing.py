@@ -157,7 +157,7 @@ class Approximation(ABC):
 
 def swing_of(plant: Plant, trials: Trials, island: int) -> tuple[Swing, Floats]:
     """The trials as one of the coupling's islands feels them, and by trial the sign of its loss."""
-    model, responders = plant.model(trials[:1]), plant.responders
+    responders = plant.responders
     areas = plant.coupling.island == island
     inside = areas[plant.unit_area]
     present = trials.online * plant.remaining(trials) * inside
@@ -178,8 +178,8 @@ def swing_of(plant: Plant, trials: Trials, island: int) -> tuple[Swing, Floats]:
         fast_share=fast_share,
         band_hz=band_hz * inside,
         band_slope=responders.dead_band_slope,
-        motor_gain=float(model.motor_gain[0] @ areas),
-        motor_time_s=model.motor_time_s,
-        motor_steady_share=model.motor_steady_share,
+        motor_gain=float(plant.motor_gain(trials[:1])[0] @ areas),
+        motor_time_s=plant.motors.time_s,
+        motor_steady_share=plant.motors.steady_share,
     )
     return swing, sign

@@ -8,7 +8,7 @@ import numpy as np
 
 from ...grid.problem import Problem
 from ...grid.record import Flags, Floats
-from ..model.areas import Model, steady_state_hz
+from ..model.balance import Model, steady_state_hz
 from ..model.coefficients import Plant
 from ..trials import Trials
 
@@ -112,4 +112,4 @@ class ReducedEngine(Engine):
 
 def _slowest_s(model: Model) -> float:
     """The slowest lag. Once all lags have died away, frequency moves only towards its end value."""
-    return max(model.responders.time_s.max(initial=1.0), model.motor_time_s)
+    return max(model.responders.slowest_s, model.motors.time_s)

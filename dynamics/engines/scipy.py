@@ -1,6 +1,7 @@
-"""The `scipy` engine: the model written plainly for `solve_ivp`. Slow, and the reference."""
+"""The `scipy` engine: the models written plainly for `solve_ivp`. Slow, and the reference."""
 
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 from joblib import Parallel, delayed
@@ -8,10 +9,13 @@ from scipy.integrate import solve_ivp
 
 from ...grid.record import Floats
 from ...grid.study import Limits
-from ..model.areas import Model
+from ..model.areas import AreaModel
+from ..model.balance import Model
+from ..model.rotors import RotorModel
 from .base import ReducedEngine
 
 _SAMPLE_S = 0.0005
+_SAMPLES_AT_ONCE = 4000
 _MOST_SAMPLES = 200_000
 _WORTH_A_WORKER = 16
 
@@ -29,68 +33,127 @@ class ScipyEngine(ReducedEngine):
         return np.array([deviation(model[trial], time_s) for trial in range(len(model))])
 
 
-def equations(trial: Model) -> Callable[[float, Floats], Floats]:
-    """The right-hand side for one trial. It takes one state, or several as rows.
+class Equations(NamedTuple):
+    """One trial as an ordinary differential equation. States may be stacked as rows."""
 
-    The state is each area's frequency, exports and filtered motor frequency, then each
-    responder's lag.
-    """
-    units = trial.responders
-    areas = len(trial.damping)
-    in_area = np.eye(areas)[units.area]
-    lag_rate = np.divide(1, units.time_s, out=np.zeros_like(units.time_s), where=units.time_s > 0)
+    derivative: Callable[[float, Floats], Floats]
+    to_areas: Floats
+    """By area and state: the areas' frequencies."""
+    tolerance: Floats
+    """By state."""
+
+
+def _area_equations(trial: AreaModel) -> Equations:
+    """The state is each area's frequency, exports and motor speed, then the governors' states."""
+    units, areas, motors = trial.responders, len(trial.damping), trial.motors
+    members = np.flatnonzero(trial.gain)
+    a, b, c, d = units.state_space(members)
+    in_area = np.eye(areas)[units.area[members]]
 
     def derivative(_time_s: float, state: Floats) -> Floats:
         frequency, exports = state[..., :areas], state[..., areas : 2 * areas]
-        rotor, lag = state[..., 2 * areas : 3 * areas], state[..., 3 * areas :]
-        valve = trial.valves_mw(frequency)
-        response = (units.fast_share * valve + (1 - units.fast_share) * lag) @ in_area
-        motors = trial.motor_gain * (frequency - (1 - trial.motor_steady_share) * rotor)
-        surplus = response - trial.damping * frequency - motors - exports - trial.disturbance_mw
+        rotor, lags = state[..., 2 * areas : 3 * areas], state[..., 3 * areas :]
+        valve = trial.valves_mw(frequency @ in_area.T, members)
+        response = (lags @ c.T + d * valve) @ in_area
+        drawn = trial.motor_gain * (frequency - (1 - motors.steady_share) * rotor)
+        surplus = response - trial.damping * frequency - drawn - exports - trial.disturbance_mw
         rates = (
             surplus @ trial.inverse_inertia.T,
             2 * np.pi * frequency @ trial.stiffness.T,
-            (frequency - rotor) / trial.motor_time_s,
-            (valve - lag) * lag_rate,
+            (frequency - rotor) / motors.time_s,
+            lags @ a.T + valve @ b.T,
         )
         return np.concatenate(rates, axis=-1)
 
-    return derivative
+    tolerance = np.repeat([1e-8, 1e-5, 1e-8, 1e-5], [areas, areas, areas, len(a)])  # Hz and MW
+    return Equations(derivative, np.eye(areas, len(tolerance)), tolerance)
 
 
-def _states(trial: Model, time_s: Floats) -> Floats:
-    """The state at each time, as rows. NaN if the integration fails."""
-    areas, lags = len(trial.damping), len(trial.gain)
-    tolerance = np.repeat([1e-8, 1e-5, 1e-8, 1e-5], [areas, areas, areas, lags])  # Hz and MW
-    solution = solve_ivp(
-        equations(trial),
-        (0.0, time_s[-1]),
-        np.zeros(len(tolerance)),
-        method="LSODA",
-        t_eval=time_s,
-        rtol=1e-7,
-        atol=tolerance,
+def _rotor_equations(trial: RotorModel) -> Equations:
+    """The state is each rotor's speed and K delta, machines first, then the governors' states."""
+    rotors, units, motors = trial.rotors, trial.responders, trial.motors
+    on, loads = np.flatnonzero(trial.status), np.flatnonzero(trial.motor_mva * trial.energised)
+    mva, none, count = trial.motor_mva[loads], np.zeros(len(on)), len(on) + len(loads)
+    bus = np.append(rotors.bus[on], loads)
+    tie_mw = np.append((rotors.tie_mw * trial.status)[on], mva / motors.reactance_pu)
+    inertia = np.append((rotors.inertia * trial.status)[on], mva * motors.inertia)
+    friction, slip = np.append(none, mva * motors.damping), np.append(none, motors.slip_hz / mva)
+    w = trial.bus_angles(bus, tie_mw)
+    stiffness = np.diag(tie_mw) - tie_mw[:, None] * w[bus]
+    damping = w.T @ (trial.bus_damping[:, None] * w)
+    with_slip = np.linalg.inv(np.eye(count) + damping * slip)  # the slip depends on the power
+    weights = np.pad(trial.frequency_weights()[:, on], ((0, 0), (0, len(loads))))
+
+    active = np.flatnonzero(trial.gain)
+    turbine, rotor = np.nonzero(
+        (units.unit[active, None] == rotors.unit[on]) & rotors.turbines[rotors.unit[on]]
     )
-    return solution.y.T if solution.success else np.full((len(time_s), len(tolerance)), np.nan)
+    inverters = active[~rotors.turbines[units.unit[active]]]
+    members = np.append(active[turbine], inverters)
+    a, b, c, d = units.state_space(members)
+    sees = np.vstack([np.eye(count)[rotor], weights[units.area[inverters]]])
+    present = np.bincount(rotors.unit[on], rotors.share[on], len(rotors.turbines))
+    share = rotors.share[on][rotor] / present[rotors.unit[on][rotor]]
+    to_shafts = np.pad(share[:, None] * np.eye(count)[rotor], ((0, len(inverters)), (0, 0)))
+    spread = rotors.unit_buses[units.unit[inverters]] * trial.energised
+    spread /= np.maximum(spread.sum(axis=1, keepdims=True), 1e-300)
+    to_network = np.pad(spread @ w, ((len(rotor), 0), (0, 0)))
+    felt_mw = trial.bus_disturbance_mw @ w
+
+    def derivative(_time_s: float, state: Floats) -> Floats:
+        speed, pull_mw = state[..., :count], state[..., count : 2 * count]
+        lags, valve = state[..., 2 * count :], trial.valves_mw(speed @ sees.T, members)
+        response = lags @ c.T + d * valve
+        power = (pull_mw + felt_mw - response @ to_network + speed @ damping) @ with_slip.T
+        rates = (
+            (response @ to_shafts - power - friction * speed) / inertia,
+            2 * np.pi * (speed - slip * power) @ stiffness,
+            lags @ a.T + valve @ b.T,
+        )
+        return np.concatenate(rates, axis=-1)
+
+    tolerance = np.concatenate([np.full(count, 1e-8), 1e-7 * inertia, np.full(len(a), 1e-5)])
+    return Equations(derivative, np.pad(weights, ((0, 0), (0, count + len(a)))), tolerance)
+
+
+def _course(trial: Model, time_s: Floats, with_rates: bool = False) -> tuple[Floats, Floats]:
+    """The deviation by time and area, and its rate if wanted. NaN if the integration fails."""
+    assert isinstance(trial, AreaModel | RotorModel)
+    derivative, to_areas, tolerance = (
+        _area_equations(trial) if isinstance(trial, AreaModel) else _rotor_equations(trial)
+    )
+    course = np.zeros((2, len(time_s), len(to_areas)))
+    if not len(tolerance):
+        return course[0], course[1]
+    start, span_s = np.zeros(len(tolerance)), (0.0, time_s[-1])
+    solution = solve_ivp(
+        derivative, span_s, start, "LSODA", dense_output=True, rtol=1e-7, atol=tolerance
+    )
+    if not solution.success:
+        return course[0] + np.nan, course[1] + np.nan
+    for first in range(0, len(time_s), _SAMPLES_AT_ONCE):
+        part = slice(first, first + _SAMPLES_AT_ONCE)
+        states = solution.sol(time_s[part]).T
+        course[0, part] = states @ to_areas.T
+        if with_rates:
+            course[1, part] = derivative(0.0, states) @ to_areas.T
+    return course[0], course[1]
 
 
 def deviation(trial: Model, time_s: Floats) -> Floats:
     """One trial's signed deviation by area and time."""
-    return _states(trial, time_s)[:, : len(trial.damping)].T
+    return _course(trial, time_s)[0].T
 
 
 def peaks(trial: Model, limits: Limits, duration_s: float) -> Floats:
     """By area: one trial's worst RoCoF, its largest deviation, and its last one."""
-    areas, window_s = len(trial.damping), limits.rocof_window_s
+    window_s = limits.rocof_window_s
     step_s = max(_SAMPLE_S, duration_s / _MOST_SAMPLES)
     per_window = int(np.ceil(window_s / step_s))
     step_s = window_s / per_window if window_s else step_s
-    states = _states(trial, step_s * np.arange(max(round(duration_s / step_s), per_window, 1) + 1))
-    frequency = states[:, :areas]
-    rocof: Floats
+    time_s = step_s * np.arange(max(round(duration_s / step_s), per_window, 1) + 1)
+    frequency, rocof = _course(trial, time_s, with_rates=not window_s)
     if window_s:
         rocof = (frequency[per_window:] - frequency[:-per_window]) / window_s
-    else:
-        rocof = equations(trial)(0.0, states)[:, :areas]
     worst = np.abs(rocof[0]) if limits.rocof_measure == "first" else np.abs(rocof).max(axis=0)
     return np.stack([worst, np.abs(frequency).max(axis=0), np.abs(frequency[-1])], axis=-1)

@@ -1,16 +1,21 @@
-"""From a problem and its trials to the coefficients of the reduced model."""
+"""From a problem and its trials to the coefficients of its frequency model."""
+
+from typing import Any
 
 import numpy as np
 
 from ...grid.problem import Problem
 from ...grid.record import Flags, Floats
 from ..trials import Trials
-from .areas import STEP_SLOPE, Model, Responders, dead_band
-from .couplings import COUPLINGS, Coupled
+from .areas import AreaModel, inverse_inertia
+from .balance import Model
+from .couplings import COUPLINGS, Areas, Coupling
+from .disturbances import ROUNDING_MW, disturbance_mw
+from .governors import STEP_SLOPE, Responders, dead_band
+from .motors import motor_constants
+from .rotors import LEAST_STATUS, RotorModel, Rotors
 
 _TINY = 1e-9
-_ROUNDING_MW = 1e-4
-"""A solver leaves this much of a load or an imbalance that it has brought to nothing."""
 
 
 class Plant:
@@ -19,7 +24,7 @@ class Plant:
     def __init__(self, problem: Problem) -> None:
         self.problem = problem
         settings, hz = problem.study.dynamics, problem.nominal_hz
-        self.coupling = COUPLINGS[problem.coupling](problem)
+        self.coupling: Areas = COUPLINGS[problem.coupling](problem)
         self.areas = self.coupling.names
         self.capped = settings.response_cap != "none"
         data = problem.responses
@@ -44,17 +49,24 @@ class Plant:
             fast_share=np.array([r.fast_share for r in data])[responding],
             dead_band_hz=np.array(bands)[responding],
             dead_band_slope=STEP_SLOPE if settings.dead_band_type == "step" else 1.0,
+            governors=tuple(data[unit].governor for unit in responding),
         )
+        bus_area = self.coupling.area_of[problem.bus_area]
+        self.rotors = Rotors(problem, self.inertia, self.unit_area, bus_area)
         self._merge = np.eye(len(self.areas))[self.coupling.area_of]
-        self._motor_gain = np.zeros(len(self.areas))
-        self._motor_time_s, self._motor_steady_share = 1.0, 0.0
+        self._bus_in_area = self._merge[problem.bus_area]
+        self._unit_in_area = self._merge[problem.unit_area]
+        self.motors = motor_constants(problem.motors, hz)
+        self._motor_mva = np.zeros(len(self.areas))
         if motors := problem.motors:
             area_load = problem.base_load_mw @ np.eye(len(problem.areas))[problem.bus_area]
-            rating = motors.share * np.maximum(area_load.max(axis=0), 0) / motors.load_rate
-            restoring = motors.slip_stiffness_pu + motors.mechanical_damping_pu
-            self._motor_gain = rating * motors.slip_stiffness_pu / hz @ self._merge
-            self._motor_time_s = 2 * motors.inertia_s / restoring
-            self._motor_steady_share = motors.mechanical_damping_pu / restoring
+            peak_mw = np.maximum(area_load.max(axis=0), 0) @ self._merge
+            self._motor_mva = motors.share * peak_mw / motors.load_rate
+
+    @property
+    def is_machine_level(self) -> bool:
+        """Whether each machine has a rotor of its own."""
+        return not isinstance(self.coupling, Coupling)
 
     @property
     def is_linear(self) -> bool:
@@ -80,10 +92,10 @@ class Plant:
 
     def motor_gain(self, trials: Trials) -> Floats:
         """By trial and area, MW per Hz. An island has motors in proportion to its served load."""
-        gain = np.tile(self._motor_gain, (len(trials), 1))
+        gain = np.tile(self._motor_mva / self.motors.slip_hz, (len(trials), 1))
         if trials.buses is None:
             return gain
-        whole_mw = self.problem.load_mw[trials.period] @ self._merge[self.problem.bus_area]
+        whole_mw = self.problem.load_mw[trials.period] @ self._bus_in_area
         return gain * np.clip(trials.load_mw @ self._merge / np.maximum(whole_mw, _TINY), 0, 1)
 
     def load_damping(self, trials: Trials) -> Floats:
@@ -93,93 +105,94 @@ class Plant:
 
     def steady_damping(self, trials: Trials) -> Floats:
         """By trial and area, MW per Hz: what load and motors give up for good."""
-        return self.load_damping(trials) + self.motor_gain(trials) * self._motor_steady_share
+        return self.load_damping(trials) + self.motor_gain(trials) * self.motors.steady_share
 
     def loss_mw(self, trials: Trials) -> Floats:
         """The power that each trial's event takes away, by bus."""
-        problem = self.problem
-        loss = (trials.output_mw * trials.tripped) @ problem.unit_buses
-        for index in np.unique(trials.event):
-            event, chosen = problem.events[index], trials.event == index
-            if event.step_mw is not None and event.bus_shares is not None:
-                period = trials.period[chosen]
-                loss[chosen] += event.step_mw[period, None] * event.bus_shares[period]
-            if event.link is not None:
-                loss[chosen] += np.outer(
-                    trials.transfer_mw[chosen, event.link], problem.link_buses[event.link]
-                )
-            if event.splits:
-                loss[chosen] += self._withdrawal_mw(trials[chosen])
-        if trials.buses is not None:
-            loss *= trials.buses
-            loss *= np.abs(loss.sum(axis=1, keepdims=True)) > _ROUNDING_MW
-        return loss * trials.scale[:, None]
+        return disturbance_mw(self.problem, trials)
 
-    def _withdrawal_mw(self, trials: Trials) -> Floats:
-        """By bus, served load less generation."""
-        problem = self.problem
-        supply = trials.output_mw @ problem.unit_buses + trials.transfer_mw @ problem.link_buses
-        relief = 0.0 if trials.relief_mw is None else trials.relief_mw
-        return problem.load_mw[trials.period] - relief - supply
+    def frequency_weights(self, trial: Trials) -> Floats:
+        """For a batch of one trial, by area and unit: an area's frequency from machines' speeds."""
+        model = self._rotor_model(trial, self.loss_mw(trial))[0]
+        return model.frequency_weights() @ np.eye(len(self.inertia))[self.rotors.unit]
 
     def model(self, trials: Trials) -> Model:
-        """The reduced model of every trial."""
-        problem, identity = self.problem, np.eye(len(self.areas))
-        online, loss = trials.online * self.remaining(trials), self.loss_mw(trials)
-        tripped_mw = trials.output_mw * trials.tripped * trials.scale[:, None]
-        coupled = self.coupling.couple(online, loss, tripped_mw)
-        inertia = (online * self.inertia) @ identity[self.unit_area]
-        load = np.maximum(trials.load_mw, 0) @ self._merge
-        inverse_inertia = _inverse_inertia(inertia, coupled, problem.nominal_hz)
+        """The frequency model of every trial."""
+        loss_mw = self.loss_mw(trials)
+        if isinstance(self.coupling, Coupling):
+            return self._area_model(self.coupling, trials, loss_mw)
+        return self._rotor_model(trials, loss_mw)
+
+    def _common(self, trials: Trials, loss_mw: Floats, held: Flags) -> dict[str, Any]:
+        """The fields that both models have. `held` marks the areas that have a frequency."""
+        remaining, units = self.remaining(trials), self.responders.unit
+        online = (trials.online * remaining)[:, units]
+        present = (online > 0) * remaining[:, units]
+        unlimited = np.full(online.shape, np.inf)
+        affected, size_mw = np.ones(held.shape, dtype=bool), np.abs(loss_mw) @ self._bus_in_area
         same_island = self.coupling.island[:, None] == self.coupling.island
-        needed = load + np.abs(loss) @ self._merge[problem.bus_area]
-        held = np.einsum("baa->ba", inverse_inertia) @ same_island > 0
-        units = self.responders.unit
-        unlimited = np.full((len(trials), len(units)), np.inf)
-        present = (online > 0)[:, units] * self.remaining(trials)[:, units]
-        return Model(
-            responders=self.responders,
-            island=self.coupling.island,
-            motor_time_s=self._motor_time_s,
-            motor_steady_share=self._motor_steady_share,
-            inverse_inertia=inverse_inertia,
-            stiffness=coupled.stiffness,
-            damping=self.load_damping(trials),
-            motor_gain=self.motor_gain(trials),
+        if trials.buses is not None:
+            affected = trials.buses @ self._bus_in_area + remaining @ self._unit_in_area > 0
+            size_mw = np.abs(loss_mw @ self._bus_in_area @ same_island) * affected
+        needed_mw = np.maximum(trials.load_mw, 0) @ self._merge + size_mw
+        return {
+            "responders": self.responders,
+            "motors": self.motors,
+            "island": self.coupling.island,
+            "damping": self.load_damping(trials),
+            "motor_gain": self.motor_gain(trials),
+            "gain": online * self.gain_in(trials)[:, units],
+            "room_up_mw": trials.room_up_mw[:, units] * present if self.capped else unlimited,
+            "room_down_mw": trials.room_down_mw[:, units] * present if self.capped else unlimited,
+            "affected": affected,
+            "lost": affected & ~(held @ same_island) & (needed_mw @ same_island > ROUNDING_MW),
+        }
+
+    def _area_model(self, coupling: Coupling, trials: Trials, loss_mw: Floats) -> AreaModel:
+        online = trials.online * self.remaining(trials)
+        given = online, loss_mw, trials.output_mw * trials.tripped * trials.scale[:, None]
+        if trials.buses is None or trials.line_in_after is None:
+            coupled = coupling.couple(*given)
+        else:
+            coupled = coupling.couple_islands(trials.buses, trials.line_in_after, *given)
+        inertia = (online * self.inertia) @ self._unit_in_area
+        mobility = inverse_inertia(inertia, coupled, self.problem.nominal_hz)
+        return AreaModel(
+            **self._common(trials, loss_mw, np.einsum("baa->ba", mobility) > 0),
             disturbance_mw=coupled.disturbance_mw,
-            gain=online[:, units] * self.gain_in(trials)[:, units],
-            room_up_mw=trials.room_up_mw[:, units] * present if self.capped else unlimited,
-            room_down_mw=trials.room_down_mw[:, units] * present if self.capped else unlimited,
-            lost=~held & (needed @ same_island > _ROUNDING_MW),
+            inverse_inertia=mobility,
+            stiffness=coupled.stiffness,
         )
 
-
-def _inverse_inertia(inertia: Floats, coupled: Coupled, nominal_hz: float) -> Floats:
-    """The matrix from area imbalances to area accelerations.
-
-    An area with no machine has an algebraic swing equation. One whose swing against its neighbours
-    is faster than the mains frequency is beyond any phasor model. Both follow their neighbours:
-    they are Kron-reduced away, f = W g, and the matrix is W (W' M W)^-1 W'. Their inertia, damping,
-    governors and disturbances all still count, shared out by the same weights.
-    """
-    count = inertia.shape[1]
-    identity = np.eye(count)
-    follows, stiffness = coupled.follows, coupled.stiffness
-    for _ in range(count - 1):
-        own = np.einsum("bka,bk->ba", follows**2, inertia)
-        tie = np.einsum("baa->ba", stiffness)
-        excess = np.where(
-            tie > 1e-6, tie / (2 * np.pi * nominal_hz**2 * np.maximum(own, _TINY**2)), 0
+    def _rotor_model(self, trials: Trials, loss_mw: Floats) -> RotorModel:
+        problem, rotors, island = self.problem, self.rotors, self.problem.network.island
+        inside = np.ones(loss_mw.shape, dtype=bool) if trials.buses is None else trials.buses
+        status = (trials.online * ~trials.tripped)[:, rotors.unit] * inside[:, rotors.bus]
+        status *= status > LEAST_STATUS
+        running = status * rotors.share @ np.eye(len(self.areas))[rotors.area]
+        common = self._common(trials, loss_mw, running > 0)
+        has_machine = status @ np.eye(island.max() + 1)[island[rotors.bus]] > 0
+        shed_mw = 0.0 if trials.shed_mw is None else trials.shed_mw
+        served_mw = (np.maximum(problem.load_mw[trials.period] - shed_mw, 0) + _TINY) * inside
+        motor_mw = rotors.bus_weight * inside if trials.buses is None else served_mw
+        line_in, remaining = trials.line_in_after, self.remaining(trials)[:, self.responders.unit]
+        if line_in is None:
+            line_in = np.broadcast_to(True, (len(trials), len(problem.case.lines)))
+        return RotorModel(
+            **common,
+            disturbance_mw=loss_mw @ self._bus_in_area,
+            rotors=rotors,
+            status=status,
+            own_share=np.minimum(running.round(9), 1.0),
+            inside_share=np.where(remaining > 0, remaining, 1.0),
+            bus_damping=self._over_buses(common["damping"], served_mw),
+            motor_mva=self._over_buses(common["motor_gain"] * self.motors.slip_hz, motor_mw),
+            bus_disturbance_mw=loss_mw,
+            energised=inside & has_machine[:, island],
+            line_in=line_in,
         )
-        trial = np.flatnonzero(excess.max(axis=1) > 1)
-        if not len(trial):
-            break
-        area = excess[trial].argmax(axis=1)
-        step = np.tile(identity, (len(inertia), 1, 1))
-        step[trial, area] -= stiffness[trial, area] / tie[trial, area, None]
-        follows, stiffness = follows @ step, step.transpose(0, 2, 1) @ stiffness @ step
-    mass = follows.transpose(0, 2, 1) @ (inertia[:, :, None] * follows)
-    own_frequency = np.einsum("baa->ba", mass) > _TINY
-    follows = follows * own_frequency[:, None, :]
-    mass = np.where(own_frequency[:, :, None] & own_frequency[:, None, :], mass, identity)
-    return follows @ np.linalg.solve(mass, follows.transpose(0, 2, 1))
+
+    def _over_buses(self, by_area: Floats, weight: Floats) -> Floats:
+        """Each area's amount, shared among its buses by weight. Specks are left out."""
+        share = weight / np.maximum(weight @ self._bus_in_area, 1e-300)[:, self.rotors.bus_area]
+        return by_area[:, self.rotors.bus_area] * share * (share > _TINY)

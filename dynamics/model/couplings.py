@@ -1,11 +1,12 @@
 """How areas pull on each other, and which area feels a disturbance at a bus."""
 
 from abc import ABC, abstractmethod
+from copy import copy
 from typing import NamedTuple
 
 import numpy as np
 
-from ...grid.network import kron_reduce
+from ...grid.network import Network, kron_reduce
 from ...grid.problem import Problem
 from ...grid.record import Flags, Floats, Ints
 
@@ -25,8 +26,8 @@ class Coupled(NamedTuple):
     """(trial, area, area): row a gives a's frequency from the areas that have their own."""
 
 
-class Coupling(ABC):
-    """A division of the system into areas with one frequency each."""
+class Areas:
+    """A division of the system into areas, each of which reports one frequency."""
 
     def __init__(self, problem: Problem) -> None:
         self.problem = problem
@@ -39,12 +40,36 @@ class Coupling(ABC):
         self.anchors: Flags = np.ones(len(problem.units), dtype=bool)
         """The units that can give an area a frequency of its own."""
 
+
+class Coupling(Areas, ABC):
+    """Areas that each move as one rotor, and how they pull on each other."""
+
     @abstractmethod
     def couple(self, online: Floats, loss_mw: Floats, tripped_mw: Floats) -> Coupled:
         """The coupling with these units online, for a loss of power by trial and bus.
 
         `tripped_mw` is the part of that loss which was the output of each unit.
         """
+
+    def connect(self, network: Network, buses: Flags) -> None:
+        """Take these buses of this network as the grid. A coupling that uses lines overrides it."""
+
+    def couple_islands(self, buses: Flags, line_in: Flags, *given: Floats) -> Coupled:
+        """`couple`, where each trial has its own island and lines."""
+        count, areas = len(buses), len(self.names)
+        found = Coupled(
+            *map(np.zeros, [(count, areas, areas), (count, areas), (count, areas, areas)])
+        )
+        _, first, kind = np.unique(
+            np.hstack([buses, line_in]), axis=0, return_index=True, return_inverse=True
+        )
+        for number, trial in enumerate(first):
+            part, network, chosen = copy(self), self.problem.network, kind == number
+            inside = line_in[trial] & buses[trial, network.origin]
+            part.connect(network.without(~inside), buses[trial])
+            for whole, own in zip(found, part.couple(*(g[chosen] for g in given)), strict=True):
+                whole[chosen] = own
+        return found
 
     def _by_own_area(self, stiffness: Floats, loss_mw: Floats, tripped_mw: Floats) -> Coupled:
         """A loss is felt in the area of its bus, or of its unit where that has one of its own."""
@@ -75,7 +100,10 @@ class TieLines(Coupling):
 
     def __init__(self, problem: Problem) -> None:
         super().__init__(problem)
-        self._stiffness = problem.network.laplacian(problem.bus_area)
+        self.connect(problem.network, problem.buses_in(None))
+
+    def connect(self, network: Network, buses: Flags) -> None:
+        self._stiffness = network.laplacian(self.problem.bus_area)
 
     def couple(self, online: Floats, loss_mw: Floats, tripped_mw: Floats) -> Coupled:
         return self._by_own_area(self._stiffness, loss_mw, tripped_mw)
@@ -86,25 +114,30 @@ class ReducedNetwork(Coupling):
 
     def __init__(self, problem: Problem) -> None:
         super().__init__(problem)
-        admittance = np.array(
+        self._admittance = np.array(
             [
                 response.rating_mva / response.reactance_pu * unit.is_synchronous
                 for unit, response in zip(problem.units, problem.responses, strict=True)
             ]
         )
         if len(self.names) > 1:
-            self.anchors = admittance > 0
-        at_bus = admittance[:, None] * problem.unit_buses
+            self.anchors = self._admittance > 0
+        self.connect(problem.network, problem.buses_in(None))
+
+    def connect(self, network: Network, buses: Flags) -> None:
+        problem = self.problem
+        at_bus = self._admittance[:, None] * problem.unit_buses
         terminal: Flags = at_bus.any(axis=0)
-        self._lines, self._to_terminals = kron_reduce(problem.network.laplacian(), terminal)
+        self._lines, self._to_terminals = kron_reduce(network.laplacian(), terminal)
         in_area = np.eye(len(self.names))[problem.unit_area]
         self._machines = at_bus[:, terminal, None] * in_area[:, None, :]
         """(unit, terminal bus, area): the admittance that each unit adds."""
-        self._terminal_island = problem.network.island[terminal]
-        load = np.maximum(problem.load_mw, 0).sum(axis=0) + _TINY
+        self._terminal_island = network.island[terminal]
+        load = (np.maximum(problem.load_mw, 0).sum(axis=0) + _TINY) * buses
         centres = np.eye(len(self.names))[problem.bus_area].T * load
         self._least_admittance = _WEAKEST_AREA * centres.sum(axis=1) / problem.periods
-        self._load_centres = centres / centres.sum(axis=1, keepdims=True) @ self._to_terminals
+        centres /= np.maximum(centres.sum(axis=1, keepdims=True), _TINY**2)
+        self._load_centres = centres @ self._to_terminals
 
     def couple(self, online: Floats, loss_mw: Floats, tripped_mw: Floats) -> Coupled:
         if len(self.names) == 1:
@@ -125,9 +158,10 @@ class ReducedNetwork(Coupling):
         return Coupled(stiffness, disturbance, follows)
 
 
-COUPLINGS: dict[str, type[Coupling]] = {
+COUPLINGS: dict[str, type[Areas]] = {
     "single_area": SingleArea,
     "tie_lines": TieLines,
     "network_areas": ReducedNetwork,
-    "network": ReducedNetwork,
+    "network": Areas,
 }
+"""`network` couples machines, not areas: see `rotors`."""

@@ -8,8 +8,8 @@ import numpy as np
 from ....grid.detailed import VALVE_LIMITS, Device
 from ....grid.record import Flags, Floats, Ints
 from ....grid.units import Condenser
-from ...model.areas import Responders
 from ...model.coefficients import Plant
+from ...model.governors import Responders
 from ...trials import Trials
 from .circuit import Circuit, Islands
 from .loads import add_loads, add_motors, served_mw, spilt_mw

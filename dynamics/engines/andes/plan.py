@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ....grid.record import Floats, Ints
-from ...model.areas import Responders
+from ...model.governors import Responders
 
 Index = str | int
 """A device's `idx` in ANDES."""

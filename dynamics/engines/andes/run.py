@@ -5,7 +5,7 @@ import numpy as np
 from ....formats.andes_system import System, new_system, quiet
 from ....grid.detailed import VALVE_LIMITS
 from ....grid.record import Floats
-from ...model.areas import dead_band
+from ...model.governors import dead_band
 from .controls import MachineControls
 from .plan import Index, Outcome, Plan, Valve
 

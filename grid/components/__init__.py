@@ -1,0 +1,1 @@
+"""The equipment of a power system, as validated data."""
