@@ -216,7 +216,7 @@ class _Draft:
             **({"dbL": -band_pu, "dbU": band_pu} if band_pu else {}),
         )
         down, up = self.room_mw[:, unit] * share / self.base_mva
-        self.plan.valves.append(Valve(self.plan.devices[-1][0], idx, down, up))
+        self.plan.classical_valves.append(Valve(self.plan.devices[-1][0], idx, down, up))
 
     def _voltage_regulators(self, everywhere: bool) -> None:
         """Ideal regulators: at large inverters, and on request at every bus."""

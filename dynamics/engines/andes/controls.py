@@ -1,4 +1,4 @@
-"""The damping and the voltage regulator of classical machines, set between ANDES's steps."""
+"""Classical machines' damping, voltage regulators and valve stops, set between ANDES's steps."""
 
 import numpy as np
 
@@ -65,3 +65,30 @@ class MachineControls:
             self._bend = (slope - self._slope) / (step_s + self._steps_s[-1])
         self._centre, self._slope, self._field = centre, slope, self._next_field
         self._steps_s.append(step_s)
+
+
+class ValveStops:
+    """Holds each classical governor of one ANDES model at its limit while it asks for more.
+
+    ANDES's own anti-windup limiter chatters when the step is far longer than the valve's lag, and
+    then lets power through. So a governor at its limit gets no gain, and that limit as its order.
+    """
+
+    def __init__(self, plan: Plan, system: System, kind: str) -> None:
+        valves = [valve for valve in plan.classical_valves if valve.model == kind]
+        self._model, self._dae = model, _ = system.models[kind], system.dae
+        self._at = at = np.array(model.idx2uid([valve.idx for valve in valves]))
+        self._least, self._most = np.array([(-v.room_down, v.room_up) for v in valves]).T
+        self._gain, self._order = model.gain.v[at], model.pref0.v[at]
+        self._band = model.dbU.v[at] if "dbU" in model.params else 0.0
+        self._speed = model.omega.a[at]
+
+    def prepare(self, step_s: float) -> None:
+        """Decide on the speeds that are expected at the end of a step."""
+        dae, speed = self._dae, self._speed
+        ahead = dae.x[speed] - 1 + step_s * dae.f[speed] / dae.Tf[speed]
+        asked = -self._gain * (ahead - np.clip(ahead, -self._band, self._band))
+        given = np.clip(asked, self._least, self._most)
+        stopped = given != asked
+        self._model.gain.v[self._at] = self._gain * ~stopped
+        self._model.pref0.v[self._at] = self._order + given * stopped

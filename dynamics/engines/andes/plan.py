@@ -72,6 +72,8 @@ class Plan:
     """By bus: the constant-power load that carries inverters, links and the event."""
     machines: list[Machine] = field(default_factory=list)
     valves: list[Valve] = field(default_factory=list)
+    """Of detailed governors, which also have limits of their own."""
+    classical_valves: list[Valve] = field(default_factory=list)
     balances: list[Balance] = field(default_factory=list)
     trips: list[tuple[str, Index]] = field(default_factory=list)
     """The units, lines and ideal voltage regulators that the event switches off."""

@@ -6,7 +6,7 @@ from ....formats.andes_system import System, new_system, quiet
 from ....grid.detailed import VALVE_LIMITS
 from ....grid.record import Floats
 from ...model.governors import dead_band
-from .controls import MachineControls
+from .controls import MachineControls, ValveStops
 from .plan import Index, Outcome, Plan, Valve
 
 _BALANCE_ROUNDS = 12
@@ -164,6 +164,8 @@ class _Simulation:
         self.to_areas = np.where(own.any(axis=1, keepdims=True), own, followed)
         self.to_areas[plan.island < 0] = 0
         self.controls = MachineControls(plan, system, inertia)
+        kinds = {valve.model for valve in plan.classical_valves}
+        self.stops = [ValveStops(plan, system, kind) for kind in kinds]
         self.first_angle = system.dae.x[self.angle].copy()
         self.injections = system.PQ.idx2uid(plan.injections)
         self.load_pu = system.PQ.Ppf.v[self.injections] + plan.step_mw / plan.base_mva
@@ -217,6 +219,8 @@ class _Simulation:
         while True:
             lag_mw = self._set_injections(step_s)
             self.controls.prepare(step_s)
+            for stops in self.stops:
+                stops.prepare(step_s)
             tds.h = step_s
             dae.t[...] = self.time_s[-1] + step_s
             if tds.itm_step():
