@@ -75,7 +75,10 @@ def random_trial(problem: Problem, random: np.random.Generator) -> Trials:
     for attempt in range(1000):
         online = problem.available[period].copy()
         online[:count] = random.random(count) < random.uniform(0.3, 0.9) + attempt / 500
-        if online[:count].sum() > 1 and (output_mw := dispatch(problem, period, online)) is not None:
+        if (
+            online[:count].sum() > 1
+            and (output_mw := dispatch(problem, period, online)) is not None
+        ):
             break
     else:
         return random_trial(problem, random)
@@ -166,7 +169,9 @@ def main() -> None:
         notes += [f"{name}: in ANDES, {failure}" for failure in found.failures]
         for usage, errors in zip(found.usage, found.errors["network"], strict=True):
             shown = ", ".join(f"{error:+.1%}" for error in errors)
-            notes += [f"{name}: {usage:.0%} of a limit; RoCoF, nadir, settling {shown}"] * given.list
+            notes += [
+                f"{name}: {usage:.0%} of a limit; RoCoF, nadir, settling {shown}"
+            ] * given.list
     print("", *notes, sep="\n")
 
 

@@ -49,19 +49,6 @@ class Builder:
         """The devices and the event of a batch of one trial."""
         return _Draft(self, trial, hold_voltages).plan
 
-    def follows(self, trial: Trials) -> Floats:
-        """(area, unit): the weights of the machines' speeds in each area's frequency."""
-        plant = self.plant
-        left = trial.online * plant.remaining(trial)
-        own = np.eye(len(plant.areas))[plant.unit_area].T * left * plant.inertia
-        own /= np.maximum(own.sum(axis=1, keepdims=True), 1e-300)
-        if not len(plant.areas) == len(self.problem.areas) > 1:
-            return own
-        from ...model.couplings import ReducedNetwork
-
-        nothing = np.zeros((1, self.problem.network.size))
-        return ReducedNetwork(self.problem).couple(left, nothing, 0 * left).follows[0] @ own
-
 
 class _Draft:
     def __init__(self, builder: Builder, trial: Trials, hold_voltages: bool) -> None:
@@ -86,7 +73,7 @@ class _Draft:
             duration_s=problem.study.dynamics.duration_s,
             step_s=problem.study.andes.step_s,
             island=island,
-            follows=builder.follows(trial),
+            follows=plant.frequency_weights(trial),
             inverters=self._inverters(),
             step_mw=self._step_mw(static),
         )

@@ -210,7 +210,10 @@ class _Simulation:
         sixth = np.minimum((6 * time_s / time_s[-1]).astype(int), 5)
         earlier, before, last = (centres[sixth == part].mean(axis=0) for part in (3, 4, 5))
         allowed = np.maximum(_SETTLED_SHARE * np.abs(last), _SETTLED_HZ)
-        steady = (np.abs(last - before) <= allowed) & (np.abs(before - earlier) <= 6 * allowed)
+        # Frequency is flat at a late nadir too, so there it must stay flat for longer.
+        past_nadir = time_s[np.abs(centres).argmax(axis=0)] < time_s[-1] / 2
+        steady = np.abs(last - before) <= allowed
+        steady &= np.abs(before - earlier) <= np.where(past_nadir, 6, 1) * allowed
         return np.abs(last) if steady.all() else None
 
     def _advance(self, step_s: float) -> None:
