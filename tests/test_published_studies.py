@@ -36,6 +36,7 @@ def test_118_buses_end_secure(shared):
     result = freqloop.solve(shared / "studies/ieee118.toml")
     assert result.status == "secure"
     assert result.lower_bound <= result.cost <= 4_275_000
+    assert "The machine-level model fails" in result.warnings
 
 
 def test_the_118_bus_workbook_as_published_cannot_be_served(shared):

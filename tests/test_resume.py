@@ -140,10 +140,12 @@ def test_a_checkpoint_of_one_rotor_per_area_leaves_no_verdict_or_bound(tmp_path)
     """It holds a whole search of `three-area` at noon, where `network` had one rotor per area."""
     shutil.copytree(STORED.with_name("checkpoint-v1-areas"), tmp_path, dirs_exist_ok=True)
     noon = {"horizon.first_period": 12, "horizon.periods": 2}
+    bounds = [np.load(path)["figures"][1] for path in tmp_path.glob("checkpoint/*.npz")]
     fresh = freqloop.solve("three-area", overrides=noon)
     resumed = freqloop.solve("three-area", overrides=noon, out=tmp_path, resume=True)
     assert (resumed.status, resumed.judge) == ("secure", "machine-level model")
     assert (resumed.cost, resumed.lower_bound) == pytest.approx((fresh.cost, fresh.lower_bound))
+    assert resumed.lower_bound != pytest.approx(max(bounds), rel=0.001)
 
 
 @pytest.mark.parametrize(
