@@ -25,6 +25,9 @@ from .valves import grouped_valves, numbered
 _LONGEST_STEP_S = 0.025
 _LONGEST_STEP_WITH_MOTORS_S = 0.0125
 _RADIANS_PER_STEP = 0.35
+_MOST_RADIANS_PER_STEP = 0.65
+_LEAST_SHARE = 0.001
+"""The step need not resolve the swing of a rotor with less of its area's inertia."""
 _DECAY_PER_STEP = 0.2
 _FEEDBACK_S = 0.05
 """A governor's step response at this time counts as immediate, when the step is chosen."""
@@ -129,7 +132,9 @@ class RotorBatch:
         in_area = np.eye(model.own_share.shape[1])[fleet.area]
         area_inertia = np.maximum(inertia @ in_area, 1e-300)
         swing = np.sqrt(2 * np.pi * (inertia * fleet.stiffness) @ in_area / area_inertia)
-        rates = [swing.max(axis=1) / _RADIANS_PER_STEP]
+        counts = inertia > _LEAST_SHARE * area_inertia[:, fleet.area]
+        quickest = (np.sqrt(2 * np.pi * fleet.stiffness) * counts).max(axis=1, initial=0)
+        rates = [swing.max(axis=1) / _RADIANS_PER_STEP, quickest / _MOST_RADIANS_PER_STEP]
         rates.append(np.where(model.motor_mva.any(axis=1), 1 / _LONGEST_STEP_WITH_MOTORS_S, 0))
         if grouping.governors:
             whole = np.where(inertia.any(axis=1), inertia.sum(axis=1), np.inf)[:, None]
