@@ -1,10 +1,12 @@
 """The `batch` engine against ANDES, over seeded random commitments of four systems.
 
-    python benchmarks/against_andes.py [--cases N] [--seed S] [--jobs J] [--list] [SYSTEM ...]
+    python benchmarks/against_andes.py [--cases N] [--seed S] [--lossless] [--list] [SYSTEM ...]
 
 A case is a random period, a random commitment that can serve it, and a random contingency of the
-study. Of unit trips, it is one of the three largest. Each error is of the worst area's metric, and
-one below zero means that `batch` is optimistic. The studies are read from ../shared/studies.
+study. Of unit trips, it is one of the three largest. `batch` is timed on a pool of different cases.
+ANDES runs some of them: two thirds from those that `batch` puts at 80% to 150% of a limit, and the
+rest from the others. Each error is of the worst area's metric, and one below zero means that
+`batch` is optimistic. The studies are read from ../shared/studies.
 """
 
 import argparse
@@ -24,20 +26,21 @@ from freqloop.formats.andes_system import generated_code
 from freqloop.grid.problem import Problem
 from freqloop.grid.record import Flags, Floats
 from freqloop.grid.schedule import Schedule
+from freqloop.grid.study import Study
 
 STUDIES = Path(__file__).resolve().parents[2] / "shared" / "studies"
 SYSTEMS = {
-    "three-area": ("three-area", 30),
-    "ieee39": (STUDIES / "ieee39.toml", 24),
-    "ieee118": (STUDIES / "ieee118.toml", 12),
+    "three-area": ("three-area", 24),
+    "ieee39": (STUDIES / "ieee39.toml", 15),
+    "ieee118": (STUDIES / "ieee118.toml", 9),
     "rts-gmlc": (STUDIES / "rts-gmlc-day.toml", 24),
 }
 """Each study, and its default number of cases."""
 COUPLINGS = ("network", "network_areas", "tie_lines")
-NEAR = 0.8
+NEAR, FAR_BEYOND = 0.8, 1.5
 SPARE = 0.1
 """A commitment keeps this share of the load as headroom."""
-TIMED_TRIALS = 400
+POOL = 300
 
 
 def dispatch(problem: Problem, period: int, online: Flags) -> Floats | None:
@@ -49,7 +52,7 @@ def dispatch(problem: Problem, period: int, online: Flags) -> Floats | None:
     lower, upper = problem.lower_mw[period] * online, problem.upper_mw[period] * online
     lower, upper = np.maximum(lower, 0), np.where(lower < 0, 0, upper)
     load = problem.load_mw[period]
-    if upper.sum() < (1 + SPARE) * load.sum():
+    if upper.sum() < (1 + SPARE) * load.sum() or lower.sum() > load.sum():
         return None
     even = np.where(thermal, lower, upper)
     even += (upper - even) * max(load.sum() - even.sum(), 0) / max((upper - even).sum(), 1e-9)
@@ -108,28 +111,29 @@ class Comparison:
     speed_ratio: float
 
 
-def compare(source: str | Path, cases: int, seed: int = 0, jobs: int = 1) -> Comparison:
+def compare(study: Study, cases: int, seed: int = 0, pool: int = POOL) -> Comparison:
     """Run the same cases in ANDES, and in `batch` on each coupling."""
-    study, random = freqloop.load(source), np.random.default_rng(seed)
     problems = {c: Problem(freqloop.load(study, {"dynamics.coupling": c})) for c in COUPLINGS}
-    problem = problems["network"]
-    trials = Trials.join([random_trial(problem, random) for _ in range(cases)])
-    andes, batch = AndesEngine(problem, jobs), make_engine("batch", problem)
+    problem, random = problems["network"], np.random.default_rng(seed)
+    drawn = Trials.join([random_trial(problem, random) for _ in range(max(pool, cases))])
+    andes, batch = AndesEngine(problem), make_engine("batch", problem)
+    batch.metrics(drawn[:1])  # neither engine is timed while it compiles
     generated_code()
     began = time.process_time()
-    andes.outcomes(trials[:3])  # so few stay in this process, where they can be timed
-    andes_s = (time.process_time() - began) / len(trials[:3])
+    expected = (batch.metrics(drawn) / problem.limits).max(axis=(1, 2))
+    batch_s = (time.process_time() - began) / len(drawn)
+    near = (expected > NEAR) & (expected < FAR_BEYOND)
+    first = np.flatnonzero(near)[: 2 * cases // 3]
+    order = np.r_[first, np.flatnonzero(~near), np.flatnonzero(near)[len(first) :]]
+    trials, began = drawn[order[:cases]], time.process_time()
     failures = np.array([outcome.failure for outcome in andes.outcomes(trials)])
+    ratio = (time.process_time() - began) / andes.simulations / batch_s
     ran = trials[failures == ""]
     truth = andes.metrics(ran).max(axis=1)
     errors = {
         coupling: make_engine("batch", each).metrics(ran).max(axis=1) / truth - 1
         for coupling, each in problems.items()
     }
-    many = trials[np.arange(TIMED_TRIALS) % cases]
-    began = time.process_time()
-    batch.metrics(many)
-    ratio = andes_s * TIMED_TRIALS / (time.process_time() - began)
     usage = (truth / problem.limits).max(axis=1)
     return Comparison(errors, usage, failures[failures != ""].tolist(), ratio)
 
@@ -153,7 +157,7 @@ def main() -> None:
     parser.add_argument("systems", nargs="*", help=f"any of {', '.join(SYSTEMS)}, or a study file")
     parser.add_argument("--cases", type=int, help="for each system")
     parser.add_argument("--seed", type=int, default=0)
-    parser.add_argument("--jobs", type=int, default=1)
+    parser.add_argument("--lossless", action="store_true", help="remove the lines' resistance")
     parser.add_argument("--list", action="store_true", help="also print every case on `network`")
     given = parser.parse_args()
     metrics = [f"`{c}`: {metric}" for c in COUPLINGS for metric in ("RoCoF", "nadir")]
@@ -163,7 +167,11 @@ def main() -> None:
     notes = []
     for name in given.systems or SYSTEMS:
         source, cases = SYSTEMS.get(name, (name, 12))
-        found = compare(source, given.cases or cases, given.seed, given.jobs)
+        study = freqloop.load(source)
+        if given.lossless:
+            lines = [line.replace(resistance_pu=0) for line in study.case.lines]
+            study = study.replace(case=study.case.replace(lines=lines))
+        found = compare(study, given.cases or cases, given.seed)
         for row in rows(name, found):
             print("|", " | ".join(row), "|", flush=True)
         notes += [f"{name}: in ANDES, {failure}" for failure in found.failures]

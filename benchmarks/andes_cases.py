@@ -46,6 +46,7 @@ def compare(name: str, units: list[str], rate_limits: bool) -> None:
     settings = {
         "contingency": [{"kind": "unit_trip", "units": units or "all"}],
         "limits.nadir_hz": 1,
+        "dynamics.coupling": "network_areas",
         "dynamics.load_damping_pu": 0,
         "dynamics.duration_s": 20,
     }
