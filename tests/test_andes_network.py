@@ -151,6 +151,19 @@ def test_an_island_that_collapses_does_not_take_the_other_with_it():
     assert np.isinf(found["split, island of bus b"][0][1]).all()
 
 
+def test_neither_an_empty_bus_nor_a_failure_in_another_island_breaks_a_run():
+    towns = two_machines()
+    ends = ("am", "mb", "bx", "xy")
+    system = towns.replace(
+        buses=[*towns.buses, *({"name": name, "area": "b"} for name in "mxy")],
+        lines=[{"name": e, "from_bus": e[0], "to_bus": e[1], "reactance_pu": 0.1} for e in ends],
+    )
+    split = stormy(system, {"outages": [{"line": e, "period": 1 + (e != "bx")} for e in ends]})
+    found = by_event(split, schedule(split, output_mw=[[120, 80], [100, 100]]))
+    assert found["split, island of bus a"][0][0, SETTLING] == pytest.approx(20 / 160, rel=0.01)
+    assert not found["split, island of bus m"][0].any()
+
+
 def test_runs_on_other_lines_are_not_mistaken_for_each_other():
     lines = two_machines().lines
     system = two_machines().replace(lines=[*lines, lines[0].replace(name="M")])

@@ -97,7 +97,8 @@ class Circuit:
             spur = plan.add("Bus", Vn=kv, a0=angles[alone])
             plan.add("Line", bus1=name, bus2=spur, Vn1=kv, Vn2=kv, r=0.0, x=0.1, **base)
         branches = self._detailed(plan, islands) if self.devices else self._own(plan, islands, base)
-        for line in np.flatnonzero(islands.line_in & ~islands.line_in_after).tolist():
+        failing = islands.line_in & ~islands.line_in_after
+        for line in np.flatnonzero(failing & islands.energised[islands.network.origin]).tolist():
             plan.trips.append(branches[self.problem.case.lines[line].name])
         # What a split parts from the judged island may collapse, and that must not end this run.
         for parted in np.flatnonzero(islands.energised & ~islands.judged).tolist():

@@ -105,8 +105,9 @@ class AndesEngine(Engine):
         left = (trial.online[0] > 0.5) & ~trial.tripped[0] & (self.plant.inertia > 0)
         turning = problem.unit_buses[left].any(axis=0) & islands.judged
         bare = islands.judged & ~np.isin(islands.after, islands.after[turning])
-        needed_mw = np.maximum(served_mw(problem, trial), 0) + np.abs(self.plant.loss_mw(trial)[0])
-        if needed_mw[bare].sum() > _ROUNDING_MW:
+        net_mw = np.bincount(islands.after, self.plant.loss_mw(trial)[0] * bare)
+        load_mw = np.maximum(served_mw(problem, trial), 0) @ bare
+        if load_mw + np.abs(net_mw).sum() > _ROUNDING_MW:
             failure = "no machine is left online to hold the frequency"
             return Outcome.failed(len(self.plant.areas), failure)
         if turning.any():
