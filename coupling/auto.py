@@ -41,7 +41,7 @@ def auto(search: Search) -> None:
     if not search.problem.events:
         propose_once(search)
     elif _is_one_free_day(search) and exact.obstacle(search.problem, _ENUMERATE_UP_TO) is None:
-        exact.exact(search, search.master.gap / 10)  # one small MILP: a tight gap costs little
+        exact.exact(search, search.master.gap / 100)  # one small MILP: a tight gap costs little
     else:
         aim_at_the_limits(search)
 

@@ -29,6 +29,7 @@ PARTS = {
     "methods": secure.methods,
     "engines": engines.engines,
     "year": scale.year,
+    "large": scale.large,
     "california": scale.california,
 }
 

@@ -39,6 +39,55 @@ def california(options: Namespace) -> None:
     print_ratio("auto / none", [(auto, plain)])
 
 
+def large(options: Namespace) -> None:
+    """`verify` of 500 and of 2,000 buses with motors, against every trip, on `network`."""
+    path = options.shared / "data" / "matpower" / "pglib_opf_case500_goc.m"
+    runs = [isolated(f"{500 * copies:,} buses", verify_copies, path, copies) for copies in (1, 4)]
+    print_ratio("2,000 buses / 500", [(runs[1], runs[0])])
+
+
+def verify_copies(path: Path, copies: int) -> Run:
+    """Copies of a grid in a chain, each an area, with three lines from one to the next."""
+    import pandas as pd
+
+    import freqloop
+
+    def repeated(rows: tuple, *keys: str) -> list:
+        return [
+            row.replace(**{key: f"{copy}.{getattr(row, key)}" for key in keys})
+            for copy in range(copies)
+            for row in rows
+        ]
+
+    one = freqloop.load(path).case
+    ties = [
+        {"name": f"tie {c}.{b}", "from_bus": f"{c}.{b}", "to_bus": f"{c + 1}.{b}"}
+        | {"reactance_pu": 0.01}
+        for c in range(copies - 1)
+        for b in (bus.name for bus in one.buses[::200])
+    ]
+    case = one.replace(
+        buses=repeated(one.buses, "name", "area"),
+        lines=repeated(one.lines, "name", "from_bus", "to_bus") + ties,
+        thermal=repeated(one.thermal, "name", "bus"),
+        condensers=repeated(one.condensers, "name", "bus"),
+        loads=repeated(one.loads, "bus"),
+        motors={"share": 0.4},
+    )
+    most_mw = pd.DataFrame([{unit.name: unit.p_max_mw for unit in case.thermal}], index=[1])
+    loading = sum(load.demand_mw[0] for load in case.loads) / most_mw.values.sum()
+    settings = {"contingency": [{"kind": "unit_trip"}], "limits.nadir_hz": 0.5}
+    warm_up()
+    with TemporaryDirectory() as folder:
+        files = Path(folder, "on.csv"), Path(folder, "mw.csv")
+        for file, table in zip(files, ((most_mw > 0) * 1, loading * most_mw), strict=True):
+            table.to_csv(file, index_label="period")
+        clock = Stopwatch()
+        result = freqloop.verify(case, *files, jobs=1, overrides=settings)
+    worst = f"worst nadir {float(result.nadir_hz.max()):.3f} Hz"
+    return Run(clock.read(), f"{result.simulations:,} trips, {worst}")
+
+
 def write_schedules(study: Path, folder: Path) -> Run:
     """A priority list: each day, the cheapest units that cover its peak, all loaded alike."""
     import pandas as pd
