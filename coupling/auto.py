@@ -233,7 +233,11 @@ def _climb(search: Search, guesses: Guesses, best: Proposal) -> None:
     master, margin = search.master, np.full(search.problem.periods, MARGIN)
     guesses.forget()
     for _ in range(_CLIMB_ROUNDS):
-        if search.exhausted or (proposal := master.propose()) is None or not proposal.beats(best):
+        if search.exhausted or (relaxed := master.relax()) is None:
+            return
+        free = master.differences(best, relaxed)
+        proposal = master.propose_near(relaxed, free, master.gap)
+        if proposal is None or not proposal.beats(best):
             return
         candidate = search.simulate(proposal)
         if candidate.assessment.secure or not guesses.cut(candidate, margin, _TIMID):
