@@ -4,7 +4,7 @@ VENV ?= .venv
 .PHONY: demo test
 
 demo: $(VENV)/.installed
-	$(VENV)/bin/freqloop solve three-area --out results/three-area
+	$(VENV)/bin/freqloop solve three-area --method inertia --confirm 6 --out results/three-area
 
 test: $(VENV)/.installed
 	$(VENV)/bin/python -m pytest -n 2 --dist worksteal

@@ -44,7 +44,7 @@ def exact(search: Search, gap: float = 1e-7) -> None:
     done = np.zeros_like(pending)
     while _restrict(search, candidate, pending) and (proposal := master.propose()):
         candidate, done = search.simulate(proposal), done | pending
-        pending = candidate.assessment.insecure & ~done
+        pending = candidate.assessment.insecure & ~(done & _is_exhaustive(search.problem))
         if not pending.any() or search.exhausted:
             break
     if master.infeasible and not search.reasons and (done | pending).any():
@@ -55,10 +55,18 @@ def exact(search: Search, gap: float = 1e-7) -> None:
         )
 
 
+def _is_exhaustive(problem: Problem) -> bool:
+    """Whether the commitment alone decides security. Shedding and line losses follow the dispatch.
+
+    If not, a period that fails is enumerated again at its dispatch, and nothing is proven.
+    """
+    return problem.shedding_price is None and not problem.has_line_losses
+
+
 def _restrict(search: Search, candidate: Candidate, periods: Flags) -> bool:
     """Hand the master these periods' secure commitments. False if time ran out or one has none."""
     problem, hopeless = search.problem, {}
-    valid = problem.shedding_price is None  # shed load gives no damping, and is not enumerated
+    valid = _is_exhaustive(problem)
     for period in np.flatnonzero(periods).tolist():
         if search.master.out_of_time:
             return False

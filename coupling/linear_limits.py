@@ -24,7 +24,8 @@ def broken_limits(engine: Engine, candidate: Candidate, margin: Floats | None = 
                                where the damping is that of the served load.
     RoCoF at the first instant, where it is limited and the island is one area:
                                limit * sum(inertia * on) >= loss.
-    That one fails where motors have rotors of their own, since they take part of the loss at once.
+    That one fails where motors have rotors of their own, since they take part of the loss at once,
+    and where falling line losses do. Rising line losses count only in the rows with a margin.
     """
     problem, assessment = engine.problem, candidate.assessment
     periods, events = np.nonzero((assessment.usage > 1).any(axis=(2, 3)))
@@ -98,7 +99,8 @@ def _limits(engine: Engine, trial: Trials, margin: float) -> Iterator[Row]:
     damping = plant.steady_damping(unshed)[0]
     per_served_mw = problem.study.dynamics.load_damping_pu / problem.nominal_hz
     instant = problem.study.limits.rocof_window_s == 0 and np.isfinite(problem.limits[ROCOF])
-    instant &= not (plant.is_machine_level and problem.motors)
+    instant &= not (plant.is_machine_level and problem.motors) and not problem.has_line_losses
+    grown = np.maximum(plant.loss_factors(trial)[0], 1.0) if margin else np.ones(len(felt))
     for island in np.unique(island_of):
         present = (island_of[plant.unit_area] == island) * plant.remaining(trial)[0]
         buses, areas = (problem.network.island == island) & felt, island_of == island
@@ -132,4 +134,6 @@ def _limits(engine: Engine, trial: Trials, margin: float) -> Iterator[Row]:
                 row = replace(row, shed=-per_served_mw * settling_hz / size_mw * buses)
             rows.append(with_steady_gains(engine, trial, row, size_mw))
         for row in rows:
-            yield facing_the_loss(engine, trial, row, buses, (1 + margin) / loss_mw)
+            yield facing_the_loss(
+                engine, trial, row, buses, (1 + margin) * grown[buses].max() / loss_mw
+            )

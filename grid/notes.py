@@ -60,6 +60,12 @@ def dynamics_notes(problem: "Problem") -> list[str]:
             f"The rows of `{study.solve.method}` model one frequency, the centre of inertia. "
             f"The simulation judges each of the {len(problem.areas)} areas, which swing around it."
         )
+    if problem.has_line_losses:
+        notes.append(
+            "Each disturbance counts the change of the lines' losses, from DC flows. Falling "
+            "losses get no credit in settling. Security then depends on dispatch, so enumerating "
+            "commitments proves no optimum."
+        )
     if problem.motors:
         unsaid = [key for key in Motors.model_fields if key not in problem.motors.model_fields_set]
         if unsaid:

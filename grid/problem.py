@@ -67,6 +67,9 @@ class Problem(Layout):
         self.coupling = study.dynamics.coupling or ("network" if case.lines else "single_area")
         if self.coupling == "network" and not case.lines and len(self.areas) == 1:
             self.coupling = "network_areas"  # without lines, the machines cannot swing apart
+        resistive = study.dynamics.line_losses and any(k.resistance_pu for k in case.lines)
+        self.has_line_losses = resistive and self.coupling == "network"
+        """Whether the frequency model counts them, which makes it depend on the dispatch."""
         self.motors = self._motors()
         by_area = self.coupling == "network_areas" and len(self.areas) > 1
         self.responses, dynamic_notes = defaults.complete(

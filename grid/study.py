@@ -110,6 +110,8 @@ class Dynamics(Record):
     """Count induction motors. Default: if the case describes them."""
     motor_share: Share | None = None
     """Overrides the motors' share of the load."""
+    line_losses: bool = True
+    """`network`: where lines have resistance, count the change of their losses in an event."""
     duration_s: Annotated[Positive, Field(le=600)] = 30.0
     """Simulated time. It is extended wherever the deviation is still growing at the end."""
 

@@ -168,3 +168,26 @@ def test_a_trial_does_not_depend_on_its_company():
     for period, event in np.argwhere(happens(study, point)):
         alone = engine.metrics(trials_of(study, point, period[None], event[None]))[0]
         assert alone == pytest.approx(together[period, event], rel=1e-9)
+
+
+@pytest.mark.parametrize("engine", ENGINES)
+@pytest.mark.parametrize(("mw", "added_mw"), [(20, 0.88), (-20, 0.72)])
+def test_the_change_of_line_losses_joins_the_disturbance(engine, mw, added_mw):
+    """100 MW cross a resistance of 0.02 pu: 2 MW of losses, 2.88 at 120 MW, and 1.28 at 80.
+
+    The model adds a fifth to the change.
+    """
+    machine = unit("G", 500, bus="a", inertia_s=5, droop_pu=0.05)
+    system = case(
+        [100],
+        machine,
+        buses=[{"name": "a"}, {"name": "b", "load_weight": 1}],
+        lines=[line("a", "b", 0.1) | {"resistance_pu": 0.02}],
+    )
+    lossy, lossless = (
+        metrics(
+            problem(system, step(mw) | BARE | {"dynamics.line_losses": on}), engine, output_mw=100
+        )
+        for on in (True, False)
+    )
+    assert lossy == pytest.approx(lossless * (1 + 1.2 * added_mw / 20), rel=1e-4)

@@ -12,10 +12,13 @@ from .balance import Model
 from .couplings import COUPLINGS, Areas, Coupling
 from .disturbances import ROUNDING_MW, disturbance_mw
 from .governors import STEP_SLOPE, Responders, dead_band
+from .line_losses import loss_factors
 from .motors import motor_constants
 from .rotors import LEAST_STATUS, RotorModel, Rotors
 
 _TINY = 1e-9
+_TYPICAL_DEPTH_PU = 0.008
+"""The deviation at which responses are compared, to tell where a loss is made up."""
 
 
 class Plant:
@@ -111,6 +114,34 @@ class Plant:
         """The power that each trial's event takes away, by bus."""
         return disturbance_mw(self.problem, trials)
 
+    def loss_factors(self, trials: Trials) -> Floats:
+        """By trial and bus, what the change of the lines' losses makes of the disturbance.
+
+        Inertia makes up a loss at first, and primary response later, so each gets half the weight.
+        Settling takes no factor below 1, which keeps the lossless balance a necessary condition.
+        """
+        problem = self.problem
+        if not problem.has_line_losses:
+            return np.ones((len(trials), problem.network.size))
+        loss_mw = self.loss_mw(trials.scaled(np.ones(len(trials))))
+        remaining, depth_hz = self.remaining(trials), _TYPICAL_DEPTH_PU * problem.nominal_hz
+        response_mw = trials.online * self.gain_in(trials) * depth_hz
+        if self.capped:
+            deficit = loss_mw.sum(axis=1, keepdims=True) >= 0
+            room_mw = np.where(deficit, trials.room_up_mw, trials.room_down_mw)
+            response_mw = np.minimum(response_mw, room_mw)
+        relieved = _TYPICAL_DEPTH_PU * problem.study.dynamics.load_damping_pu
+        relief_mw = relieved * np.maximum(problem.load_mw[trials.period], 0) + _TINY
+        island, pick_up = problem.network.island, np.zeros(loss_mw.shape)
+        for weight in (
+            (trials.online * remaining * self.inertia) @ problem.unit_buses + _TINY,
+            (response_mw * remaining) @ problem.unit_buses + relief_mw,
+        ):
+            weight = weight if trials.buses is None else weight * trials.buses
+            total = weight @ np.eye(island.max() + 1)[island]
+            pick_up += weight / np.maximum(total, _TINY)[:, island] / 2
+        return loss_factors(problem, trials, loss_mw, pick_up)
+
     def frequency_weights(self, trial: Trials) -> Floats:
         """For a batch of one trial, by area and unit: an area's frequency from machines' speeds."""
         model = self._rotor_model(trial, self.loss_mw(trial))[0]
@@ -178,16 +209,17 @@ class Plant:
         line_in, remaining = trials.line_in_after, self.remaining(trials)[:, self.responders.unit]
         if line_in is None:
             line_in = np.broadcast_to(True, (len(trials), len(problem.case.lines)))
+        factor = self.loss_factors(trials)
         return RotorModel(
             **common,
-            disturbance_mw=loss_mw @ self._bus_in_area,
+            disturbance_mw=(loss_mw * np.maximum(factor, 1.0)) @ self._bus_in_area,
             rotors=rotors,
             status=status,
             own_share=np.minimum(running.round(9), 1.0),
             inside_share=np.where(remaining > 0, remaining, 1.0),
             bus_damping=self._over_buses(common["damping"], served_mw),
             motor_mva=self._over_buses(common["motor_gain"] * self.motors.slip_hz, motor_mw),
-            bus_disturbance_mw=loss_mw,
+            bus_disturbance_mw=loss_mw * factor,
             energised=inside & has_machine[:, island],
             line_in=line_in,
         )

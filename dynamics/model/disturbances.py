@@ -3,7 +3,7 @@
 import numpy as np
 
 from ...grid.problem import Problem
-from ...grid.record import Floats
+from ...grid.record import Flags, Floats
 from ..trials import Trials
 
 ROUNDING_MW = 1e-4
@@ -40,15 +40,27 @@ def _lost_imports_mw(problem: Problem, trials: Trials) -> Floats:
     """
     assert trials.line_in is not None and trials.line_in_after is not None
     assert trials.buses is not None
+    network, injected_mw = problem.network, net_injection_mw(problem, trials)
+    flow_mw = flows_mw(problem, trials.line_in, injected_mw) * ~trials.line_in_after
+    lost_mw = np.zeros(injected_mw.shape)
+    np.add.at(lost_mw.T, network.end, flow_mw.T)
+    np.add.at(lost_mw.T, network.origin, -flow_mw.T)
+    rest_mw = ((-injected_mw - lost_mw) * trials.buses).sum(axis=1, keepdims=True)
+    return lost_mw + rest_mw / np.maximum(trials.buses.sum(axis=1, keepdims=True), 1)
+
+
+def net_injection_mw(problem: Problem, trials: Trials) -> Floats:
+    """By trial and bus, generation less served load before the event."""
     supply = trials.output_mw @ problem.unit_buses + trials.transfer_mw @ problem.link_buses
     relief = 0.0 if trials.relief_mw is None else trials.relief_mw
-    withdrawn_mw = problem.load_mw[trials.period] - relief - supply
-    lost_mw, failing = np.zeros(withdrawn_mw.shape), trials.line_in & ~trials.line_in_after
-    states, state = np.unique(trials.line_in, axis=0, return_inverse=True)
-    for number, line_in in enumerate(states):
-        chosen, network = np.flatnonzero(state == number), problem.topology.with_lines(line_in)
-        flow_mw = -withdrawn_mw[chosen] @ network.ptdf.T * failing[chosen]
-        np.add.at(lost_mw, (chosen[:, None], network.end), flow_mw)
-        np.add.at(lost_mw, (chosen[:, None], network.origin), -flow_mw)
-    rest_mw = ((withdrawn_mw - lost_mw) * trials.buses).sum(axis=1, keepdims=True)
-    return lost_mw + rest_mw / np.maximum(trials.buses.sum(axis=1, keepdims=True), 1)
+    return supply + relief - problem.load_mw[trials.period]
+
+
+def flows_mw(problem: Problem, line_in: Flags, injected_mw: Floats) -> Floats:
+    """By trial and line, the DC flows of some injections, over each trial's own lines."""
+    found = np.zeros(line_in.shape)
+    states, state = np.unique(line_in, axis=0, return_inverse=True)
+    for number, lines in enumerate(states):
+        chosen = state == number
+        found[chosen] = injected_mw[chosen] @ problem.topology.with_lines(lines).ptdf.T
+    return found
