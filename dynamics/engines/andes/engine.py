@@ -20,7 +20,7 @@ from .builder import LARGE_INVERTER_MVA, Builder
 from .circuit import Islands
 from .loads import served_mw, spilt_mw
 from .plan import Outcome, Plan
-from .run import SAGGING_PU, run
+from .run import OVERLOAD_PU, SAGGING_PU, run
 
 _SAMPLE_S = 0.005
 _WORTH_WORKERS = 4
@@ -166,7 +166,8 @@ class AndesEngine(Engine):
             "governors' dead bands are non-step, though the study asks for step": bands,
             "every bus holds its voltage": settings.hold_voltages,
             "every bus holds its voltage in a run that would otherwise start "
-            f"below {SAGGING_PU:g} pu or break down, since the case has no reactive data"
+            f"below {SAGGING_PU:g} pu, ask a machine for over {OVERLOAD_PU:g} pu of reactive power, "
+            "or break down, since the case has no reactive data"
             + (f" ({held} of {len(self._outcomes)} runs)" if held else ""): self._may_hold,
             "only the island that feels an event is judged, and what a split parts from it stays "
             "as it was": problem.has_outages,

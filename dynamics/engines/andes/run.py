@@ -24,6 +24,8 @@ _SETTLED_SHARE, _SETTLED_HZ = 0.005, 2e-4
 _COLLAPSE_PU = 0.1
 SAGGING_PU = 0.9
 """A power flow with a voltage below this calls for the plan in which voltages are held."""
+OVERLOAD_PU = 0.6
+"""So does one in which a machine gives more reactive power than this share of its rating."""
 
 
 class _Failure(Exception):
@@ -67,6 +69,9 @@ def _initialised(plan: Plan, lowest_pu: float) -> System:
     if not system.TDS.test_ok:
         worst = np.nan_to_num(np.abs(system.dae.fg), nan=np.inf).argmax()
         raise _Failure(f"the initialisation failed at '{system.dae.xy_name[worst]}'")
+    machines = system.GENCLS
+    if lowest_pu and (np.abs(machines.Qe.v) * plan.base_mva > OVERLOAD_PU * machines.Sn.v).any():
+        raise _Failure("a machine starts beyond its reactive capability")
     for valve, (least, most) in zip(plan.valves, ranges, strict=True):
         _limit(system, valve, least, most)
     return system
