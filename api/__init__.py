@@ -17,8 +17,8 @@ if TYPE_CHECKING:
     from .converting import convert
     from .coupling.search import Step
     from .evaluating import evaluate
-    from .formats.summary import summary
-    from .grid.case import Case
+    from .formats.results.summary import summary
+    from .grid.components.case import Case
     from .grid.errors import InputError
     from .grid.study import Study
     from .loading import load

@@ -11,15 +11,15 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from .dataset import describe_problem
-from .formats import accuracy_files
+from .results.dataset import describe_problem
+from .formats.results import accuracy_files
 from .grid.errors import InputError, period_ranges, suggest
 from .grid.problem import Problem
 from .grid.record import Floats
 from .loading import Source, load
 from .saving import open_result
-from .stored_schedule import schedule_in
-from .validation.accuracy import CHOSEN, Gauge, Point
+from .results.stored_schedule import schedule_in
+from .validation.accuracy.measurement import CHOSEN, Gauge, Point
 
 _KINDS = ("sweep", "point")
 _TIMES = 301
@@ -114,7 +114,7 @@ def accuracy(
         "seconds_total": time.perf_counter() - began,
     }
     if out is not None:
-        from .report.accuracy import render
+        from .report.pages.accuracy import render
 
         accuracy_files.write(result, render(result), Path(out))
     return result

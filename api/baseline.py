@@ -4,7 +4,7 @@ import json
 
 import xarray as xr
 
-from .coupling.methods import find_schedule
+from .coupling.plan import find_schedule
 from .grid.problem import Problem
 
 _QUICK_UP_TO = 3_000

@@ -11,14 +11,14 @@ import numpy as np
 import xarray as xr
 from joblib import cpu_count
 
-from .coupling.confirmation import check_confirmable
-from .coupling.methods import check_method
+from .coupling.methods.confirmation import check_confirmable
+from .coupling.plan import check_method
 from .coupling.search import Progress
 from .dynamics.workers import run_all
-from .formats.comparisons import COLUMNS, FORMAT, VERSION, check_comparison_folder, write_comparison
-from .formats.results import check_folder
+from .formats.results.comparisons import COLUMNS, FORMAT, VERSION, check_comparison_folder, write_comparison
+from .formats.results.folder import check_folder
 from .formats.study import parse_overrides
-from .formats.summary import summary
+from .formats.results.summary import summary
 from .grid.errors import InputError
 from .grid.study import Study
 from .loading import Source, load, with_settings
@@ -73,7 +73,7 @@ def compare(
     runs = [(study, folder, progress) for study, folder in zip(studies, folders, strict=True)]
     table = _table(axes, run_all(_figures, runs, workers, in_python=True), base)
     if out is not None:
-        from .report.comparison import pictures
+        from .report.figures.comparison import pictures
 
         write_comparison(table, pictures(table), Path(out))
     return table

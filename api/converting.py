@@ -5,7 +5,7 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from .formats.native_writer import write_native_case
+from .formats.cases.native_writer import write_native_case
 from .grid.problem import Problem
 from .loading import Source, load
 

@@ -8,13 +8,13 @@ from typing import Any
 
 import xarray as xr
 
-from .coupling.confirmation import check_confirmable
-from .coupling.methods import check_method
+from .coupling.methods.confirmation import check_confirmable
+from .coupling.plan import check_method
 from .dynamics.workers import cluster
-from .formats.results import check_folder
+from .formats.results.folder import check_folder
 from .given_stages import read_first_stage
 from .grid.errors import InputError
-from .grid.scenario import ScenarioSet
+from .grid.scenarios.scenario import ScenarioSet
 from .grid.study import Study
 from .loading import Source, load, with_settings
 from .planning import problem_of

@@ -5,18 +5,18 @@ from pathlib import Path
 
 import numpy as np
 
-from .formats.alignment import align
-from .formats.result_tables import reserve_heading
-from .formats.schedule_tables import Quantity
-from .formats.schedules import holds, read_columns
-from .formats.tables import Names
+from .formats.schedules.alignment import align
+from .formats.results.tables import reserve_heading
+from .formats.schedules.tables import Quantity
+from .formats.schedules.files import holds, read_columns
+from .formats.io.tables import Names
 from .grid.errors import InputError, listing
 from .grid.problem import Problem
 from .grid.record import Flags, Floats
 from .grid.schedule import Schedule
 from .grid.study import Study
-from .validation.completion import with_flows, with_reserves
-from .wind import with_gains
+from .validation.verification.completion import with_flows, with_reserves
+from .results.wind import with_gains
 
 _RUNNING_MW = 1e-3
 

@@ -5,18 +5,18 @@ from pathlib import Path
 
 import numpy as np
 
-from .formats.alignment import align
-from .formats.dispatch_by_scenario import read_by_scenario
-from .formats.result_tables import DROP_RESERVE_FILE, demand_heading
-from .formats.results import read_result
-from .formats.schedule_tables import Quantity
-from .formats.schedules import read_columns
-from .formats.tables import Names
+from .formats.schedules.alignment import align
+from .formats.schedules.by_scenario import read_by_scenario
+from .formats.results.tables import DROP_RESERVE_FILE, demand_heading
+from .formats.results.folder import read_result
+from .formats.schedules.tables import Quantity
+from .formats.schedules.files import read_columns
+from .formats.io.tables import Names
 from .grid.errors import InputError, listing
 from .grid.problem import Problem
 from .grid.record import Floats
 from .grid.schedule import FirstStage, Schedule
-from .stored_schedule import schedule_in
+from .results.stored_schedule import schedule_in
 
 
 def _one_day(

@@ -6,9 +6,9 @@ from pathlib import Path
 from typing import Any
 
 from .bundled import example_studies
-from .formats.andes_files import INSTALLED, installed_case
+from .formats.psse.andes_files import INSTALLED, installed_case
 from .formats.study import override, read_study
-from .grid.case import Case
+from .grid.components.case import Case
 from .grid.errors import InputError
 from .grid.study import Study
 

@@ -3,9 +3,9 @@
 from .grid.adjust import cut_to_horizon
 from .grid.errors import FieldError, InputError
 from .grid.problem import Problem
-from .grid.scenario import ScenarioSet
+from .grid.scenarios.scenario import ScenarioSet
 from .grid.schedule import FirstStage
-from .grid.stacking import expected_scenario
+from .grid.scenarios.stacking import expected_scenario
 from .grid.study import Study
 from .scenarios import scenarios_of
 

@@ -6,11 +6,12 @@ from pathlib import Path
 import xarray as xr
 from matplotlib.figure import Figure
 
-from .formats import accuracy_files, comparisons
-from .formats.text import replacing
+from .formats.results import accuracy_files, comparisons
+from .formats.io.text import replacing
 from .grid.errors import InputError, suggest
-from .report import accuracy, comparison, page
-from .report.drawing import Plot, applicable, as_file, drawn
+from .report.pages import accuracy, result as page
+from .report.figures import comparison
+from .report.figures.drawing import Plot, applicable, as_file, drawn
 
 _MARK = b"freqloop figure"
 

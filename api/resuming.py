@@ -7,8 +7,8 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from .formats.checkpoints import FOLDER, Checkpoint
-from .grid.case import Case
+from .formats.results.checkpoints import FOLDER, Checkpoint
+from .grid.components.case import Case
 from .grid.errors import InputError
 from .grid.problem import Problem
 from .grid.study import Study

@@ -5,16 +5,16 @@ from pathlib import Path
 
 import xarray as xr
 
-from .formats import accuracy_files
-from .formats.results import read_result, write_result
-from .formats.summary import FORMAT
-from .formats.text import write_text
+from .formats.results import accuracy_files
+from .formats.results.folder import read_result, write_result
+from .formats.results.summary import FORMAT
+from .formats.io.text import write_text
 from .grid.errors import InputError
 
 
 def save(result: xr.Dataset, folder: str | PathLike[str]) -> Path:
     """Write a result's files into a folder, and return the path of its report."""
-    from .report.page import render
+    from .report.pages.result import render
 
     write_result(result, render(result), Path(folder))
     return Path(folder) / "report.html"
@@ -22,7 +22,7 @@ def save(result: xr.Dataset, folder: str | PathLike[str]) -> Path:
 
 def rewrite_report(path: Path) -> Path:
     """Write the page of a stored result or accuracy study beside it, and return the page's path."""
-    from .report import accuracy, page
+    from .report.pages import accuracy, result as page
 
     result = read_result(path)
     pages = {FORMAT: ("report.html", page), accuracy_files.FORMAT: ("accuracy.html", accuracy)}

@@ -1,9 +1,9 @@
 """Where a study's scenarios come from."""
 
-from .formats.records import dotted
+from .formats.io.records import dotted
 from .grid.adjust import cut_to_horizon
 from .grid.errors import FieldError, InputError
-from .grid.scenario import ScenarioSet
+from .grid.scenarios.scenario import ScenarioSet
 from .grid.study import Study
 from .storms.exposure import sites_of
 from .storms.sampling import sample

@@ -11,23 +11,23 @@ from typing import Any
 import xarray as xr
 
 from .baseline import with_baseline
-from .coupling.confirmation import Doubted, check_confirmable
-from .coupling.confirmed import can_tighten, find_confirmed
-from .coupling.judged import find_judged
-from .coupling.methods import find_schedule
+from .coupling.methods.confirmation import Doubted, check_confirmable
+from .coupling.methods.confirmed import can_tighten, find_confirmed
+from .coupling.methods.andes_loop import find_judged
+from .coupling.plan import find_schedule
 from .coupling.search import Finding, Progress, cut_short
 from .dynamics.workers import cluster
-from .findings import describe
-from .formats.results import check_folder
+from .results.findings import describe
+from .formats.results.folder import check_folder
 from .grid.problem import Problem
 from .grid.schedule import FirstStage
 from .loading import Source, load, with_settings
 from .planning import believed, problem_of
 from .resuming import checkpoint_of
 from .saving import save
-from .scenario_results import as_fresh, first_stage_in
+from .results.scenarios import as_fresh, first_stage_in
 from .scenarios import fresh_scenarios_of
-from .uc.journal import keeping
+from .uc.solvers.journal import keeping
 from .uc.master import Preference
 
 

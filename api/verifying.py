@@ -12,12 +12,12 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from .checking import check
-from .confirming import doubted_in
-from .coupling.confirmation import check_confirmable
+from .results.checking import check
+from .results.confirming import doubted_in
+from .coupling.methods.confirmation import check_confirmable
 from .coupling.search import Progress
-from .dataset import describe_problem
-from .formats.results import check_folder
+from .results.dataset import describe_problem
+from .formats.results.folder import check_folder
 from .given import Files, read_schedule
 from .given_stages import read_all_stages
 from .grid.errors import InputError
@@ -27,9 +27,9 @@ from .grid.study import Study
 from .loading import Source, load, with_settings
 from .planning import problem_of
 from .saving import save
-from .scenario_results import describe_scenarios
+from .results.scenarios import describe_scenarios
 from .scenarios import scenarios_of
-from .verdicts import concluded
+from .results.verdicts import concluded
 
 File = str | PathLike[str]
 
@@ -154,7 +154,7 @@ def _repaired(
     problem: Problem, schedule: Schedule, given: xr.Dataset, progress: Progress | None
 ) -> xr.Dataset:
     from .solving import search
-    from .uc.nearness import price_of_leaving
+    from .uc.formulation.deviation_penalty import price_of_leaving
 
     result = search(problem, progress, partial(price_of_leaving, schedule), doubted_in(given))
     result.attrs["lower_bound"] = nan  # it bounds cost plus distance, which means nothing to a user

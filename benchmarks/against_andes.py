@@ -22,7 +22,7 @@ from freqloop.dynamics.engines.andes.engine import AndesEngine
 from freqloop.dynamics.engines.base import NADIR, ROCOF
 from freqloop.dynamics.engines.registry import make_engine
 from freqloop.dynamics.trials import Trials, trials_of
-from freqloop.formats.andes_system import generated_code
+from freqloop.formats.psse.andes_system import generated_code
 from freqloop.grid.problem import Problem
 from freqloop.grid.record import Flags, Floats
 from freqloop.grid.schedule import Schedule

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import xarray as xr
 
-from ..formats.accuracy_files import summary
+from ..formats.results.accuracy_files import summary
 from ..report import accuracy_wording as wording
 from .display import plain_console, show_table, show_warnings
 

@@ -10,10 +10,11 @@ from rich.console import Console
 from rich.table import Table
 
 from ..coupling.search import Step
-from ..formats.comparisons import COLUMNS
-from ..formats.summary import summary
+from ..formats.results.comparisons import COLUMNS
+from ..formats.results.summary import summary
 from ..grid.errors import listing
-from ..report import restoration, wording
+from ..report.figures import restoration
+from ..report import wording
 from ..report.wording import METRIC_LABELS
 
 _SHOWN = 5

@@ -17,7 +17,7 @@ def convert(
 ) -> None:
     """Write any case as a native one: TOML with CSV tables."""
     from .. import converting
-    from ..formats.cases import read_case
+    from ..formats.cases.registry import read_case
     from ..formats.study import parse_overrides
 
     path = converting.convert(source, out, parse_overrides(overrides or ()))

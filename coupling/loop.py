@@ -3,7 +3,7 @@
 from collections.abc import Callable
 
 from ..dynamics.engines.base import Engine
-from ..uc.rows import Row
+from ..uc.constraint import Row
 from .search import Candidate, Search
 
 CutFamily = Callable[[Engine, Candidate], list[Row]]

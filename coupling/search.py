@@ -11,7 +11,7 @@ from ..dynamics.assessment import Assessment, assess
 from ..dynamics.engines.base import Engine
 from ..grid.problem import Problem
 from ..uc.master import Master, Preference, Proposal
-from .corrections import Corrections, steering_engine
+from .andes_calibration import Corrections, steering_engine
 
 OUT_OF_TIME = "The time limit ended the search."
 OUT_OF_ITERATIONS = "The search reached its limit on iterations (solve.max_iterations)."

@@ -7,15 +7,16 @@ from pathlib import Path
 from typing import Any, Literal, get_args, get_origin
 
 import freqloop
-from freqloop.formats import native
+from freqloop.formats.cases import native
 from freqloop.formats.study import SCENARIO_SETS
-from freqloop.grid import defaults, sizes
-from freqloop.grid.case import Case
-from freqloop.grid.contingency import Contingency
-from freqloop.grid.demand import Motors
+from freqloop.grid.components import defaults
+from freqloop.grid import sizes
+from freqloop.grid.components.case import Case
+from freqloop.grid.settings.contingency import Contingency
+from freqloop.grid.components.demand import Motors
 from freqloop.grid.record import Record
 from freqloop.grid.study import Requirement, Study
-from freqloop.grid.track_model import TrackModel
+from freqloop.grid.settings.track_model import TrackModel
 
 PAGE = Path(__file__).with_name("reference.md")
 

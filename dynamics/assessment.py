@@ -8,8 +8,8 @@ import numpy as np
 from ..grid.problem import Problem
 from ..grid.record import Flags, Floats
 from ..grid.schedule import Schedule
-from ..grid.storm_events import can_happen, island_buses
-from ..grid.topology import Topology
+from ..grid.events.islands import can_happen, island_buses
+from ..grid.network.topology import Topology
 from .engines.base import Engine, ReducedEngine
 from .trials import Trials, trials_of
 from .workers import run_all

@@ -9,8 +9,8 @@ import numpy as np
 from ..grid.problem import Problem
 from ..grid.record import Flags, Floats, Ints
 from ..grid.schedule import Schedule
-from ..grid.storm_events import island_buses
-from ..grid.topology import Topology
+from ..grid.events.islands import island_buses
+from ..grid.network.topology import Topology
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,22 +9,22 @@ from typing import Any
 import xarray as xr
 
 from ..grid.adjust import cut_to_horizon
-from ..grid.case import Case
+from ..grid.components.case import Case
 from ..grid.errors import FieldError, InputError, suggest
 from ..grid.problem import Problem
 from ..grid.record import Record
-from ..grid.scenario import ScenarioSet
+from ..grid.scenarios.scenario import ScenarioSet
 from ..grid.study import Study
-from .andes_case import with_dyr
-from .andes_files import INSTALLED, installed_case
-from .cases import read_case
-from .network_tables import with_bus_data, with_farms, with_line_data, with_thermal_units
-from .records import FieldPath, Locator, build, dotted
-from .scenario_files import is_netcdf, read_scenario_file, set_in
-from .scenario_tables import read_scenario_table, with_outages
-from .side_tables import with_load_profile, with_unit_data
-from .storm_files import read_forecast_track, read_track_model
-from .text import check_version, read_toml
+from .psse.andes_case import with_dyr
+from .psse.andes_files import INSTALLED, installed_case
+from .cases.registry import read_case
+from .cases.network_tables import with_bus_data, with_farms, with_line_data, with_thermal_units
+from .io.records import FieldPath, Locator, build, dotted
+from .scenarios.netcdf import is_netcdf, read_scenario_file, set_in
+from .scenarios.tables import read_scenario_table, with_outages
+from .cases.side_tables import with_load_profile, with_unit_data
+from .scenarios.storm_files import read_forecast_track, read_track_model
+from .io.text import check_version, read_toml
 
 VERSION = 1
 SIDE_TABLES = {

@@ -2,10 +2,10 @@
 
 from datetime import timedelta
 
-from .case import SERIES_FIELDS, Case
+from .components.case import SERIES_FIELDS, Case
 from .errors import FieldError
 from .study import Horizon, Scale
-from .units import GAIN_RANGE, CostPoint, RenewableUnit, ThermalUnit
+from .components.units import GAIN_RANGE, CostPoint, RenewableUnit, ThermalUnit
 
 _SCALED_MW = (
     "p_min_mw",

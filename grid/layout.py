@@ -4,12 +4,12 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from .case import Case
-from .network import Network
+from .components.case import Case
+from .network.dc import Network
 from .record import Flags, Floats, Ints
-from .scenario import Scenario
-from .stacking import cut_off_flags, lines_in_service, stacked
-from .topology import Topology
+from .scenarios.scenario import Scenario
+from .scenarios.stacking import cut_off_flags, lines_in_service, stacked
+from .network.topology import Topology
 
 
 class Layout:

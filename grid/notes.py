@@ -2,8 +2,8 @@
 
 from typing import TYPE_CHECKING
 
-from .approximation import EMBEDDED_METHODS
-from .demand import Motors
+from .settings.approximation import EMBEDDED_METHODS
+from .components.demand import Motors
 from .errors import listing
 from .study import METRICS
 

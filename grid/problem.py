@@ -7,23 +7,24 @@ from typing import Self
 
 import numpy as np
 
-from . import defaults, notes
+from .components import defaults
+from . import notes
 from .adjust import cut_to_horizon, scaled, with_wind_support
-from .case import Case
-from .damage import Damage
-from .demand import Direction, Motors, Reserve
+from .components.case import Case
+from .restoration.damage import Damage
+from .components.demand import Direction, Motors, Reserve
 from .errors import FieldError, listing, period_ranges
-from .event import Event
-from .events import spell_out
+from .events.event import Event
+from .events.contingencies import spell_out
 from .layout import Layout
-from .reactive import Reactive
+from .restoration.reactive import Reactive
 from .record import Flags, Floats, Ints
 from .restoration_notes import restoration_notes
-from .scenario import Scenario
+from .scenarios.scenario import Scenario
 from .schedule import FirstStage, Held
-from .stochastic import DROP_RESERVE
+from .settings.stochastic import DROP_RESERVE
 from .study import METRICS, Study
-from .wind import DROOP_METHODS, chance_factor
+from .settings.wind import DROOP_METHODS, chance_factor
 
 _DEFAULT_HZ = 50.0
 

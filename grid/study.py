@@ -4,18 +4,18 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, NaiveDatetime, model_validator
 
-from .andes_settings import AndesSettings
-from .approximation import AccuracySettings, ApproximationSettings
-from .case import Case
-from .contingency import Contingency
+from .settings.andes import AndesSettings
+from .settings.approximation import AccuracySettings, ApproximationSettings
+from .components.case import Case
+from .settings.contingency import Contingency
 from .errors import FieldError
-from .islanding import IslandingSettings
+from .settings.islanding import IslandingSettings
 from .record import AnyCase, Count, NoFlag, NonNegative, Positive, Record, Share
-from .restoration import RestorationSettings
-from .scenario import ScenarioSet
-from .stochastic import StochasticSettings
-from .storm import StormSettings
-from .wind import WindSettings
+from .settings.restoration import RestorationSettings
+from .scenarios.scenario import ScenarioSet
+from .settings.stochastic import StochasticSettings
+from .settings.storm import StormSettings
+from .settings.wind import WindSettings
 
 METRICS = ("rocof_hz_per_s", "nadir_hz", "settling_hz")
 """The three measures of a disturbance, in the order of every array of metrics."""

@@ -3,7 +3,7 @@
 from typing import Any
 
 from ..grid.errors import listing, period_ranges
-from ..validation.audit import Violation
+from ..validation.audit.schedule import Violation
 
 METRIC_LABELS = {
     "rocof_hz_per_s": ("RoCoF", "Hz/s"),

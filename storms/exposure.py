@@ -5,11 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..grid.case import Case
+from ..grid.components.case import Case
 from ..grid.errors import FieldError, listing, suggest
 from ..grid.record import Flags, Floats
-from ..grid.scenario import Outage
-from ..grid.storm import Fragility, StormSettings
+from ..grid.scenarios.scenario import Outage
+from ..grid.settings.storm import Fragility, StormSettings
 from .sphere import Place, distance_km, heading_deg, moved
 from .wind import eyewall, power_share, reach_m_per_s, wind_m_per_s
 

@@ -7,17 +7,8 @@ import pandas as pd
 
 from ..grid.errors import InputError
 from ..grid.record import Flags, Floats, Ints
-from ..grid.track_model import CELL_DEG, STEP_H, Cell, Residuals, TrackModel
-from .motion import (
-    SPEED_KM_PER_H,
-    Motion,
-    State,
-    cell_of,
-    centre_of,
-    deficit_hpa,
-    intensity_terms,
-    motion_terms,
-)
+from ..grid.settings.track_model import CELL_DEG, STEP_H, Cell, Residuals, TrackModel
+from .motion import SPEED_KM_PER_H, Motion, State, cell_of, centre_of, deficit_hpa, intensity_terms, motion_terms
 from .sphere import distance_km, heading_deg, wrapped
 
 FEWEST_STEPS = 200

@@ -7,9 +7,9 @@ from pathlib import Path
 
 import numpy as np
 
-from ..formats.storm_files import read_track_model
+from ..formats.scenarios.storm_files import read_track_model
 from ..grid.record import Floats, Ints
-from ..grid.track_model import AMBIENT_HPA, CELL_DEG, STEP_H, Residuals, TrackModel
+from ..grid.settings.track_model import AMBIENT_HPA, CELL_DEG, STEP_H, Residuals, TrackModel
 from .sphere import Place, distance_km, moved, wrapped
 
 SPEED_KM_PER_H = (1.0, 200.0)

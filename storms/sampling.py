@@ -9,8 +9,8 @@ import numpy as np
 
 from ..grid.errors import listing
 from ..grid.record import Floats, Record
-from ..grid.scenario import Outage, Scenario, ScenarioSet, Track
-from ..grid.storm import StormSettings
+from ..grid.scenarios.scenario import Outage, Scenario, ScenarioSet, Track
+from ..grid.settings.storm import StormSettings
 from .exposure import Exposure, Sites
 from .reduction import reduced
 from .tracks import Tracks

@@ -7,7 +7,7 @@ import pandas as pd
 
 from ..grid.errors import InputError
 from ..grid.record import Flags
-from ..grid.track_model import STEP_H, TrackModel
+from ..grid.settings.track_model import STEP_H, TrackModel
 from .fitting import history_of
 from .motion import Motion
 from .sphere import Place, distance_km, moved, wrapped

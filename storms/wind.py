@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from ..grid.record import Floats
-from ..grid.storm import PowerCurve
+from ..grid.settings.storm import PowerCurve
 
 _AIR_KG_PER_M3 = 1.15
 _SPEED_PARAMETER = 1.14

@@ -5,7 +5,7 @@ import numpy as np
 import freqloop
 from freqloop.dynamics.assessment import assess
 from freqloop.dynamics.engines.registry import make_engine
-from freqloop.grid.case import Case
+from freqloop.grid.components.case import Case
 from freqloop.grid.problem import Problem
 from freqloop.grid.schedule import Schedule
 

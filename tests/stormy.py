@@ -4,7 +4,7 @@ import numpy as np
 from builders import case, unit
 
 import freqloop
-from freqloop.grid.scenario import ScenarioSet
+from freqloop.grid.scenarios.scenario import ScenarioSet
 
 
 def farm(name, periods, rated_mw, **fields):

@@ -11,8 +11,8 @@ from ..grid.errors import listing, period_ranges
 from ..grid.problem import Problem
 from ..grid.record import Floats
 from .master import lookup, make_solver, solve_with_lines
-from .model import UnitCommitment
-from .solver import Request
+from .formulation.model import UnitCommitment
+from .solvers.base import Request
 
 _NOTICEABLE_MW = 1e-3
 _RESERVE_WEIGHT = 0.1

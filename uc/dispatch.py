@@ -8,8 +8,8 @@ from ..grid.problem import Problem
 from ..grid.record import Floats
 from ..grid.schedule import Schedule
 from .master import lookup, make_solver, solve_with_lines
-from .model import UnitCommitment
-from .solver import Request
+from .formulation.model import UnitCommitment
+from .solvers.base import Request
 
 _RULES_OF_COMMITMENT = {"min_up_h": 0, "min_down_h": 0, "must_run": False, "startup_costs": ()}
 _RAMPS = dict.fromkeys(

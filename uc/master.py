@@ -10,21 +10,21 @@ from pyomo.core import Block, ConstraintList, Var, VarList, quicksum
 
 from ..grid.problem import Problem
 from ..grid.record import Flags, Ints
-from .added_rows import AddedRows
-from .commitment import Expression, variables
-from .diving import RULES, Rule, dive, fractional
-from .highs import Highs
-from .line_limits import PowerFlow
-from .linear import without_garbage_collection
-from .model import UnitCommitment
-from .pricing import merit_price
-from .program import Program
+from .formulation.frequency.cuts import AddedRows
+from .formulation.units.commitment import Expression, variables
+from .heuristics.diving import RULES, Rule, dive, fractional
+from .solvers.highs import Highs
+from .formulation.network.line_limits import PowerFlow
+from .solvers.sparse_rows import without_garbage_collection
+from .formulation.model import UnitCommitment
+from .solvers.lagrangian_warm_start import merit_price
+from .solvers.matrix_model import Program
 from .proposal import Proposal, cheapest
-from .quick import quick_schedule
-from .replay import History, journaled
-from .rows import Row
-from .solver import Outcome, Request
-from .solving import lookup, make_solver, solve_with_lines
+from .heuristics.neighbourhood_search import quick_schedule
+from .solvers.replay import History, journaled
+from .constraint import Row
+from .solvers.base import Outcome, Request
+from .solvers.solving import lookup, make_solver, solve_with_lines
 
 _NEIGHBOURHOOD_NODES = 50
 _REDISPATCH_REACH = 2

@@ -66,7 +66,7 @@ def steady_state_hz(model: Model) -> Floats:
 
     All areas of an island end at one frequency, at which relief equals the disturbance.
     """
-    from .settling import balance_hz  # numba is slow to import
+    from .settling import balance_hz
 
     units, size_hz = model.responders, np.empty(model.damping.shape)
     for island in np.unique(model.island):

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...grid.network import Network, kron_reduce
+from ...grid.network.dc import Network, kron_reduce
 from ...grid.problem import Problem
 from ...grid.record import Flags, Floats, Ints
 

@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from ...grid.demand import Motors
+from ...grid.components.demand import Motors
 
 
 class MotorConstants(NamedTuple):

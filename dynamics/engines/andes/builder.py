@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from ....grid.detailed import VALVE_LIMITS, Device
+from ....grid.components.detailed import VALVE_LIMITS, Device
 from ....grid.record import Flags, Floats, Ints
-from ....grid.units import Condenser
+from ....grid.components.units import Condenser
 from ...model.coefficients import Plant
 from ...model.governors import Responders
 from ...trials import Trials

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from ....grid.detailed import Device
+from ....grid.components.detailed import Device
 from ....grid.problem import Problem
 from ....grid.record import Flags, Floats, Ints
 from ...trials import Trials

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ....formats.andes_system import System
+from ....formats.psse.andes_system import System
 from ....grid.record import Floats
 from .plan import Plan
 

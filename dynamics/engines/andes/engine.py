@@ -6,7 +6,7 @@ from weakref import WeakKeyDictionary
 import numpy as np
 from joblib import Parallel, delayed
 
-from ....formats.andes_system import generated_code
+from ....formats.psse.andes_system import generated_code
 from ....grid.errors import InputError, listing
 from ....grid.problem import Problem
 from ....grid.record import Flags, Floats

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ....formats.andes_system import System, new_system, quiet
-from ....grid.detailed import VALVE_LIMITS
+from ....formats.psse.andes_system import System, new_system, quiet
+from ....grid.components.detailed import VALVE_LIMITS
 from ....grid.record import Floats
 from ...model.governors import dead_band
 from .controls import MachineControls, ValveStops

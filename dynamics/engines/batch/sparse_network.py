@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ....grid.network import Network
+from ....grid.network.dc import Network
 from ....grid.record import Floats, Ints
 from .lanes import add, compiled, table
 from .simd import load, store

@@ -1,0 +1,91 @@
+"""What a result says of the cases that ANDES was asked to confirm."""
+
+import json
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from ..coupling.methods.confirmation import Confirmation, Doubted
+from ..dynamics.assessment import usage_of
+from ..formats.results.summary import finite
+from ..grid.problem import Problem
+from ..grid.study import METRICS
+from ..report.wording import case_in_words, reading
+
+_MOST_REASONS = 5
+
+
+def with_confirmation(described: xr.Dataset, seen: Confirmation) -> xr.Dataset:
+    """A description of frequency with ANDES's metrics, which are NaN where it did not run."""
+    metrics = np.full((*described.margin.shape, 3), np.nan)
+    metrics[0, seen.period, seen.event] = seen.andes
+    return described.assign(
+        {f"andes_{key}": described[key].copy(data=metrics[..., i]) for i, key in enumerate(METRICS)}
+    )
+
+
+def doubted_in(result: xr.Dataset) -> Doubted:
+    """The cases that ANDES rejected, in a result without scenarios."""
+    if not (confirmation := json.loads(result.attrs.get("confirmation", "null"))):
+        return ()
+    names = result.contingency.values.tolist()
+    rejected = (case for case in confirmation["cases"] if not case["passed"])
+    return {(case["period"] - 1, names.index(case["contingency"])) for case in rejected}
+
+
+def place_of(problem: Problem, period: int, event: int, area: str) -> dict[str, Any]:
+    """A case and an area, by the names that a result gives them."""
+    day, hour = divmod(int(period), problem.span)
+    scenario = {"scenario": problem.scenarios[day].name} if len(problem.scenarios) > 1 else {}
+    return scenario | {"period": hour + 1, "contingency": problem.events[event].name, "area": area}
+
+
+def record_of(problem: Problem, seen: Confirmation, areas: list[str]) -> dict[str, Any]:
+    """Each case with both models' figures, for the metric and area that come nearest a limit."""
+    fast, andes = (usage_of(metrics, problem.limits) for metrics in (seen.fast, seen.andes))
+    cases = []
+    for index, failure in enumerate(seen.failures):
+        usage = fast[index] if failure else andes[index]
+        area, metric = np.unravel_index(usage.argmax(), usage.shape)
+        cases.append(
+            place_of(problem, seen.period[index], seen.event[index], areas[area])
+            | {
+                "metric": METRICS[metric],
+                "limit": finite(problem.limits[metric]),
+                "fast": finite(seen.fast[index, area, metric]),
+                "andes": finite(seen.andes[index, area, metric]),
+                "failure": failure,
+                "passed": bool(seen.passed[index]),
+                "passed_fast": bool(fast[index].max() <= 1),
+            }
+        )
+    return {"tightest": seen.tightest, "of": seen.cases, "cases": cases}
+
+
+def rejections(record: dict[str, Any]) -> list[str]:
+    """A sentence for each of the first cases that ANDES rejected."""
+    rejected = [case for case in record["cases"] if not case["passed"]]
+    sentences = [
+        f"ANDES rejects {case_in_words(case)}: "
+        + (
+            f"{case['failure']}."
+            if case["failure"]
+            else f"{reading(case, 'andes')}. The fast model has {reading(case, 'fast', True)}."
+        )
+        for case in rejected[:_MOST_REASONS]
+    ]
+    if more := len(rejected[_MOST_REASONS:]):
+        sentences.append(f"ANDES rejects {more} more. The file frequency.csv has its figures.")
+    return sentences
+
+
+def disagreements(record: dict[str, Any]) -> list[str]:
+    """A warning if ANDES is the more lenient where it matters."""
+    if not (cleared := [c for c in record["cases"] if c["passed"] and not c["passed_fast"]]):
+        return []
+    return [
+        f"ANDES passes {len(cleared)} of the cases that the fast model fails, such as "
+        f"{case_in_words(cleared[0])}. Confirming clears no case: for ANDES's verdict alone, use "
+        "--engine andes."
+    ]

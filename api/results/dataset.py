@@ -1,0 +1,164 @@
+"""The one answer type: everything about a run, as an xarray Dataset. docs/usage.md lists it."""
+
+import hashlib
+import json
+from collections.abc import Sequence
+from importlib.metadata import version
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from ..coupling.search import Step
+from ..dynamics.assessment import Assessment
+from ..dynamics.engines.base import NADIR, ROCOF, Engine
+from ..dynamics.trials import trials_of
+from ..formats.results.folder import FORMAT, VERSION
+from ..grid.problem import Problem
+from ..grid.schedule import Schedule
+from ..grid.study import METRICS
+from ..validation.audit.flows import flows_mw
+
+_METRIC_UNITS = ("Hz/s", "Hz", "Hz")
+_LIBRARIES = ("freqloop", "highspy", "numba", "numpy", "pyomo", "scipy")
+_STEP_UNITS = {
+    "method": "1",
+    "iteration": "1",
+    "stage": "1",
+    "cost": "currency",
+    "worst_usage": "1",
+    "insecure_periods": "1",
+    "cuts": "1",
+    "seconds": "s",
+    "lower_bound": "currency",
+}
+
+
+def _variable(dims: str, values: Any, units: str) -> xr.Variable:
+    """A variable over space-separated dimensions. A leading `scenario` gets its one entry."""
+    names, array = dims.split(), np.array(values)
+    return xr.Variable(names, array[None] if names[0] == "scenario" else array, {"units": units})
+
+
+def describe_problem(problem: Problem) -> xr.Dataset:
+    """What a result says even where there is no schedule."""
+    study, case = problem.study, problem.case
+    settings = study.model_dump(mode="json", exclude={"case", "scenarios", "fresh_scenarios"})
+    settings["system"]["nominal_hz"] = problem.nominal_hz
+    settings["dynamics"] |= {"coupling": problem.coupling, "motors": problem.motors is not None}
+    question = case.model_dump_json(exclude={"name", "assumptions"}) + json.dumps(
+        {key: value for key, value in settings.items() if key not in ("name", "solve")}
+    )
+    question += "".join(scenario.model_dump_json() for scenario in problem.scenarios)
+    thermal = len(case.thermal)
+    result = xr.Dataset(
+        {
+            "probability": _variable("scenario", 1.0, "1"),
+            "load_mw": _variable("scenario period", problem.load_mw.sum(axis=1), "MW"),
+            "capacity_mw": _variable("unit", problem.upper_mw.max(axis=0), "MW"),
+            "limit": _variable("metric", problem.limits, "as the metric"),
+        },
+        coords={
+            "scenario": ["base"],
+            "period": np.arange(1, problem.periods + 1),
+            "unit": [unit.name for unit in problem.units],
+            "unit_area": ("unit", [problem.areas[area] for area in problem.unit_area]),
+            "technology": ("unit", [unit.technology for unit in problem.units]),
+            "committable": ("unit", np.arange(len(problem.units)) < thermal),
+            "metric": list(METRICS),
+        },
+        attrs={
+            "format": FORMAT,
+            "format_version": VERSION,
+            "name": study.name or case.name,
+            "method": study.solve.method,
+            "engine": study.solve.engine,
+            "period_hours": problem.hours,
+            "study": json.dumps(settings),
+            "assumptions": json.dumps(problem.assumptions),
+            "warnings": json.dumps(problem.warnings),
+            "confirmed": 0,
+            "versions": json.dumps({library: version(library) for library in _LIBRARIES}),
+            "seed": study.solve.seed,
+            "input_hash": hashlib.sha256(question.encode()).hexdigest(),
+        },
+    )
+    if case.start:
+        seconds = (
+            (np.arange(problem.periods) * problem.hours * 3600).round().astype("timedelta64[s]")
+        )
+        result.coords["start_time"] = ("period", np.datetime64(case.start, "s") + seconds)
+    return result
+
+
+def describe_schedule(problem: Problem, schedule: Schedule, costs: dict[str, float]) -> xr.Dataset:
+    """A schedule, its flows and its costs."""
+    result = xr.Dataset(
+        {
+            "commitment": _variable("period unit", schedule.online.astype(np.int8), "1"),
+            "dispatch_mw": _variable("scenario period unit", schedule.output_mw, "MW"),
+            "shed_mw": _variable("scenario period bus", schedule.shed_mw, "MW"),
+            "cost_by_part": _variable("cost_part", list(costs.values()), "currency"),
+        },
+        coords={"bus": list(problem.bus_index), "cost_part": list(costs)},
+    )
+    if problem.reserves:
+        result["reserve_mw"] = _variable("scenario period unit product", schedule.reserve_mw, "MW")
+        result.coords["product"] = [reserve.name for reserve in problem.reserves]
+    if links := problem.case.links:
+        result["transfer_mw"] = _variable("scenario period link", schedule.transfer_mw, "MW")
+        result.coords["link"] = [link.name for link in links]
+    if stores := problem.case.storage:
+        outputs = (schedule.output_mw[:, problem.unit_index[store.name]] for store in stores)
+        energy = [
+            np.concatenate([store.energy_mwh(mw[day], problem.hours)[1:] for day in problem.days])
+            for store, mw in zip(stores, outputs, strict=True)
+        ]
+        result["energy_mwh"] = _variable("scenario period store", np.transpose(energy), "MWh")
+        result.coords["store"] = [store.name for store in stores]
+    if problem.case.lines and problem.study.network.model == "dc":
+        result["flow_mw"] = _variable("scenario period line", flows_mw(problem, schedule), "MW")
+        result.coords["line"] = [line.name for line in problem.case.lines]
+    return result
+
+
+def describe_frequency(engine: Engine, schedule: Schedule, assessment: Assessment) -> xr.Dataset:
+    """Every metric, and the trajectories behind the worst RoCoF and the worst nadir."""
+    problem, dims = engine.problem, "scenario period contingency area"
+    names = [event.name for event in problem.events]
+    result = xr.Dataset(
+        {
+            key: _variable(dims, assessment.metrics[..., index], _METRIC_UNITS[index])
+            for index, key in enumerate(METRICS)
+        },
+        coords={"contingency": names, "area": list(engine.plant.areas)},
+    )
+    result["secure"] = _variable(dims, (assessment.usage <= 1).all(axis=-1), "1")
+    result["margin"] = _variable(dims, 1 - assessment.usage.max(axis=-1), "1")
+    worst = assessment.metrics.max(axis=2)[..., [ROCOF, NADIR]].reshape(-1, 2).argmax(axis=0)
+    periods, events = np.divmod(worst, len(names))
+    duration_s = problem.study.dynamics.duration_s
+    time_s = np.unique(
+        np.append(np.arange(0, min(3, duration_s), 0.005), np.linspace(0, duration_s, 1501)).round(
+            6
+        )
+    )
+    curves = engine.trajectories(trials_of(problem, schedule, periods, events), time_s)
+    result["trajectory_hz"] = _variable("worst_of area time_s", curves, "Hz")
+    return result.assign_coords(
+        time_s=time_s,
+        worst_of=[METRICS[ROCOF], METRICS[NADIR]],
+        worst_period=("worst_of", periods + 1),
+        worst_contingency=("worst_of", [names[event] for event in events]),
+    )
+
+
+def describe_steps(steps: Sequence[Step]) -> xr.Dataset:
+    """The course of the search."""
+    return xr.Dataset(
+        {
+            f"step_{key}": _variable("step", [getattr(step, key) for step in steps], units)
+            for key, units in _STEP_UNITS.items()
+            if steps
+        }
+    )

@@ -1,0 +1,1 @@
+"""Cuts: constraints that a simulation returns to the MILP."""

@@ -1,0 +1,81 @@
+"""The cuts that `auto` has in force. They are guesses, so they are checked and withdrawn."""
+
+import numpy as np
+
+from ...grid.record import Floats
+from .linearized_limit import AimedCut, aimed_cuts
+from .linear_limits import broken_limits
+from ..search import Candidate, Search
+
+MARGIN = 0.001
+"""How far inside a limit a cut aims at first."""
+CAUTION = 5e-5
+"""A dispatch can sit exactly on a limit. This far inside, rounding it or changing the engine
+does not change the verdict."""
+
+_NEAR_LIMIT = 0.93
+_TOO_PESSIMISTIC = 0.01
+
+
+class Guesses:
+    """Adds aimed cuts to a search's master, and takes them out again."""
+
+    def __init__(self, search: Search) -> None:
+        self._search = search
+        self._cuts: list[AimedCut] = []
+        self.tried: list[Floats] = []
+        """The commitments at which cuts were made."""
+
+    def cut(self, candidate: Candidate, margin: Floats, boldness: float = 1.0) -> bool:
+        """Cut where a candidate fails. False if nothing can be learnt from it."""
+        self._withdraw([cut for cut in self._cuts if candidate.proposal.strained[cut.row.period]])
+        return self._add(candidate, margin, 1.0, boldness)
+
+    def revise(self, candidate: Candidate) -> None:
+        """Withdraw cuts that a simulation shows to be too strict, and cut near the limits."""
+        with self._search.simulating() as engine:
+            wrong = [
+                cut
+                for cut in self._cuts
+                if candidate.proposal.strained[cut.row.period]
+                or cut.pessimism(engine, candidate) > _TOO_PESSIMISTIC
+            ]
+        self._withdraw(wrong)
+        self._add(candidate, np.full(self._search.problem.periods, MARGIN), _NEAR_LIMIT)
+
+    def renew(self, candidate: Candidate) -> None:
+        """Cut afresh at a candidate. At a secure one, the cuts ask for next to no margin.
+
+        Old cuts go, which keeps the MILP small. Where responses are capped, the bearable loss is
+        concave in room, so the cuts that the candidate confirms still hold elsewhere, and stay.
+        """
+        engine = self._search.engine
+        self._withdraw(
+            [
+                cut
+                for cut in self._cuts
+                if not (engine.plant.capped and cut.admits(engine, candidate))
+            ]
+        )
+        margin = 2 * CAUTION if candidate.assessment.secure else MARGIN
+        self._add(candidate, np.full(self._search.problem.periods, margin), _NEAR_LIMIT)
+
+    def forget(self) -> None:
+        """Withdraw every aimed cut."""
+        self._withdraw(self._cuts)
+
+    def _add(
+        self, candidate: Candidate, margin: Floats, from_usage: float, boldness: float = 1.0
+    ) -> bool:
+        with self._search.simulating() as engine:
+            cuts = aimed_cuts(engine, candidate, margin, from_usage, boldness)
+            rows = [cut.row for cut in cuts] + broken_limits(engine, candidate, margin)
+        self._cuts += cuts
+        self.tried.append(candidate.proposal.schedule.online)
+        self._search.master.add(rows)
+        return bool(rows)
+
+    def _withdraw(self, cuts: list[AimedCut]) -> None:
+        self._search.master.drop([cut.row for cut in cuts])
+        gone = set(cuts)
+        self._cuts = [cut for cut in self._cuts if cut not in gone]

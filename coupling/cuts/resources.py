@@ -1,0 +1,34 @@
+"""The paper's inertia and droop cuts: an insecure period must get more of one resource."""
+
+import numpy as np
+
+from ...dynamics.engines.base import Engine
+from ...grid.record import Floats
+from ...uc.constraint import Row
+from ..search import Candidate
+
+
+def inertia_cuts(engine: Engine, candidate: Candidate) -> list[Row]:
+    """sum(2 H S / f0 * on) >= (1 + margin) * its present value."""
+    return _more_of(engine.plant.inertia, engine, candidate)
+
+
+def droop_cuts(engine: Engine, candidate: Candidate) -> list[Row]:
+    """sum(S / (droop f0) * on) >= (1 + margin) * its present value."""
+    return _more_of(engine.plant.gain, engine, candidate)
+
+
+def _more_of(resource: Floats, engine: Engine, candidate: Candidate) -> list[Row]:
+    settings = engine.problem.study.cuts
+    failed = candidate.assessment.usage.max(axis=(1, 3)) > 1
+    rows = []
+    for period in np.flatnonzero(failed.any(axis=1)).tolist():
+        scopes = [resource]
+        if settings.per_area:
+            areas = np.flatnonzero(failed[period])
+            scopes = [resource * (engine.plant.unit_area == area) for area in areas]
+        for amounts in scopes:
+            present = amounts @ candidate.proposal.schedule.online[period]
+            wanted = (1 + settings.margin) * present or min(amounts[amounts > 0], default=1.0)
+            rows.append(Row(period, floor=1.0, online=amounts / wanted))
+    return rows

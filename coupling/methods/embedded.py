@@ -1,0 +1,359 @@
+"""Methods that embed an approximation of the nadir in the MILP.
+
+A loss gets its rows only once a proposal comes near its limit. That leaves the optimum as it is,
+and spares the MILP the periods and contingencies that never matter.
+"""
+
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from ...dynamics.approximations.swing import Approximation
+from ...dynamics.engines.base import NADIR, ROCOF, SETTLING
+from ...dynamics.model.coefficients import Plant
+from ...grid.errors import InputError
+from ...grid.problem import Problem
+from ...grid.record import Floats
+from ...uc.formulation.frequency.exposure import Exposure
+from ...uc.master import Proposal
+from ...uc.constraint import Row
+from . import embedded_constraints as exposures
+from .auto import aim_at_the_limits
+from .embedded_constraints import Loss
+from ..cuts.linear_limits import broken_limits, facing_the_loss, left_side
+from ..search import Candidate, Search
+
+_INSIDE = 1 - 1e-6
+"""Rows aim this far inside a limit, so that the solver's tolerance cannot break it."""
+_NEAR = 0.95
+_LOSSES_PER_ROUND = 2
+_RELAXATION_ROUNDS = 8
+_GUIDE_FROM_UNITS = 12
+_GUIDE_ROUNDS = 16
+_GUIDE_MARGIN = 0.001
+_TIGHTER = (0.7, 0.998)
+"""The range of the factor by which one round tightens a limit."""
+
+
+def check_embedded(problem: Problem) -> None:
+    """Refuse a nadir limit that frequency would reach before any approximation begins."""
+    if problem.events and problem.study.approximation.dead_band:
+        band_hz = Plant(problem).responders.dead_band_hz.max(initial=0.0)
+        if problem.limits[NADIR] * _INSIDE <= band_hz:
+            raise InputError(
+                f"The method `{problem.study.solve.method}` needs limits.nadir_hz beyond the "
+                f"widest dead band, {band_hz:g} Hz. Raise the limit, or use `auto`."
+            )
+
+
+def slack_cost_per_mw(problem: Problem) -> float:
+    """The price of a MW of a storm's disturbance that the rows leave uncovered."""
+    dearest = max([1.0, *(unit.top_price_per_mwh for unit in problem.case.thermal)])
+    default = 10 * (problem.shedding_price or 100 * dearest)
+    return problem.study.islanding.slack_cost_per_mw or default
+
+
+@dataclass
+class _Watched:
+    """One loss: the limits that its rows aim at, and which of those rows are in force."""
+
+    method: str
+    exposure: Exposure
+    limits: Floats
+    has_linear_rows: bool = False
+    has_nadir_rows: bool = False
+
+    @cached_property
+    def approximation(self) -> Approximation:
+        return exposures.approximation_for(self.method, self.exposure)
+
+
+class Embedding:
+    """The rows of one approximation on a search's master."""
+
+    def __init__(self, search: Search, name: str) -> None:
+        self._search, self._name, self._plant = search, name, search.engine.plant
+        self._watched: dict[tuple[object, ...], _Watched] = {}
+
+    def _losses(self, proposal: Proposal) -> Iterator[tuple[Loss, _Watched]]:
+        problem, master = self._search.problem, self._search.master
+        for loss in exposures.all_losses(self._plant, proposal.schedule):
+            if (key := exposures.identity(self._plant, loss)) not in self._watched:
+                exposure = exposures.exposure_to(master.model, self._plant, loss)
+                if problem.events[loss.trial.event[0]].of_storm:
+                    excused_mw = master.excuse(loss.period, slack_cost_per_mw(problem))
+                    exposure = replace(exposure, loss_mw=exposure.loss_mw - excused_mw)
+                self._watched[key] = _Watched(self._name, exposure, problem.limits * _INSIDE)
+            yield loss, self._watched[key]
+
+    def _rocof_hz_per_s(self, loss: Loss) -> float:
+        swing, window_s = loss.swing, self._search.problem.study.limits.rocof_window_s
+        inertia = swing.inertia.sum() + swing.window_inertia(window_s)[0]
+        return float(swing.loss_mw[0] / max(inertia, 1e-9))
+
+    def _linear_usage(self, loss: Loss, watched: _Watched) -> float:
+        swing, settling_hz = loss.swing, min(watched.limits[NADIR], watched.limits[SETTLING])
+        usage = self._rocof_hz_per_s(loss) / watched.limits[ROCOF]
+        if np.isfinite(settling_hz):
+            relief_mw = swing.relief_mw(np.array([settling_hz]))[0]
+            usage = max(usage, swing.loss_mw[0] / max(relief_mw, 1e-9))
+        return float(usage)
+
+    def _nadir_usage(self, loss: Loss, watched: _Watched) -> float:
+        """1 more where a unit lacks the room that the rows would ask of it."""
+        swing, limit_hz = loss.swing, float(watched.limits[NADIR])
+        if not np.isfinite(limit_hz):
+            return 0.0
+        nadir_hz = float(watched.approximation.nadir_hz(swing)[0])
+        room_for_hz = {"bernstein": nadir_hz, "piecewise": limit_hz}.get(self._name, 0.0)
+        lacking = (swing.gain * swing.seen_hz(room_for_hz) > swing.room_mw + 1e-6).any()
+        return nadir_hz / limit_hz + bool(lacking)
+
+    def cover_linear(self, proposal: Proposal) -> bool:
+        """Add the RoCoF and settling rows that a proposal is near. True if it breaks any."""
+        broken = False
+        for loss, watched in self._losses(proposal):
+            if not watched.has_linear_rows:
+                usage = self._linear_usage(loss, watched)
+                if usage > _NEAR or watched.exposure.is_fixed or loss.trial.buses is not None:
+                    rows = exposures.linear_rows(watched.exposure, watched.limits)
+                    self._search.master.add_block(rows.block, valid=False)
+                    watched.has_linear_rows, broken = True, broken or usage > 1
+        return broken
+
+    def cover(self, proposal: Proposal) -> None:
+        """Add those, and in each period the nadir rows of the losses that are nearest the limit."""
+        self.cover_linear(proposal)
+        master, added = self._search.master, Counter[int]()
+        open_ = [pair for pair in self._losses(proposal) if not pair[1].has_nadir_rows]
+        ranked = [(self._nadir_usage(*pair), pair[1]) for pair in open_]
+        for usage, watched in sorted(ranked, key=lambda pair: -pair[0]):
+            exposure, limit_hz = watched.exposure, float(watched.limits[NADIR])
+            if usage <= _NEAR or master.out_of_time:
+                return
+            if not watched.has_nadir_rows and added[exposure.period] < _LOSSES_PER_ROUND:
+                rows = exposures.nadir_rows(exposure, watched.approximation, limit_hz)
+                master.add_block(rows.block, valid=False)
+                watched.has_nadir_rows = True
+                added[exposure.period] += 1
+
+    def accepts(self, proposal: Proposal) -> bool:
+        """Whether a proposal meets the rows that are not yet in force too."""
+        return not any(
+            (not watched.has_linear_rows and self._linear_usage(loss, watched) > 1)
+            or (not watched.has_nadir_rows and self._nadir_usage(loss, watched) > 1)
+            for loss, watched in self._losses(proposal)
+        )
+
+    def beyond_reach(self) -> dict[int, float]:
+        """By period, the nadir of a step that is too deep even with every unit online."""
+        found: dict[int, float] = {}
+        for watched in self._watched.values():
+            exposure = watched.exposure
+            nadir_hz = float(watched.approximation.nadir_hz(exposure.fleet.uncapped())[0])
+            if exposure.is_fixed and nadir_hz > watched.limits[NADIR]:
+                found[exposure.period] = max(nadir_hz, found.get(exposure.period, 0.0))
+        return found
+
+    def tangents(self, proposal: Proposal, margin: float) -> list[Row]:
+        """Where the approximate nadir is too deep: its inverse, linearised, >= 1 + margin."""
+        problem, rows = self._search.problem, {}
+        thermal, step = len(problem.case.thermal), 1e-4
+        for loss, watched in self._losses(proposal):
+            fleet = watched.exposure.fleet
+            swing = loss.swing.uncapped()[np.zeros(thermal + 1, dtype=np.intp)]
+            more = step * np.eye(thermal + 1, len(problem.units), -1)
+            probes = replace(
+                swing,
+                inertia=swing.inertia + more * fleet.inertia,
+                gain=swing.gain + more * fleet.gain,
+            )
+            depth_hz = np.maximum(watched.approximation.depth_hz(probes), 1e-9)
+            borne = (watched.limits[NADIR] - swing.start_hz) / depth_hz
+            if borne[0] < 1:
+                row = Row(loss.period, 0.0, (borne - borne[0]) @ more / step**2, elastic=True)
+                buses, loss_mw = problem.network.island == loss.island, swing.loss_mw[0] * loss.sign
+                row = facing_the_loss(self._search.engine, loss.trial, row, buses, 1 / loss_mw)
+                floor = left_side(row, loss.trial) + 1 + margin - borne[0]
+                rows[id(watched)] = replace(row, floor=floor)
+        return list(rows.values())
+
+    def room_rows(self, proposal: Proposal) -> list[Row]:
+        """Where a thermal unit lacks it, room for a nadir at the limit: with level = gain * limit,
+        sum(min(room, level * on) - level * on) >= 0."""
+        problem, rows = self._search.problem, {}
+        thermal = np.arange(len(problem.units)) < len(problem.case.thermal)
+        for loss, watched in self._losses(proposal):
+            exposure, swing = watched.exposure, loss.swing
+            seen_hz = swing.seen_hz(float(watched.limits[NADIR])) * thermal
+            if (swing.gain * seen_hz > swing.room_mw + 1e-4).any():
+                level_mw = exposure.fleet.gain[0] * seen_hz
+                weight = (level_mw > 0) / level_mw.sum()
+                rows[loss.period, loss.island, loss.sign] = Row(
+                    loss.period,
+                    0.0,
+                    online=-weight * level_mw,
+                    response=weight[:, None],
+                    level_mw=level_mw[:, None],
+                    direction=exposure.direction,
+                    elastic=True,
+                )
+        return list(rows.values())
+
+    def tighten(self, candidate: Candidate) -> bool:
+        """Lower each failed limit to below what the rows made of it. False if none can be."""
+        lowered: dict[int, tuple[_Watched, Floats]] = {}
+        for loss, watched in self._losses(candidate.proposal):
+            areas = self._plant.coupling.island == loss.island
+            usage = candidate.assessment.usage[loss.period, loss.trial.event[0], areas].max(axis=0)
+            seen = [
+                self._rocof_hz_per_s(loss),
+                watched.approximation.nadir_hz(loss.swing)[0],
+                np.inf,
+            ]
+            factor = np.clip(_TIGHTER[1] / np.maximum(usage, 1.0), *_TIGHTER)
+            limits = np.where(usage > 1, np.minimum(watched.limits, seen) * factor, watched.limits)
+            if (limits < watched.limits).any() and limits[NADIR] > loss.swing.start_hz:
+                _, so_far = lowered.get(id(watched), (watched, limits))
+                lowered[id(watched)] = watched, np.minimum(so_far, limits)
+        for watched, limits in lowered.values():
+            watched.has_nadir_rows &= bool(limits[NADIR] == watched.limits[NADIR])
+            watched.has_linear_rows, watched.limits = False, limits
+        return bool(lowered)
+
+
+def embed(search: Search, name: str) -> None:
+    """Solve under an approximation's rows, and deal with an insecure result as the study says."""
+    embedding, settings = Embedding(search, name), search.problem.study.approximation
+    if (relaxed := _bound(search)) is None:
+        return
+    start = None
+    large = len(search.problem.case.thermal) >= _GUIDE_FROM_UNITS
+    if large and name != "piecewise" and np.isfinite(search.problem.limits[NADIR]):
+        start = _guided_start(search, embedding, relaxed)
+    if start is None:
+        embedding.cover(relaxed)
+    candidate = _solve(search, embedding, start)
+    if candidate is None:
+        search.best = search.best if search.secure else None
+        if too_deep := embedding.beyond_reach():
+            search.reasons.append(
+                f"Even with every unit online, `{name}` puts the nadir beyond its limit in "
+                f"{search.problem.in_words(too_deep)}, at up to {max(too_deep.values()):.4f} Hz."
+            )
+        if not search.exhausted:
+            search.reasons.append(
+                f"No schedule meets the rows of `{name}`. They are an approximation, so that "
+                "proves nothing: try the method `auto`."
+            )
+        return
+    search.best = candidate
+    if candidate.assessment.secure:
+        return
+    search.reasons.append(
+        f"The rows of `{name}` let an insecure schedule through: in simulation it uses "
+        f"{candidate.assessment.worst_usage:.2%} of a limit, and fails in "
+        f"{search.problem.in_words(np.flatnonzero(candidate.assessment.insecure))}."
+    )
+    if settings.if_insecure == "report":
+        search.reasons.append('Set approximation.if_insecure to "tighten" or "loop" to repair it.')
+        return
+    if settings.if_insecure == "loop":
+        aim_at_the_limits(search)
+    else:
+        _tighten_until_secure(search, embedding, candidate)
+    repair = "The cuts of `auto`" if settings.if_insecure == "loop" else "Tighter limits"
+    search.reasons.append(f"{repair} {'repaired' if search.secure else 'did not repair'} that.")
+
+
+def _bound(search: Search) -> Proposal | None:
+    """The relaxation under valid rows. It gives the lower bound, which no later row may back."""
+    master = search.master
+    for _ in range(_RELAXATION_ROUNDS):
+        relaxed = master.relax()
+        if relaxed is None or not search.problem.study.approximation.dead_band:
+            break
+        candidate = search.simulate(relaxed, "relaxation")
+        with search.simulating() as engine:
+            rows = [
+                row
+                for row in broken_limits(engine, _without_storms(search, candidate))
+                if row.valid
+            ]
+        if not rows:
+            break
+        master.add(rows)
+    if master.infeasible and master.rows:
+        periods = search.problem.in_words(row.period for row in master.rows)
+        search.reasons.append(f"No schedule has enough inertia and steady response in {periods}.")
+    return relaxed
+
+
+def _without_storms(search: Search, candidate: Candidate) -> Candidate:
+    """A storm's events may break their limits at a price, so they get no firm rows."""
+    stormy = np.array([event.of_storm for event in search.problem.events], dtype=bool)
+    metrics = np.where(stormy[:, None, None], 0.0, candidate.assessment.metrics)
+    return replace(candidate, assessment=replace(candidate.assessment, metrics=metrics))
+
+
+def _guided_start(search: Search, embedding: Embedding, relaxed: Proposal) -> Proposal | None:
+    """A schedule that meets the rows, found under tangents that stand in for them meanwhile.
+
+    The products in the real rows relax poorly, so on its own a solver is slow to find any schedule.
+    """
+    master, before = search.master, set(search.master.rows)
+    proposal: Proposal | None = relaxed
+    for round_ in range(-_RELAXATION_ROUNDS, _GUIDE_ROUNDS + 1):
+        if proposal is None:
+            break
+        tangents = embedding.tangents(proposal, _GUIDE_MARGIN * (1 + max(round_, 0)))
+        tangents += embedding.room_rows(proposal)
+        broken = embedding.cover_linear(proposal)
+        if round_ > 0 and not tangents and not broken:
+            break
+        if round_ == _GUIDE_ROUNDS or (round_ >= 0 and proposal.strained.any()):
+            proposal = None
+            break
+        if round_ < 0 and not tangents and not broken:
+            continue
+        master.add(tangents)
+        proposal = master.relax() if round_ < 0 else master.propose()
+    master.drop([row for row in master.rows if row not in before])
+    if proposal is None:
+        return None
+    search.simulate(proposal)
+    embedding.cover(proposal)
+    return _redispatched(search, embedding, proposal)
+
+
+def _solve(search: Search, embedding: Embedding, start: Proposal | None) -> Candidate | None:
+    """Propose and add rows until a schedule meets them all. `start` is one that does."""
+    while not search.exhausted and (proposal := search.master.propose(start)):
+        candidate = search.simulate(proposal)
+        if embedding.accepts(proposal):
+            return candidate
+        embedding.cover(proposal)
+        if start is not None:
+            start = _redispatched(search, embedding, start) or start
+    return search.simulate(start) if start else None
+
+
+def _redispatched(search: Search, embedding: Embedding, proposal: Proposal) -> Proposal | None:
+    """The same commitment, dispatched so that it meets the rows in force and all others too."""
+    held = np.zeros((search.problem.periods, len(search.problem.case.thermal)), dtype=bool)
+    while not search.exhausted and (
+        found := search.master.propose_near(proposal, held, search.master.gap / 10)
+    ):
+        if embedding.accepts(found):
+            return found
+        embedding.cover(found)
+    return None
+
+
+def _tighten_until_secure(search: Search, embedding: Embedding, last: Candidate | None) -> None:
+    while last and not last.assessment.secure and embedding.tighten(last):
+        embedding.cover(last.proposal)
+        last = _solve(search, embedding, None)

@@ -1,0 +1,195 @@
+"""From a schedule's trials to the losses that embedded rows must cover, and those rows."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from pyomo.core import quicksum
+
+from ...dynamics.approximations.bernstein import Bernstein
+from ...dynamics.approximations.piecewise import Piecewise
+from ...dynamics.approximations.ramp import Ramp
+from ...dynamics.approximations.swing import Approximation, Swing, swing_of
+from ...dynamics.assessment import happens
+from ...dynamics.engines.base import NADIR
+from ...dynamics.model.coefficients import Plant
+from ...dynamics.trials import Trials, trials_of
+from ...grid.settings.approximation import ApproximationSettings
+from ...grid.problem import Problem
+from ...grid.record import Floats, Ints
+from ...grid.schedule import Schedule
+from ...uc.formulation.frequency.bernstein import add_bernstein_nadir
+from ...uc.formulation.frequency.exposure import Exposure, Rows, add_rocof_limit, add_settling_limit
+from ...uc.formulation.model import UnitCommitment
+from ...uc.formulation.frequency.piecewise import add_piecewise_nadir
+from ...uc.formulation.frequency.ramp import add_ramp_nadir
+
+APPROXIMATIONS: dict[str, Callable[[ApproximationSettings, Callable[[], Swing]], Approximation]] = {
+    "bernstein": lambda s, _: Bernstein(s.segments_s, s.degree, s.pieces),
+    "piecewise": lambda s, points: Piecewise(
+        points(), s.planes, s.fit == "conservative", s.governor_time_s
+    ),
+    "ramp": lambda s, _: Ramp(s.delivery_s, s.chords),
+}
+"""Each from the study's settings, and a source of points in case it has to be fitted."""
+
+_NADIR_ROWS: dict[type, Callable[[Rows, Exposure, Any, float], Any]] = {
+    Bernstein: add_bernstein_nadir,
+    Piecewise: add_piecewise_nadir,
+    Ramp: add_ramp_nadir,
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Loss:
+    """What one trial takes from one island."""
+
+    trial: Trials
+    island: int
+    sign: float
+    """1 for a deficit, -1 for a surplus."""
+    swing: Swing
+    """Its one point, as the rows see it."""
+
+    @property
+    def period(self) -> int:
+        """Its index."""
+        return int(self.trial.period[0])
+
+
+def _unshed(problem: Problem, trials: Trials) -> Trials:
+    load_mw = problem.load_mw[trials.period] * (True if trials.buses is None else trials.buses)
+    return replace(trials, load_mw=load_mw @ np.eye(len(problem.areas))[problem.bus_area])
+
+
+def _as_embedded(plant: Plant, trials: Trials, island: int) -> tuple[Swing, Floats]:
+    """Rows may be told of no dead band. On a whole grid they take all load to damp, shed or not."""
+    problem = plant.problem
+    swing, sign = swing_of(
+        plant, _unshed(problem, trials) if trials.buses is None else trials, island
+    )
+    return (swing if problem.study.approximation.dead_band else swing.without_dead_band()), sign
+
+
+def all_losses(plant: Plant, schedule: Schedule) -> Iterator[Loss]:
+    """Every event of every period, once for each island whose balance it upsets."""
+    possible = happens(plant.problem, schedule)
+    for period in np.flatnonzero(possible.any(axis=1)).tolist():
+        yield from _losses(plant, schedule, period, np.flatnonzero(possible[period]))
+
+
+def losses_in(plant: Plant, schedule: Schedule, period: int) -> Iterator[Loss]:
+    """The same for one period."""
+    return _losses(
+        plant, schedule, period, np.flatnonzero(happens(plant.problem, schedule)[period])
+    )
+
+
+def _losses(plant: Plant, schedule: Schedule, period: int, events: Ints) -> Iterator[Loss]:
+    trials = trials_of(plant.problem, schedule, np.full(len(events), period), events)
+    for island in np.unique(plant.coupling.island).tolist() if len(trials) else ():
+        swing, sign = _as_embedded(plant, trials, island)
+        for index in np.flatnonzero(swing.loss_mw > 1e-6).tolist():
+            yield Loss(trials[[index]], island, float(sign[index]), swing[[index]])
+
+
+def identity(plant: Plant, loss: Loss) -> tuple[object, ...]:
+    """Equal for losses with the same rows, such as one step in each of several areas."""
+    event = plant.problem.events[loss.trial.event[0]]
+    step_mw = None if event.step_mw is None else round(float(loss.swing.loss_mw[0]), 6)
+    place = loss.island, None if loss.trial.buses is None else loss.trial.buses.tobytes()
+    cause = step_mw, event.link, event.splits, loss.trial.tripped.tobytes()
+    return loss.period, loss.sign, *place, *cause
+
+
+def exposure_to(model: UnitCommitment, plant: Plant, loss: Loss) -> Exposure:
+    """The loss in terms of the model's variables."""
+    problem, t, trial = model.problem, loss.period, loss.trial
+    event, buses = problem.events[trial.event[0]], problem.network.island == loss.island
+    buses = buses if trial.buses is None else buses & trial.buses[0]
+    lost = (problem.unit_buses @ buses) * (1.0 * trial.tripped[0] - event.splits)
+    sources = [
+        (lost[i], model.output[i][t], min(problem.lower_mw[t, i], 0), problem.upper_mw[t, i])
+        for i in np.flatnonzero(lost).tolist()
+    ]
+    for index, link in enumerate(problem.case.links):
+        if weight := (problem.link_buses[index] @ buses) * ((index == event.link) - event.splits):
+            sources.append((weight, model.grid.transfer[index][t], *link.range_mw))
+    shed = [series[t] for bus, series in model.grid.shed.items() if buses[bus]]
+    if event.splits:
+        load_mw = float(problem.load_mw[t] @ buses)
+        spilt = [series[t] for bus, series in model.grid.spilt.items() if buses[bus]]
+        served_mw = load_mw - quicksum(shed) + quicksum(spilt)
+        most_mw = max(load_mw, 0.0) + problem.most_spilt_mw[t] @ buses
+        sources.append((1.0, served_mw, min(load_mw, 0.0), most_mw))
+    terms, most_mw = [], 0.0 if sources else float(loss.swing.loss_mw[0])
+    for share, flow_mw, low_mw, high_mw in sources:
+        weight = loss.sign * float(share)
+        terms.append(weight * flow_mw)
+        most_mw += max(weight * low_mw, weight * high_mw, 0.0)
+    everything = replace(
+        _unshed(problem, trial),
+        online=1.0 * problem.available[[t]],
+        gain_mw_per_hz=plant.gain[None],
+    )
+    fleet = _as_embedded(plant, everything, loss.island)[0]
+    if event.of_storm:
+        most_mw = min(most_mw, _most_bearable_mw(problem, fleet))
+    direction: Any = "up" if loss.sign > 0 else "down"
+    per_mw = problem.study.dynamics.load_damping_pu / problem.nominal_hz
+    return Exposure(
+        model,
+        t,
+        direction,
+        quicksum(terms) if sources else most_mw,
+        replace(fleet, loss_mw=np.array([most_mw])),
+        lost_damping=0.0 if trial.buses is None else per_mw * quicksum(shed),
+    )
+
+
+def _most_bearable_mw(problem: Problem, fleet: Swing) -> float:
+    """No larger loss meets the linear rows, so chords need reach no further."""
+    rocof_hz_per_s, nadir_hz = problem.limits[:2]
+    if not np.isfinite(nadir_hz):
+        return np.inf
+    inertia = fleet.inertia.sum() + fleet.window_inertia(problem.study.limits.rocof_window_s)[0]
+    steady_mw = fleet.uncapped().relief_mw(np.array([nadir_hz]))[0]
+    by_rocof_mw = rocof_hz_per_s * max(inertia, 1e-9)
+    return float(min(steady_mw, by_rocof_mw + fleet.steady_damping[0] * nadir_hz))
+
+
+def approximation_for(name: str, exposure: Exposure) -> Approximation:
+    """An approximation as the MILP uses it for one loss."""
+    settings = exposure.model.problem.study.approximation
+    return APPROXIMATIONS[name](settings, lambda: _fitting_points(exposure))
+
+
+def _fitting_points(exposure: Exposure) -> Swing:
+    """The choices on which planes are fitted: those whose steady state meets the nadir limit."""
+    points = exposure.choices()[0].uncapped()
+    limit_hz = min(exposure.model.problem.limits[NADIR], exposure.model.problem.nominal_hz)
+    relief_mw = points.relief_mw(np.full(len(points), limit_hz))
+    useful = (points.inertia.sum(axis=1) > 0) & (relief_mw >= points.loss_mw * exposure.is_fixed)
+    return points[useful] if useful.any() else exposure.fleet
+
+
+def linear_rows(exposure: Exposure, limits: Floats) -> Rows:
+    """A block with the RoCoF and settling limits. Settling is never deeper than the nadir."""
+    rows, rocof_hz_per_s, settling_hz = (
+        Rows(exposure.model),
+        float(limits[0]),
+        float(min(limits[1:])),
+    )
+    if np.isfinite(rocof_hz_per_s):
+        add_rocof_limit(rows, exposure, rocof_hz_per_s)
+    if np.isfinite(settling_hz):
+        add_settling_limit(rows, exposure, settling_hz)
+    return rows
+
+
+def nadir_rows(exposure: Exposure, approximation: Approximation, limit_hz: float) -> Rows:
+    """A block with an approximation's nadir limit."""
+    rows = Rows(exposure.model)
+    _NADIR_ROWS[type(approximation)](rows, exposure.at(limit_hz), approximation, limit_hz)
+    return rows

@@ -1,0 +1,94 @@
+"""The exact method: simulate every commitment of a period, and let the MILP choose a secure one."""
+
+import numpy as np
+
+from ...grid.problem import Problem
+from ...grid.record import Flags
+from ...grid.study import METRICS
+from .enumeration import variations, worst_usage
+from ..search import Candidate, Search
+
+MOST_UNITS = 14
+_AT_RISK = 0.85
+"""A period is enumerated in advance if the relaxation uses this much of a limit."""
+
+
+def obstacle(problem: Problem, most_units: int = MOST_UNITS) -> str | None:
+    """Why commitments cannot be enumerated, if they cannot."""
+    free = sum(not unit.must_run for unit in problem.case.thermal)
+    if problem.events and free > most_units:
+        return (
+            f"it simulates every commitment, and this case's {free} units have 2^{free} of them in "
+            f"each period. Its limit is {most_units} units that are not must-run"
+        )
+    if problem.events and problem.study.dynamics.response_cap != "none":
+        return (
+            "capped responses make security depend on dispatch, which cannot be enumerated. It "
+            'needs dynamics.response_cap = "none"'
+        )
+    if problem.gain_levels:
+        return "a decided droop is not enumerated"
+    if any(event.step_mw is None for event in problem.events):
+        return "the loss in a trip depends on dispatch, which cannot be enumerated"
+    return None
+
+
+def exact(search: Search, gap: float = 1e-7) -> None:
+    """Restrict each period that is at risk to its secure commitments. The result is optimal."""
+    master = search.master
+    master.gap = gap
+    if (relaxed := master.relax()) is None:
+        return
+    candidate = search.simulate(relaxed, "relaxation")
+    pending = candidate.assessment.usage.max(axis=(1, 2, 3), initial=0.0) > _AT_RISK
+    done = np.zeros_like(pending)
+    while _restrict(search, candidate, pending) and (proposal := master.propose()):
+        candidate, done = search.simulate(proposal), done | pending
+        pending = candidate.assessment.insecure & ~(done & _is_exhaustive(search.problem))
+        if not pending.any() or search.exhausted:
+            break
+    if master.infeasible and not search.reasons and (done | pending).any():
+        periods = search.problem.in_words(np.flatnonzero(done | pending))
+        search.reasons.append(
+            f"Secure commitments exist for {periods}, "
+            "but none fit together with the units' limits, the reserves and the network."
+        )
+
+
+def _is_exhaustive(problem: Problem) -> bool:
+    """Whether the commitment alone decides security. Shedding and line losses follow the dispatch.
+
+    If not, a period that fails is enumerated again at its dispatch, and nothing is proven.
+    """
+    return problem.shedding_price is None and not problem.has_line_losses
+
+
+def _restrict(search: Search, candidate: Candidate, periods: Flags) -> bool:
+    """Hand the master these periods' secure commitments. False if time ran out or one has none."""
+    problem, hopeless = search.problem, {}
+    valid = _is_exhaustive(problem)
+    for period in np.flatnonzero(periods).tolist():
+        if search.master.out_of_time:
+            return False
+        free = np.flatnonzero([not unit.must_run for unit in problem.case.thermal])
+        commitments = variations(
+            problem, period, np.ones(len(problem.case.thermal), dtype=bool), free
+        )
+        with search.simulating() as engine:
+            usage = worst_usage(engine, candidate.proposal.schedule, period, commitments)
+        secure = usage.max(axis=1) <= 1
+        if not secure.any() and len(usage):
+            hopeless[period] = usage[usage.max(axis=1).argmin()]
+        if not secure.all():
+            search.master.choose_among(period, commitments[secure], valid)
+    if hopeless:
+        period, usage = max(hopeless.items(), key=lambda item: item[1].max())
+        metric = int(usage.argmax())
+        search.master.infeasible = valid
+        search.reasons.append(
+            f"No commitment that can serve the load is secure in {problem.in_words(hopeless)}. "
+            f"In {problem.in_words([period])} each exceeds a limit by at least "
+            f"{usage.max() - 1:.1%}, as on {METRICS[metric]}. Loosen the limit, or add inertia "
+            "or response."
+        )
+    return not hopeless

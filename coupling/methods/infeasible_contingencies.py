@@ -1,0 +1,46 @@
+"""Which events fail, and for which of them it is proven that no schedule survives."""
+
+from dataclasses import replace
+from math import inf
+
+import numpy as np
+
+from ...dynamics.assessment import Assessment
+from ...grid.errors import listing
+from ...grid.problem import Problem
+from ..cuts.linear_limits import broken_limits
+from ..search import Search
+
+_ROUNDS = 6
+
+
+def unsurvivable(problem: Problem, deadline: float) -> list[str]:
+    """A sentence on the events whose valid rows alone leave their scenario without a schedule."""
+    names = []
+    for part in problem.parts:
+        search = Search(part, "auto", deadline, lambda _step: None, 1)
+        if (proposal := search.master.relax()) is None:
+            continue
+        failing = (search.simulate(proposal, "relaxation").assessment.usage > 1).any(axis=(2, 3))
+        for period, event in np.argwhere(failing).tolist():
+            if _excludes_every_schedule(search, period, event):
+                where = f" of scenario {part.scenarios[0].name}" if part.scenarios else ""
+                names.append(f"'{part.events[event].name}' in period {period + 1}{where}")
+    return [f"No schedule can survive {listing(names, most=24)}."] if names else []
+
+
+def _excludes_every_schedule(search: Search, period: int, event: int) -> bool:
+    master = search.master
+    master.infeasible, master.lower_bound = False, -inf
+    for _ in range(_ROUNDS):
+        if (proposal := master.propose() if master.rows else master.relax()) is None:
+            break
+        candidate = search.simulate(proposal, "relaxation")
+        metrics = np.zeros(candidate.assessment.metrics.shape)
+        metrics[period, event] = candidate.assessment.metrics[period, event]
+        alone = replace(candidate, assessment=Assessment(metrics, search.problem.limits))
+        if not (rows := [row for row in broken_limits(search.engine, alone) if row.valid]):
+            break
+        master.add(rows)
+    master.drop(master.rows)
+    return master.infeasible

@@ -1,0 +1,211 @@
+"""The search for the order of repairs.
+
+Orders and bounds come from relaxations of the model in which repairs are decided. Each order is
+priced with its repairs held, where the topology is data and the model is quick.
+"""
+
+import time
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from math import inf
+from typing import NamedTuple
+
+import numpy as np
+
+from ...grid.problem import Problem
+from ...grid.record import Flags, Floats
+from ...grid.schedule import Held, Schedule
+from ...uc.solvers.highs import Highs
+from ...uc.master import Master, lookup, make_solver, solve_with_lines
+from ...uc.formulation.model import UnitCommitment
+from ...uc.decomposition.lagrangian_relaxation import Outline
+from ...uc.decomposition.cutset_inequalities import PocketCuts
+from ...uc.solvers.matrix_model import Job
+from ...uc.solvers.replay import run_once
+from ...uc.solvers.base import Request
+from .idle_crews import with_islands_joined
+
+Report = Callable[[float, float], None]
+"""Takes the best cost so far, and the bound."""
+_CUT_ROUNDS = 12
+_STALLED = 0.1
+"""Cutting stops once a round raises the bound by less than this share of the gap."""
+_PART_GAP = 0.2
+"""The share of the gap that an outline's MILP may leave, and so may the pricing of its order."""
+_QUIET_PERIODS = 3
+"""An outline ends this long after its last shedding."""
+
+
+@dataclass(frozen=True, eq=False)
+class Order:
+    """The best plan that was found, before any frequency limit, and what is proven."""
+
+    schedule: Schedule | None
+    bound: float
+    """Infinite if there is no plan."""
+    within_gap: bool
+    build_seconds: float
+    solve_seconds: float
+
+
+class _Plan(NamedTuple):
+    schedule: Schedule
+    cost: float
+
+
+def find_order(problem: Problem, deadline: float, report: Report) -> Order:
+    """Search outlines of growing length, and the whole MILP only if a gap remains."""
+    began = time.perf_counter()
+    search = _OrderSearch(problem, deadline, report)
+    built = time.perf_counter()
+    search.search_outlines()
+    search.close_the_gap()
+    if search.best is None and search.bound < inf and problem.damage:  # time has run out
+        search.price(with_islands_joined(problem, problem.damage, problem.topology.line_in))
+    schedule = search.best.schedule if search.best else None
+    return Order(
+        schedule, search.bound, search.within_gap, built - began, time.perf_counter() - built
+    )
+
+
+class _OrderSearch:
+    def __init__(self, problem: Problem, deadline: float, report: Report) -> None:
+        self._problem, self._deadline, self._report = problem, deadline, report
+        self._gap = problem.study.solve.gap
+        self._model = model = UnitCommitment(problem)
+        self._pockets = PocketCuts(model)
+        self._solver = make_solver(model)
+        self._solver.minimise(model.cost)
+        self._priced: set[bytes] = set()
+        self.best: _Plan | None = None
+        self.bound = -inf
+
+    @property
+    def _cost(self) -> float:
+        return self.best.cost if self.best else inf
+
+    @property
+    def _seconds(self) -> float:
+        return self._deadline - time.monotonic()
+
+    @property
+    def within_gap(self) -> bool:
+        close = self._cost - self.bound <= self._gap * abs(self._cost) + 1e-7
+        return close and self.best is not None
+
+    @property
+    def _done(self) -> bool:
+        return self.within_gap or self.bound == inf or self._seconds <= 0
+
+    def _raise_bound(self, bound: float) -> None:
+        self.bound = max(self.bound, bound)
+        self._report(self._cost, self.bound)
+
+    def _schedule(self, values: Floats) -> Schedule:
+        return self._model.schedule(lookup(self._solver, values))
+
+    def _add_lazy_rows(self, values: Floats) -> bool:
+        rows = self._model.add_violated_line_limits(lookup(self._solver, values))
+        self._solver.add_rows(rows)
+        return bool(rows)
+
+    def price(self, line_in: Flags) -> None:
+        """Find the plan of an order, and keep it if it is the best. The first may take overtime."""
+        if line_in.tobytes() in self._priced:
+            return
+        self._priced.add(line_in.tobytes())
+        problem, study = self._problem, self._problem.study
+        study = study.replace(contingency=(), solve=study.solve.replace(gap=_PART_GAP * self._gap))
+        held = problem.holding(replace(problem.held or Held(), line_in=line_in), study)
+        master = Master(held, self._deadline)
+        if (plan := master.propose()) is None and self.best is None and master.out_of_time:
+            master.deadline, master.gap = inf, 0.5
+            plan = master.propose()
+        if plan and plan.cost < self._cost:
+            self.best = _Plan(plan.schedule, plan.cost)
+        self._report(self._cost, self.bound)
+
+    def search_outlines(self) -> None:
+        """Each outline settles the urgent repairs. Idle crews then join what islands are left."""
+        problem, solver, repairs = self._problem, self._solver, self._model.repairs
+        if not isinstance(solver, Highs) or repairs is None or problem.damage is None:
+            return
+        relaxed = run_once(Job(solver.as_program().relaxed(), seconds=self._seconds))
+        if relaxed.values is None or relaxed.row_duals is None:
+            return
+        self._raise_bound(relaxed.bound)
+        outline = Outline(self._model, solver, relaxed.values, relaxed.row_duals)
+        periods = self._until_quiet(self._schedule(relaxed.values), 0)
+        while not self._done:
+            periods = self._tighten(outline, periods)
+            program = outline.program(periods)
+            if self.best is None:  # at first the commitment may be fractional
+                decided = np.intersect1d(program.integers, solver.columns(repairs.binaries))
+                program = replace(program, integers=decided)
+            found = run_once(Job(program, gap=_PART_GAP * self._gap, seconds=self._seconds / 2))
+            if found.values is None:
+                return
+            self._raise_bound(found.bound)
+            line_in = repairs.line_in(lookup(solver, found.values), periods)
+            self.price(with_islands_joined(problem, problem.damage, line_in))
+            if not self._add_lazy_rows(found.values):
+                if periods == problem.span:
+                    return
+                periods = min(periods + int(problem.damage.work_periods.max()), problem.span)
+
+    def _until_quiet(self, schedule: Schedule, periods: int) -> int:
+        """The length of an outline that covers a schedule's shedding, and is no shorter."""
+        span = self._problem.span
+        shedding = np.flatnonzero(schedule.shed_mw.sum(axis=1) > 1e-3) % span + 1
+        return min(max(int(shedding.max(initial=0)) + _QUIET_PERIODS, periods), span)
+
+    def _tighten(self, outline: Outline, periods: int) -> int:
+        """Add the line limits and pocket cuts that raise the outline's LP. Returns its length."""
+        before, last_s = -inf, self._seconds / 2
+        for _ in range(_CUT_ROUNDS):
+            found = run_once(Job(outline.program(periods).relaxed(), seconds=self._seconds))
+            if found.values is None:
+                break
+            self._raise_bound(found.bound)
+            stalled = found.bound - before <= _STALLED * self._gap * abs(found.bound)
+            longer = self._until_quiet(self._schedule(found.values), periods)
+            limited = self._add_lazy_rows(found.values)
+            cuts = self._pockets.add_violated(lookup(self._solver, found.values), longer)
+            self._solver.add_rows(cuts)
+            settled = longer == periods and not limited and (stalled or not cuts)
+            periods, before = longer, found.bound
+            if settled or self._seconds < last_s < inf:
+                break
+        return periods
+
+    def _start(self) -> Floats | None:
+        """The best plan as a solution of the model."""
+        model, repairs = self._model, self._model.repairs
+        if self.best is None or repairs is None or self.best.schedule.line_in is None:
+            return None
+        online, line_in = self.best.schedule.online, self.best.schedule.line_in
+        known = [(x, online[t, u]) for u, on in enumerate(model.online) for t, x in enumerate(on)]
+        known += [(x, line_in[t, k]) for t, c in enumerate(repairs.closed) for k, x in c.items()]
+        fixed = self._solver.columns(x for x, _ in known), np.array([v for _, v in known], float)
+        request = Request(fixed=fixed, gap=self._gap, seconds=self._seconds)
+        return solve_with_lines(model, self._solver, request).values
+
+    def close_the_gap(self) -> None:
+        """The whole MILP. Rows that it still lacks only relax it, so each bound holds."""
+        presolve = True
+        while not self._done:
+            request = Request(gap=self._gap, start=self._start(), presolve=presolve)
+            outcome = self._solver.solve(replace(request, seconds=self._seconds))
+            if outcome.status == "infeasible" and presolve:  # presolve is sometimes wrong
+                presolve = False
+                continue
+            self._raise_bound(self._cost if outcome.status == "infeasible" else outcome.bound)
+            if outcome.values is None:
+                return
+            schedule = self._schedule(outcome.values)
+            if self._add_lazy_rows(outcome.values):
+                self.price(self._problem.topology.changed(schedule.line_in).line_in)
+                continue
+            if outcome.objective < self._cost:
+                self.best = _Plan(schedule, outcome.objective)
+            return

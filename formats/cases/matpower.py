@@ -1,0 +1,247 @@
+"""MATPOWER case files of version 2. The text is parsed, never run."""
+
+import re
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ...grid.components.case import Case
+from ...grid.components.demand import Load
+from ...grid.errors import InputError
+from ...grid.network.dc import Bus, Line, Link
+from ...grid.components.units import Condenser, RenewableUnit, ThermalUnit
+from ..io.cells import as_number
+from ..io.documents import Omissions
+from ..reactive_data import bus_fields, line_fields, near_nominal, unit_fields
+from ..io.records import at_row, build, build_case
+from ..io.tables import Line as Cells
+from ..io.tables import Names, Row, Sheet, Table
+from .technologies import technology_of
+from ..io.text import read_text
+
+_COLUMNS = {
+    "bus": "bus_i type Pd Qd Gs Bs area",
+    "gen": "bus Pg Qg Qmax Qmin Vg mBase status Pmax Pmin",
+    "branch": "fbus tbus r x b rateA rateB rateC ratio angle status",
+    "gencost": "model startup shutdown n",
+    "dcline": "fbus tbus status Pf Pt Qf Qt Vf Vt Pmin Pmax",
+}
+_VOLTAGE_COLUMNS = (12, 11)
+"""Vmin and Vmax, which a short bus matrix may lack."""
+_ISOLATED = 4
+_SEGMENTS = 4
+_ASSIGNMENT = re.compile(r"\s*mpc\.([\w.]+)\s*=\s*([\[{]?)(.*)", re.IGNORECASE)
+
+
+def read_matpower(path: Path) -> Case:
+    """A case of one period: the file's own loads."""
+    return _Reader(path).case()
+
+
+def _limit(row: Row, column: str | int) -> float | None:
+    return None if row.text(column).lower().lstrip("+-") in ("", "inf") else row.number(column)
+
+
+class _Reader:
+    def __init__(self, path: Path) -> None:
+        self.path, self.notes, self.omitted = path, list[str](), Omissions()
+        self.scalars: dict[str, str] = {}
+        self.matrices: dict[str, list[Cells]] = {}
+        self.comments: dict[int, str] = {}
+        self._parse(read_text(path, self.notes))
+        self.buses = Names("bus", (row.text("bus_i") for row in self._rows("bus")))
+        self.isolated = {
+            row.text("bus_i") for row in self._rows("bus") if row.number("type") == _ISOLATED
+        }
+
+    def _parse(self, text: str) -> None:
+        inside, carried = None, ""
+        for number, line in enumerate(text.split("\n"), start=1):
+            code, _, self.comments[number] = line.partition("%")
+            if "..." in code:
+                carried += code.partition("...")[0] + " "
+                continue
+            code, carried = carried + code, ""
+            if inside is None:
+                match = _ASSIGNMENT.match(code)
+                if match is None:
+                    if re.match(r"\s*mpc\b", code):
+                        raise InputError(
+                            f"{self.path}, row {number}: this line computes with the case, and "
+                            "freqloop runs no code. Write the case out with MATPOWER's savecase."
+                        )
+                    continue
+                if not match[2]:
+                    self.scalars[match[1].lower()] = match[3].strip(" \t;'\"")
+                    continue
+                inside, code = self.matrices.setdefault(match[1].lower(), []), match[3]
+                inside.clear()
+            body, *closed = re.split(r"[\]}]", code, maxsplit=1)
+            rows = (re.split(r"[\s,]+", row.strip(" \t,")) for row in body.split(";"))
+            inside += [Cells(number, cells) for cells in rows if cells != [""]]
+            inside = None if closed else inside
+        if inside is not None:
+            raise InputError(f"{self.path}: a matrix is never closed. The file is cut short.")
+
+    def _rows(self, name: str, required: bool = True) -> list[Row]:
+        if required and not self.matrices.get(name):
+            raise InputError(f"{self.path}: there is no matrix mpc.{name}. Add it.")
+        headings = _COLUMNS[name].split()
+        sheet = Sheet(f"{self.path}, mpc.{name}", [])
+        sheet.lines, sheet.decimal = self.matrices.get(name, []), "."
+        rows = Table(sheet, Cells(0, headings), {key: i for i, key in enumerate(headings)}).rows
+        for row in rows:
+            if name != "gencost" and len(row.line.cells) != len(rows[0].line.cells):
+                raise InputError(
+                    f"{row.place()}: has not as many values as the first row. Correct it."
+                )
+        return rows
+
+    def _in_service(self, row: Row, name: str, *ends: str) -> bool:
+        buses = {row.read(end, self.buses.find) for end in ends}
+        if row.number("status") > 0 and not buses & self.isolated:
+            return True
+        self.omitted.add("Out of service, so left out: {}.", name)
+        return False
+
+    def case(self) -> Case:
+        try:
+            base_mva = as_number(self.scalars.get("basemva"), ".")
+        except ValueError as error:
+            raise InputError(f"{self.path}, mpc.baseMVA: {error}") from None
+        fields: dict[str, Any] = {"name": self.path.stem, "base_mva": base_mva}
+        fields |= self._buses() | self._units() | {"lines": self._lines(), "links": self._links()}
+        for name in self.matrices.keys() - {*_COLUMNS, "genfuel"}:
+            self.omitted.add("Not read: {}.", f"mpc.{name}")
+        self.notes.append(
+            "A MATPOWER case is one period. Its angle limits are not modelled, and resistance, "
+            "reactive power and voltages only in the linear AC flow and in ANDES."
+        )
+        return build_case(
+            fields | {"assumptions": self.notes + self.omitted.sentences()}, self.path, {}
+        )
+
+    def _buses(self) -> dict[str, Any]:
+        buses, loads = [], []
+        setpoints = {
+            row.read("bus", self.buses.find): near_nominal(_limit(row, "Vg"))
+            for row in self._rows("gen")
+            if row.number("status") > 0
+        }
+        for row in self._rows("bus"):
+            name, load_mw = row.text("bus_i"), row.number("Pd") + row.number("Gs")
+            if name in self.isolated:
+                self.omitted.add("Isolated, so left out: bus {}.", name)
+                continue
+            if row.number("Gs"):
+                self.omitted.add("Shunt conductance counts as load at bus {}.", name)
+            fields = {"name": name, "area": row.text("area"), "load_weight": max(load_mw, 0)}
+            limits = (_limit(row, column) for column in _VOLTAGE_COLUMNS)
+            fields |= bus_fields(complex(load_mw, row.number("Qd")), row.number("Bs"), *limits)
+            fields["voltage_setpoint_pu"] = setpoints.get(name)
+            buses.append(build(Bus, fields, at_row(row)))
+            loads.append(build(Load, {"bus": name, "demand_mw": [load_mw]}, at_row(row)))
+        return {"buses": buses, "loads": loads}
+
+    def _units(self) -> dict[str, list[Any]]:
+        units: dict[str, list[Any]] = {"thermal": [], "renewables": [], "condensers": []}
+        rows, costs = self._rows("gen"), self._rows("gencost", required=False)
+        fuels = [" ".join(line.cells) for line in self.matrices.get("genfuel", [])]
+        if costs and len(costs) < len(rows):
+            raise InputError(
+                f"{costs[-1].place()}: {len(rows)} generators need as many costs. Add them."
+            )
+        if not costs:
+            self.notes.append("The file has no mpc.gencost, so power costs nothing.")
+        for index, row in enumerate(rows):
+            name, least, most = f"G{index + 1}", row.number("Pmin"), row.number("Pmax")
+            if not self._in_service(row, name, "bus"):
+                continue
+            if least < 0:
+                self.omitted.add("Not modelled: negative output of {}.", name)
+                least, most = 0.0, max(most, 0.0)
+            label = fuels[index] if index < len(fuels) else self.comments[row.line.number]
+            fields: dict[str, Any] = {"name": name, "bus": row.read("bus", self.buses.find)}
+            fields |= unit_fields(_limit(row, "Qmin"), _limit(row, "Qmax"))
+            technology, locate = technology_of(label), at_row(row)
+            curve = self._costs(costs[index], name, least, most) if costs and least <= most else {}
+            if most == 0 and row.number("Pmin") == 0:
+                rating = max(abs(row.number("Qmax")), abs(row.number("Qmin")))
+                self.omitted.add(
+                    "Without active power, so condensers rated at their MVAr limit: {}.", name
+                )
+                units["condensers"].append(
+                    build(Condenser, fields | {"rating_mva": rating}, locate)
+                )
+            elif technology in ("wind", "solar"):
+                points = curve.get("cost_curve", [])
+                rise = points[-1]["cost_per_h"] - points[0]["cost_per_h"] if points else 0.0
+                profile: dict[str, Any] = {
+                    "minimum_mw": [least],
+                    "forecast_mw": [most],
+                    "technology": technology,
+                }
+                profile["energy_cost_per_mwh"] = rise and rise / (most - least)
+                self.omitted.add("Wind or solar, so available at Pmax for one price: {}.", name)
+                units["renewables"].append(build(RenewableUnit, fields | profile, locate))
+            else:
+                limits = {"p_min_mw": least, "p_max_mw": most, "technology": technology}
+                units["thermal"].append(build(ThermalUnit, fields | limits | curve, locate))
+        return units
+
+    def _costs(self, row: Row, name: str, least: float, most: float) -> dict[str, Any]:
+        piecewise, count = row.number("model") == 1, min(int(row.number("n")), 1000)
+        values = [row.number(4 + column) for column in range(count * (1 + piecewise))]
+        if piecewise:
+            mw, cost = np.array(values[::2]), np.array(values[1::2])
+            if count < 2 or (np.diff(mw) <= 0).any():
+                raise InputError(f"{row.place()}: give two or more points, with rising output.")
+            corners = np.unique([least, *mw[(least < mw) & (mw < most)], most])
+            segment = np.clip(np.searchsorted(mw, corners) - 1, 0, count - 2)
+            hourly = cost[segment] + (np.diff(cost) / np.diff(mw))[segment] * (
+                corners - mw[segment]
+            )
+        else:
+            curved = any(values[:-2])
+            corners = np.unique(np.linspace(least, most, 1 + (_SEGMENTS if curved else 1)))
+            with np.errstate(all="ignore"):
+                hourly = np.polyval(values, corners)
+            if curved:
+                self.omitted.add(f"The polynomial cost of {{}} became {_SEGMENTS} segments.", name)
+        return {
+            "startup_cost": row.number("startup"),
+            "shutdown_cost": row.number("shutdown"),
+            "cost_curve": [
+                {"output_mw": p, "cost_per_h": c}
+                for p, c in zip(corners.tolist(), hourly.tolist(), strict=True)
+            ],
+        }
+
+    def _ends(self, row: Row, name: str) -> dict[str, Any]:
+        from_bus, to_bus = (row.read(end, self.buses.find) for end in ("fbus", "tbus"))
+        return {"name": name, "from_bus": from_bus, "to_bus": to_bus}
+
+    def _lines(self) -> list[Line]:
+        lines = []
+        for number, row in enumerate(self._rows("branch", required=False), start=1):
+            if self._in_service(row, name := f"L{number}", "fbus", "tbus"):
+                if row.number("angle"):
+                    self.omitted.add("Not modelled: the phase shift of {}.", name)
+                fields = self._ends(row, name) | line_fields(
+                    complex(row.number("r"), row.number("x")), row.number("b"), row.number("ratio")
+                )
+                fields["rating_mw"] = (
+                    None if row.text("rateA").lower() == "inf" else row.number("rateA") or None
+                )
+                lines.append(build(Line, fields, at_row(row)))
+        return lines
+
+    def _links(self) -> list[Link]:
+        links = []
+        for number, row in enumerate(self._rows("dcline", required=False), start=1):
+            if self._in_service(row, name := f"DC{number}", "fbus", "tbus"):
+                self.omitted.add("Not modelled: the losses of {}.", name)
+                limits = {"min_mw": row.number("Pmin"), "max_mw": row.number("Pmax")}
+                links.append(build(Link, self._ends(row, name) | limits, at_row(row)))
+        return links

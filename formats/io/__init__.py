@@ -1,0 +1,1 @@
+"""Decoding, tables and atomic writes, which every format shares."""

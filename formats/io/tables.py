@@ -1,0 +1,310 @@
+"""Tables in CSV files and workbooks: finding the header, and naming the place of every cell."""
+
+import csv
+import io
+import re
+from collections import Counter
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any, TypeVar
+
+import numpy as np
+
+from ...grid.errors import InputError, suggest
+from ...grid.record import Floats
+from .cells import as_flag, as_number, as_text, decimal_mark, heading_key, name_key, protect
+from .text import read_bytes, read_text, write_text
+from .unpacking import check_workbook
+
+T = TypeVar("T")
+_SEPARATORS = ",;\t|"
+_HEADER_SEARCH_ROWS = 30
+_REMARKS = ("note", "notes", "remark", "remarks", "comment", "comments", "description")
+
+
+@dataclass(frozen=True)
+class Line:
+    """A row that is not empty, with its number in the file."""
+
+    number: int
+    cells: Sequence[Any]
+
+    def __getitem__(self, column: int) -> Any:
+        return self.cells[column] if column < len(self.cells) else ""
+
+    @property
+    def filled(self) -> list[int]:
+        """The columns that hold something."""
+        return [column for column, cell in enumerate(self.cells) if as_text(cell)]
+
+
+class Sheet:
+    """The cells of a CSV file or a worksheet, before anything is known about their meaning."""
+
+    def __init__(
+        self, place: str, rows: Iterable[Sequence[Any]], decimal: str | None = "."
+    ) -> None:
+        self.place = place
+        numbered = (Line(number, row) for number, row in enumerate(rows, start=1))
+        self.lines = [line for line in numbered if any(map(as_text, line.cells))]
+        self._usual_decimal = decimal
+
+    @cached_property
+    def decimal(self) -> str | None:
+        """The decimal mark, or None where it cannot be told."""
+        return decimal_mark((c for line in self.lines for c in line.cells), self._usual_decimal)
+
+    def table(self, columns: Mapping[str, Collection[str]], required: Collection[str]) -> "Table":
+        """The table under the row that best matches `columns`: keys with their other spellings."""
+        keys = {heading_key(name): key for key, names in columns.items() for name in (key, *names)}
+        top = self.lines[:_HEADER_SEARCH_ROWS]
+        if not top:
+            raise InputError(
+                f"{self.place}: is empty. It needs the columns: {', '.join(required)}."
+            )
+        header = max(top, key=lambda line: len({heading_key(c) for c in line.cells} & keys.keys()))
+        found: dict[str, int] = {}
+        for column in header.filled:
+            if (key := keys.get(heading_key(header[column]))) is not None:
+                if key in found:
+                    raise InputError(
+                        f"{self.place}, row {header.number}: the column "
+                        f"'{as_text(header[column])}' appears twice. Remove one."
+                    )
+                found[key] = column
+        for key in required:
+            if key not in found:
+                name = next(iter(columns[key]), key)
+                raise InputError(
+                    f"{self.place}, row {header.number}: there is no column '{name}'. "
+                    "Add it, or correct its heading."
+                )
+        return Table(self, header, found)
+
+
+class Table:
+    """The rows below a header."""
+
+    def __init__(self, sheet: Sheet, header: Line, columns: Mapping[str, int]) -> None:
+        self.sheet, self.header, self.columns = sheet, header, columns
+        self.rows = [Row(self, line) for line in sheet.lines if line.number > header.number]
+
+    @property
+    def other_columns(self) -> list[int]:
+        """Columns that have a heading and were not asked for, except those for remarks."""
+        others = (column for column in self.header.filled if column not in self.columns.values())
+        return [column for column in others if heading_key(self.header[column]) not in _REMARKS]
+
+    def heading(self, column: int) -> str:
+        """A column's heading as it is written."""
+        return as_text(self.header[column])
+
+    def place(self, column: int) -> str:
+        """Where a heading stands."""
+        return Row(self, self.header).place(column)
+
+    def refuse_strays(self, spare: int | None = None) -> None:
+        """Refuse values under no heading: they mean that a row's cells have shifted.
+
+        The column `spare` may lack a heading, as an index often does.
+        """
+        headed = {*self.header.filled, *self.columns.values(), spare}
+        blanks = [
+            c
+            for c in range(max(len(r.line.cells) for r in self.rows) if self.rows else 0)
+            if c not in headed
+        ]
+        for row in self.rows:
+            for column in blanks:
+                if text := as_text(row.line[column]):
+                    raise InputError(
+                        f"{row.place(column)}: '{text[:40]}' stands under no heading. Remove it, "
+                        "or quote a cell that holds the separator, such as a decimal comma."
+                    )
+
+    def refuse_gaps(self, key: str) -> None:
+        """Refuse a column that does not count 1, 2, 3, ..."""
+        for number, row in enumerate(self.rows, start=1):
+            if row.number(key) != number:
+                raise InputError(
+                    f"{row.place(key)}: {key} {number} should be here. "
+                    "Number the rows 1, 2, 3, ... without gaps or repeats."
+                )
+
+    def numbers(self, column: int) -> Floats:
+        """A whole column as finite numbers."""
+        decimal = self.sheet.decimal
+        try:
+            return np.array([as_number(row.line[column], decimal) for row in self.rows])
+        except ValueError:
+            return np.array([row.number(column) for row in self.rows])  # raises with the place
+
+    def refuse_others(self, known: Iterable[str]) -> None:
+        """Refuse unknown columns, which are usually misspelt ones."""
+        for column in self.other_columns:
+            raise InputError(
+                f"{self.place(column)}: unknown column. {suggest(self.heading(column), known)}"
+            )
+
+
+class Row:
+    """One row of a table. A column is given by its key or its position."""
+
+    def __init__(self, table: Table, line: Line) -> None:
+        self.table, self.line = table, line
+
+    def _position(self, column: str | int) -> int | None:
+        return column if isinstance(column, int) else self.table.columns.get(column)
+
+    def cell(self, column: str | int) -> Any:
+        """The raw cell; empty text where the table has no such column."""
+        position = self._position(column)
+        return "" if position is None else self.line[position]
+
+    def place(self, column: str | int | None = None) -> str:
+        """The file, row and column, for a message."""
+        place = f"{self.table.sheet.place}, row {self.line.number}"
+        if column is None:
+            return place
+        if (position := self._position(column)) is None:
+            return f"{place}, '{column}'"
+        heading = self.table.heading(position)
+        return f"{place}, column {_letters(position)}" + (f" '{heading}'" if heading else "")
+
+    def text(self, column: str | int) -> str:
+        """The cell as trimmed text."""
+        return as_text(self.cell(column))
+
+    def read(self, column: str | int, convert: Callable[[Any], T]) -> T:
+        """The converted cell. A ValueError from `convert` gets the cell's place."""
+        try:
+            return convert(self.cell(column))
+        except ValueError as error:
+            raise InputError(f"{self.place(column)}: {error}") from None
+
+    def number(self, column: str | int) -> float:
+        """The cell as a finite number."""
+        return self.read(column, lambda cell: as_number(cell, self.table.sheet.decimal))
+
+    def flag(self, column: str | int) -> bool:
+        """The cell as true or false."""
+        return self.read(column, as_flag)
+
+
+class Names:
+    """Known names, found again whatever their letter case."""
+
+    def __init__(self, kind: str, names: Iterable[str]) -> None:
+        self.kind = kind
+        self.known = list(names)
+        self._by_key = {name_key(name): name for name in self.known}
+
+    def get(self, cell: object) -> str | None:
+        """The known spelling of a name, if it is known."""
+        return self._by_key.get(name_key(cell))
+
+    def find(self, cell: object) -> str:
+        """The known spelling of a name. Raises ValueError with the nearest one."""
+        if (name := self.get(cell)) is None:
+            text = as_text(cell)
+            raise ValueError(
+                f"unknown {self.kind} '{text}'. {suggest(text, self._by_key.values())}"
+            )
+        return name
+
+
+def _letters(column: int) -> str:
+    return (_letters(column // 26 - 1) if column >= 26 else "") + chr(ord("A") + column % 26)
+
+
+def read_csv(path: Path, notes: list[str], encoding: str | None = None) -> Sheet:
+    """A delimited text file, whatever its encoding and separator."""
+    text = read_text(path, notes, encoding)
+    try:
+        if hint := re.match(r'"?sep=(.)"?\n', text, re.IGNORECASE):
+            separator, text = hint[1], text[hint.end() - 1 :]
+        else:
+            separator = _separator(text)
+        reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
+        rows = list(reader)
+    except csv.Error as error:
+        raise InputError(f"{path}: not a readable table ({error}). Check its quotes.") from None
+    return Sheet(str(path), rows, decimal="." if separator == "," else None)
+
+
+def _separator(text: str) -> str:
+    """The separator that splits most rows into equally many cells. A comma may be a decimal."""
+    sample = [line for line in text.split("\n", 400)[:400] if line.strip()]
+
+    def merit(separator: str) -> tuple[int, bool, int]:
+        widths = Counter(
+            len(row) for row in csv.reader(sample, delimiter=separator) if len(row) > 1
+        )
+        width, count = widths.most_common(1)[0] if widths else (0, 0)
+        return count, (separator != ",") == (count > 0), width
+
+    return max(_SEPARATORS, key=merit)
+
+
+def read_workbook(path: Path) -> dict[str, Sheet]:
+    """Every worksheet of an .xls, .xlsx or .ods file, by name."""
+    from python_calamine import CalamineWorkbook
+
+    check_workbook(data := read_bytes(path), path)
+    try:
+        book = CalamineWorkbook.from_filelike(io.BytesIO(data))
+        cells = {
+            name: book.get_sheet_by_name(name).to_python(skip_empty_area=False)
+            for name in book.sheet_names
+        }
+    except (KeyboardInterrupt, SystemExit):
+        raise
+    except BaseException as error:  # the library's panics on damaged files are not Exceptions
+        raise InputError(
+            f"{path}: not a readable workbook ({error}). Save it as .xlsx, without a password."
+        ) from None
+    return {name: Sheet(f"{path}, sheet '{name}'", rows) for name, rows in cells.items()}
+
+
+def is_workbook(path: Path) -> bool:
+    """Whether a file begins like a zipped or a binary spreadsheet."""
+    return path.is_file() and read_bytes(path).startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0"))
+
+
+def read_sheet(path: Path, notes: list[str], telltale: Callable[[object], object]) -> Sheet:
+    """A CSV file, or the one sheet of a workbook that has a telltale cell."""
+    if not is_workbook(path):
+        return read_csv(path, notes)
+    return pick_sheet(path, list(read_workbook(path).values()), telltale, "Keep one")
+
+
+def pick_sheet(
+    path: Path, sheets: list[Sheet], telltale: Callable[[object], object], cure: str
+) -> Sheet:
+    """The only sheet with content, or else the only one with a telltale cell near its top."""
+    found = [sheet for sheet in sheets if sheet.lines]
+    if len(found) > 1:
+        found = [
+            s
+            for s in found
+            if any(telltale(c) for line in s.lines[:_HEADER_SEARCH_ROWS] for c in line.cells)
+        ]
+    if len(found) != 1:
+        raise InputError(f"{path}: {len(found)} of its sheets could be meant, not one. {cure}.")
+    return found[0]
+
+
+def write_csv(path: Path, rows: Iterable[Iterable[object]]) -> None:
+    """Write rows as UTF-8. Text is protected from spreadsheets, and None is left empty."""
+    buffer = io.StringIO()
+    writer = csv.writer(buffer, lineterminator="\n")
+    writer.writerows([_written(cell) for cell in row] for row in rows)
+    write_text(path, buffer.getvalue())
+
+
+def _written(cell: object) -> object:
+    if isinstance(cell, str):
+        return protect(cell)
+    return as_text(cell + 0.0) if isinstance(cell, float) else cell

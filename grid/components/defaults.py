@@ -1,0 +1,104 @@
+"""Dynamic data for units that lack it: typical values by technology, each use reported."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from .governors import TransferFunction
+from ..errors import listing
+from .units import Unit
+
+
+class Typical(NamedTuple):
+    """Round values in the usual range of a technology. They describe no particular plant."""
+
+    inertia_s: float
+    governor: str
+    droop_pu: float = 0.05
+    governor_time_s: float = 8.0
+    hp_fraction: float = 0.3
+
+
+TYPICAL = {
+    "steam": Typical(4.0, "reheat"),
+    "nuclear": Typical(5.0, "none"),
+    "combined_cycle": Typical(5.0, "reheat", governor_time_s=6.0, hp_fraction=0.35),
+    "gas_turbine": Typical(4.0, "first_order", governor_time_s=1.5),
+    "diesel": Typical(1.5, "first_order", governor_time_s=1.0),
+    "hydro": Typical(3.5, "first_order", governor_time_s=15.0),
+    "condenser": Typical(2.0, "none"),
+}
+"""Machines by technology. A machine of any other technology counts as `steam`."""
+
+_INVERTER = Typical(0.0, "none")
+REACTANCE_PU = 0.3
+
+
+@dataclass(frozen=True)
+class Response:
+    """A unit's complete dynamic data. Without a governor, `droop_pu` is infinite."""
+
+    rating_mva: float
+    inertia_s: float
+    droop_pu: float
+    governor_time_s: float
+    fast_share: float
+    reactance_pu: float
+    governor: TransferFunction
+
+
+def complete(units: Sequence[Unit], with_reactance: bool) -> tuple[list[Response], list[str]]:
+    """Every unit's dynamic data, and one sentence for each value that had to be assumed."""
+    assumed: dict[str, list[str]] = defaultdict(list)
+    responses = []
+    for unit in units:
+        response, values = _complete(unit, with_reactance)
+        responses.append(response)
+        if values:
+            assumed[", ".join(values)].append(unit.name)
+    notes = [f"Assumed {values} for {listing(names, most=6)}." for values, names in assumed.items()]
+    return responses, notes
+
+
+def _complete(unit: Unit, with_reactance: bool) -> tuple[Response, list[str]]:
+    typical = TYPICAL.get(unit.technology, TYPICAL["steam"]) if unit.is_synchronous else _INVERTER
+    assumed = []
+
+    def value(key: str) -> float:
+        if (given := getattr(unit, key)) is not None:
+            return given
+        assumed.append(f"{key} = {getattr(typical, key):g}")
+        return getattr(typical, key)
+
+    governor = unit.governor or _implied_governor(unit, typical)
+    if unit.governor is None and unit.droop_pu is None:
+        assumed.append(f"governor = {governor}")
+    inertia_s = value("inertia_s")
+    droop_pu = float("inf") if governor == "none" else value("droop_pu")
+    time_s = value("governor_time_s") if governor in ("reheat", "first_order") else 0.0
+    fast_share = value("hp_fraction") if governor == "reheat" else 0.0
+    if unit.rating_mva is None and (inertia_s or governor != "none"):
+        assumed.append("rating_mva = maximum output")
+    if with_reactance and (unit.is_synchronous or inertia_s) and unit.reactance_pu is None:
+        assumed.append(f"reactance_pu = {REACTANCE_PU:g}")
+    response = Response(
+        rating_mva=unit.capacity_mw if unit.rating_mva is None else unit.rating_mva,
+        inertia_s=inertia_s,
+        droop_pu=droop_pu,
+        governor_time_s=time_s,
+        fast_share=fast_share if time_s else 1.0,
+        reactance_pu=unit.reactance_pu or REACTANCE_PU,
+        governor=TransferFunction.lead_lag(time_s, fast_share),
+    )
+    return response, assumed
+
+
+def _implied_governor(unit: Unit, typical: Typical) -> str:
+    if unit.hp_fraction is not None:
+        return "reheat"
+    if unit.governor_time_s is not None:
+        return "first_order"
+    if unit.droop_pu is not None and typical.governor == "none":
+        return "reheat" if unit.is_synchronous else "inverter"
+    return typical.governor

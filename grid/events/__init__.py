@@ -1,0 +1,1 @@
+"""The disturbances that a study's contingencies stand for."""

@@ -1,0 +1,116 @@
+"""Events: a study's contingencies, spelled out one by one on its case."""
+
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from ..settings.contingency import Contingency
+from ..errors import FieldError, suggest
+from .event import Event
+from ..layout import Layout
+from ..record import Floats
+from .islands import confined, storm_events
+
+
+def spell_out(
+    contingencies: Sequence[Contingency], layout: Layout, repaired: bool = False
+) -> tuple[Event, ...]:
+    """The events of all contingencies, under unique names. Where lines fail, each has an island."""
+    events: dict[str, Event] = {}
+    for position, contingency in enumerate(contingencies):
+        try:
+            found = list(_KINDS[contingency.kind](contingency, layout))
+        except FieldError as error:
+            raise FieldError(str(error), "contingency", position, *error.path) from None
+        if layout.has_outages:
+            found = [own for event in found for own in confined(event, layout, repaired)]
+        for event in found:
+            name, copy = event.name, 1
+            while name in events:
+                copy += 1
+                name = f"{event.name} ({copy})"
+            events[name] = replace(event, name=name)
+    return tuple(events.values())
+
+
+def _steps(contingency: Contingency, layout: Layout) -> Iterator[Event]:
+    label = contingency.name or contingency.kind.replace("_", " ")
+    step_mw = contingency.mw + layout.share_of_forecasts(contingency.load, contingency.renewables)
+    if contingency.bus:
+        bus = _known(contingency.bus, layout.bus_index, "bus")
+        shares = np.broadcast_to(layout.spread(bus, None), layout.load_mw.shape)
+        yield Event(contingency.name or f"{label} at bus {bus}", step_mw, shares)
+    elif contingency.area is None:
+        yield Event(label, step_mw, _load_shares(layout, None))
+    elif contingency.area.lower() == "each":
+        for area in layout.areas:
+            yield Event(f"{label} in area {area}", step_mw, _load_shares(layout, area))
+    else:
+        area = _known(contingency.area, layout.areas, "area")
+        name = contingency.name or f"{label} in area {area}"
+        yield Event(name, step_mw, _load_shares(layout, area))
+
+
+def _unit_trips(contingency: Contingency, layout: Layout) -> Iterator[Event]:
+    everything = [index for index in range(len(layout.units)) if not layout.is_spread(index)]
+    groups = {"all": everything, "largest": everything}
+    groups["thermal"] = list(range(len(layout.case.thermal)))
+    for index in everything:
+        if (technology := layout.units[index].technology) not in ("", "all", "largest", "thermal"):
+            groups.setdefault(technology, []).append(index)
+    groups |= {name: [index] for name, index in layout.unit_index.items()}
+    words = [_known(word, groups, "units") for word in _as_tuple(contingency.units)]
+    units = tuple(dict.fromkeys(index for word in words for index in groups[word]))
+    if not units:
+        raise FieldError("selects no unit of this case. Name one.", "units")
+    if contingency.largest or ("largest" in words and "largest" not in layout.unit_index):
+        yield Event(contingency.name or "trip of the largest unit", units=units, largest=True)
+    elif contingency.together:
+        yield Event(contingency.name or f"trip of {' + '.join(words)}", units=units)
+    else:
+        for index in units:
+            name = layout.units[index].name
+            yield Event(_label(contingency.name, "trip of", name, len(units)), units=(index,))
+
+
+def _link_trips(contingency: Contingency, layout: Layout) -> Iterator[Event]:
+    names = [link.name for link in layout.case.links]
+    words = [_known(word, ["all", *names], "links") for word in _as_tuple(contingency.links)]
+    lost = [index for index, name in enumerate(names) if name in words or words == ["all"]]
+    if not lost:
+        raise FieldError(
+            "selects no link of this case. Add one, or remove this contingency.", "links"
+        )
+    for index in lost:
+        yield Event(_label(contingency.name, "loss of", names[index], len(lost)), link=index)
+
+
+_KINDS: dict[str, Callable[[Contingency, Layout], Iterator[Event]]] = {
+    "forecast_error": _steps,
+    "load_step": _steps,
+    "unit_trip": _unit_trips,
+    "link_trip": _link_trips,
+    "storm": lambda contingency, layout: storm_events(contingency.name, layout),
+}
+
+
+def _label(given: str | None, verb: str, element: str, count: int) -> str:
+    return given if given and count == 1 else f"{given or verb} {element}"
+
+
+def _as_tuple(names: str | tuple[str, ...]) -> tuple[str, ...]:
+    return (names,) if isinstance(names, str) else names
+
+
+def _load_shares(layout: Layout, area: str | None) -> Floats:
+    load = np.maximum(layout.load_mw, 0) * layout.buses_in(area)
+    load = np.where(load.any(axis=1, keepdims=True), load, layout.spread(None, area))
+    return load / load.sum(axis=1, keepdims=True)
+
+
+def _known(name: str, names: Iterable[str], key: str) -> str:
+    by_key = {known.casefold(): known for known in names}
+    if name.casefold() not in by_key:
+        raise FieldError(f"the case has no '{name}'. {suggest(name, by_key.values())}", key)
+    return by_key[name.casefold()]

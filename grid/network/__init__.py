@@ -1,0 +1,1 @@
+"""The DC network, and its islands over time."""

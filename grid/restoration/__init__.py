@@ -1,0 +1,1 @@
+"""The data of a restoration plan: damage, reactive power, and bounds across open lines."""

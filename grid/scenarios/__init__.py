@@ -1,0 +1,1 @@
+"""Scenarios, and how they are laid end to end."""

@@ -1,0 +1,43 @@
+"""The study's table on two-stage commitment."""
+
+from typing import Annotated, Literal
+
+from pydantic import Field
+
+from ..record import AnyCase, Count, NonNegative, Positive, Record, Share
+
+DROP_RESERVE = "abrupt wind drop"
+"""The name of the reserve product that the first stage buys."""
+
+
+class StochasticSettings(Record):
+    """Studies with scenarios: one commitment for all of them, and a dispatch for each."""
+
+    algorithm: Annotated[Literal["auto", "extensive", "hedging"], AnyCase] = "auto"
+    """One MILP over all scenarios, or progressive hedging. `auto` goes by size."""
+    plan: Annotated[Literal["full", "deterministic", "no_abrupt_drop", "no_cut_off"], AnyCase] = (
+        "full"
+    )
+    """What the first stage is planned on: everything, the forecast alone, no drop within a period,
+    or farms that never cut off. Its cost is always found on the full model."""
+    fresh: Annotated[int, Field(ge=0, le=10_000)] = 0
+    """Also try the first stage on this many newly sampled storms."""
+    abrupt_drop: bool = False
+    """Wind may fall to the next period's level at any time, and real-time action must cover it."""
+    reserve_delivery_min: Positive = 10.0
+    """A unit's reserve against that drop is at most what it can ramp in this time."""
+    demand_reserve_share: Share = 0.0
+    """The share of each bus's load that can be bought as reserve against that drop."""
+    demand_reserve_cost_per_mwh: NonNegative = 10.0
+    """Price of holding one MW of it for an hour."""
+    demand_response_cost_per_mwh: NonNegative = 100.0
+    """Price of calling on it."""
+    rho: Annotated[Positive, Field(le=100)] = 1.0
+    """`hedging`: each decision's penalty, as a multiple of its cost."""
+    bundle: Count = 1
+    """`hedging`: scenarios in each subproblem. More give a better bound from slower solves."""
+    rounds: Annotated[int, Field(ge=0)] = 3
+    """`hedging`: the rounds in which prices follow the disagreement."""
+    refinements: Annotated[int, Field(ge=0)] = 60
+    """`hedging`: limit on the first stages tried in each step after that. With 0, the scenarios'
+    votes are simply rounded."""

@@ -1,0 +1,1 @@
+"""Decomposition and relaxation of large problems."""

@@ -1,0 +1,168 @@
+"""A lower model of the expected cost as a function of the first stage, built from tangent planes.
+
+The duals of a subproblem's LP give a plane under its cost. Only ramps and storage tie its periods
+together, so wherever their duals vanish the plane falls apart into one for each run of periods.
+Those are valid each on its own, and many small planes describe the cost far sooner than one.
+"""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from math import inf
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from ...grid.record import Floats, Ints
+from ..solvers.matrix_model import Answer, Basis, Job, Program, run
+from .subproblem import Subproblem
+
+_GROUPS = 10
+"""Like subproblems share their planes, so that the model does not grow with their number."""
+_IDLE_SOLVES = 4
+_WHOLE_UP_TO = 300
+_NODES = 200
+_STATE = ("weights", "columns", "starts", "least", "most", "idle")
+
+
+class CostModel:
+    """The first stage's own rows and cost, plus an estimate for each group and period."""
+
+    def __init__(self, subproblems: Sequence[Subproblem], chances: Floats, periods: int) -> None:
+        self._chances, self._periods = chances, periods
+        self._groups = np.array_split(np.arange(len(chances)), min(len(chances), _GROUPS))
+        first = subproblems[0]
+        self._count, estimates = len(first.first), len(self._groups) * periods
+        floors = np.array(
+            [p * sub.least_costs(periods) for p, sub in zip(chances, subproblems, strict=True)]
+        )
+        self._program = Program(
+            cost=np.append(
+                chances @ [s.program.cost[s.first] for s in subproblems], np.ones(estimates)
+            ),
+            offset=float(chances @ [sub.program.offset for sub in subproblems]),
+            lower=np.append(
+                first.program.lower[first.first], [floors[g].sum(0) for g in self._groups]
+            ),
+            upper=np.append(first.program.upper[first.first], np.full(estimates, inf)),
+            matrix=sparse.csr_array((0, self._count + estimates)),
+            least=np.zeros(0),
+            most=np.zeros(0),
+            integers=np.arange(first.statuses),
+        )
+        self._idle: Ints = np.zeros(0, dtype=np.intp)
+        """By plane, for how many solves it has not been touched."""
+        self._basis: Basis | None = None
+        self.adopt_rules(subproblems, proving=True)
+
+    def adopt_rules(self, subproblems: Sequence[Subproblem], proving: bool) -> None:
+        """Take the first stage's own rows from the subproblems: the valid ones, if `proving`."""
+        rows, least, most = _distinct([sub.own_rows(proving) for sub in subproblems])
+        program, planes = self._program, slice(len(self._program.least) - len(self._idle), None)
+        rows.resize(len(least), len(program.cost))
+        rules = replace(program, matrix=rows, least=least, most=most)
+        self._program = rules.with_rows(
+            program.matrix[planes], program.least[planes], program.most[planes]
+        )
+        self._basis = None
+
+    def state(self) -> dict[str, Any]:
+        """Its rows and planes, for a checkpoint."""
+        program, matrix = self._program, self._program.matrix
+        arrays = matrix.data, matrix.indices, matrix.indptr, program.least, program.most, self._idle
+        return dict(zip(_STATE, arrays, strict=True))
+
+    def restore(self, state: Mapping[str, Any]) -> None:
+        """Take up a `state` of the same model."""
+        *entries, least, most, self._idle = (state[name] for name in _STATE)
+        matrix = sparse.csr_array(tuple(entries), (len(least), len(self._program.cost)))
+        self._program = replace(self._program, matrix=matrix, least=least, most=most)
+        self._basis = None
+
+    def learn(self, subproblems: Sequence[Subproblem], answers: Sequence[Answer]) -> None:
+        """Add the planes of one LP solution of each subproblem."""
+        for number, group in enumerate(self._groups):
+            if any(answers[index].row_duals is None for index in group):
+                continue
+            parts = [subproblems[i].tangents(answers[i], self._periods) for i in group]
+            weighted = list(zip(self._chances[group].tolist(), parts, strict=True))
+            run_of = np.cumsum(~np.any([part.tied for part in parts], axis=0)) - 1
+            runs = sparse.csr_array((np.ones(self._periods), (run_of, np.arange(self._periods))))
+            slopes = runs @ sum(chance * part.slopes for chance, part in weighted)
+            levels = runs @ sum(chance * part.levels for chance, part in weighted)
+            place = sparse.eye_array(
+                self._periods, len(self._groups) * self._periods, k=number * self._periods
+            )
+            planes = sparse.hstack([-slopes, runs @ place], format="csr")
+            self._program = self._program.with_rows(planes, levels, np.full(len(levels), inf))
+            self._idle = np.append(self._idle, np.zeros(len(levels), dtype=np.intp))
+
+    def relaxed_optimum(self) -> Answer:
+        """The fractional first stage at which the model is least. That is a lower bound."""
+        answer = run(Job(self._program.relaxed(), self._basis))
+        if answer.basis is not None:
+            self._forget_idle_planes(answer.basis)
+        return self._first_stage(answer)
+
+    def _forget_idle_planes(self, basis: Basis) -> None:
+        program, own = self._program, len(self._program.least) - len(self._idle)
+        self._idle = np.where(basis.slack_rows[own:], self._idle + 1, 0)
+        kept = np.append(np.ones(own, dtype=bool), self._idle <= _IDLE_SOLVES)
+        self._program = replace(
+            program, matrix=program.matrix[kept], least=program.least[kept], most=program.most[kept]
+        )
+        self._idle, self._basis = self._idle[kept[own:]], basis._replace(rows=basis.rows[kept])
+
+    def optimum_near(self, points: Sequence[Floats], gap: float) -> Answer:
+        """A whole first stage that the model finds cheap. Its bound counts unless it is -inf.
+
+        In a large fleet, the statuses that are whole and the same at all `points` are held.
+        """
+        program = self._program
+        if len(program.integers) <= _WHOLE_UP_TO:
+            return self._first_stage(run(Job(program, gap=gap, most_nodes=10 * _NODES)))
+        statuses = np.array([point[program.integers] for point in points])
+        held = np.flatnonzero(np.abs(statuses - statuses[0].round()).max(axis=0) < 1e-6)
+        answer = run(
+            Job(program.fixed(held, statuses[0, held].round()), gap=gap, most_nodes=_NODES)
+        )
+        return self._first_stage(replace(answer, bound=-inf))
+
+    def completed(self, online: Floats) -> Answer:
+        """The model's best reserves for a commitment."""
+        program = self._program
+        return self._first_stage(run(Job(program.fixed(program.integers, online))))
+
+    def nearest(self, votes: Floats, quorum: float) -> Answer:
+        """The possible commitment that best matches: on wherever the votes reach the quorum."""
+        program, own = self._program, len(self._program.least) - len(self._idle)
+        cost = np.zeros(len(program.cost))
+        cost[program.integers] = quorum - votes
+        rules = replace(
+            program,
+            cost=cost,
+            matrix=program.matrix[:own],
+            least=program.least[:own],
+            most=program.most[:own],
+        )
+        return self._first_stage(run(Job(rules)))
+
+    def _first_stage(self, answer: Answer) -> Answer:
+        return (
+            answer
+            if answer.values is None
+            else replace(answer, values=answer.values[: self._count])
+        )
+
+
+def _distinct(
+    parts: Sequence[tuple[sparse.csr_array, Floats, Floats]],
+) -> tuple[sparse.csr_array, Floats, Floats]:
+    """Of rows with the same weights, the tightest bounds. A random projection tells them apart."""
+    matrix = sparse.vstack([part[0] for part in parts], format="csr")
+    marks = matrix @ np.random.default_rng(0).random(matrix.shape[1])
+    _, first, kind = np.unique(marks, return_index=True, return_inverse=True)
+    least, most = np.full(len(first), -inf), np.full(len(first), inf)
+    np.maximum.at(least, kind, np.concatenate([part[1] for part in parts]))
+    np.minimum.at(most, kind, np.concatenate([part[2] for part in parts]))
+    return matrix[first], least, most

@@ -1,0 +1,40 @@
+"""The subproblems of a decomposition, solved side by side, each from its last answer."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from ...dynamics.workers import run_all
+from ...grid.record import Floats
+from ..solvers.matrix_model import Answer, Basis, Job, Program, run
+from .subproblem import Subproblem
+
+
+class Pool:
+    """Keeps what makes the next solve quick: each subproblem's line limits and bases."""
+
+    def __init__(self, subproblems: Sequence[Subproblem], chances: Floats, jobs: int) -> None:
+        self.subproblems, self.chances, self._jobs = list(subproblems), chances, jobs
+        self._bases: dict[str, list[Basis | None]] = {}
+
+    def solve(
+        self, purpose: str, state: Callable[[int, Subproblem], Program], **options: float
+    ) -> list[Answer]:
+        """Solve what `state` makes of each subproblem. `options` are those of a `Job`."""
+        bases = self._bases.get(purpose) or [None] * len(self.subproblems)
+        jobs = [
+            Job(state(index, sub), basis, **options)  # type: ignore[arg-type]
+            for index, (sub, basis) in enumerate(zip(self.subproblems, bases, strict=True))
+        ]
+        answers = run_all(run, jobs, self._jobs)
+        self.subproblems = [
+            replace(sub, program=sub.program.with_limits(answer.limits))
+            for sub, answer in zip(self.subproblems, answers, strict=True)
+        ]
+        self._bases[purpose] = [a.basis or old for a, old in zip(answers, bases, strict=True)]
+        return answers
+
+    def mean(self, values: Sequence[float]) -> float:
+        """The expectation of a figure by subproblem."""
+        return np.inf if np.inf in values else float(self.chances @ values)

@@ -1,0 +1,166 @@
+"""One bundle of scenarios as a program, with the places of its first stage."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+from pyomo.core import Var
+from scipy import sparse
+
+from ...grid.problem import Problem
+from ...grid.record import Flags, Floats, Ints
+from ...grid.schedule import FirstStage
+from ..master import Master
+from ..solvers.matrix_model import Answer, Program
+from ..constraint import Row
+
+_ZERO = 1e-9
+
+
+class Tangents(NamedTuple):
+    """Second-stage cost >= level + slopes @ first stage, summed over a run of periods."""
+
+    levels: Floats
+    slopes: sparse.csr_array
+    tied: Flags
+    """It belongs to the same run as the period before."""
+
+
+@dataclass(frozen=True, eq=False)
+class Subproblem:
+    """Its objective is the whole day's expected cost, given that one of its scenarios comes."""
+
+    program: Program
+    first: Ints
+    """The columns of the first stage: statuses, reserves, and then starts and stops."""
+    statuses: int
+    decisions: int
+    """How many of them are statuses or reserves. The rest follow from those."""
+    period: Ints
+    """By column, its period of the day. -1 for the first stage and for constants."""
+    guesses: Ints
+    """The rows that may not back a bound."""
+    anchors: Ints
+    """For each reserve, the row reserve - excess <= anchor. The excesses are the last columns."""
+
+    def proving(self) -> Program:
+        """The program without its guesses."""
+        least = self.program.least.copy()
+        least[self.guesses] = -np.inf
+        return replace(self.program, least=least)
+
+    def drawn_to(self, program: Program, anchor: Floats, penalty: Floats) -> Program:
+        """The program plus sum(penalty * |decision - anchor|), up to a constant.
+
+        For a binary, |x - a| = (1 - 2a) x + a. For a reserve it is a - x + 2 max(x - a, 0).
+        """
+        most, count = program.most.copy(), self.statuses
+        most[self.anchors] = anchor[count:]
+        excesses = np.arange(len(program.cost) - len(self.anchors), len(program.cost))
+        slope = np.append(1 - 2 * anchor[:count], -np.ones(len(self.anchors)))
+        drawn = replace(program, most=most).priced(self.first[: self.decisions], penalty * slope)
+        return drawn.priced(excesses, 2 * penalty[count:])
+
+    def _spans(self) -> tuple[Ints, Ints]:
+        """By row, the first and the last period of its second stage. The last is -1 if none."""
+        matrix = self.program.matrix
+        period, starts = np.append(self.period[matrix.indices], -1), matrix.indptr[:-1]
+        last = np.where(np.diff(matrix.indptr) > 0, np.maximum.reduceat(period, starts), -1)
+        return np.minimum.reduceat(np.where(period < 0, len(self.period), period), starts), last
+
+    def own_rows(self, proving: bool) -> tuple[sparse.csr_array, Floats, Floats]:
+        """What its rows ask of the first stage, whatever the second does in its bounds."""
+        program = self.proving() if proving else self.program
+        second = np.ones(len(self.period), dtype=bool)
+        second[self.first] = False
+        rows, rest = program.matrix[:, self.first], program.matrix[:, np.flatnonzero(second)]
+        low, high = _reach(rest, program.lower[second], program.upper[second])
+        least, most = program.least - high, program.most - low
+        low, high = _reach(rows, program.lower[self.first], program.upper[self.first])
+        useful = (least > low + _ZERO) | (most < high - _ZERO)
+        return rows[useful], least[useful], most[useful]
+
+    def least_costs(self, periods: int) -> Floats:
+        """By period, what the bounds of the second-stage columns allow their cost to be."""
+        program = self.program
+        priced = (self.period >= 0) & (program.cost != 0)
+        ends = np.where(program.cost > 0, program.lower, program.upper)[priced]
+        return 1.0 * np.bincount(self.period[priced], program.cost[priced] * ends, periods)
+
+    def tangents(self, answer: Answer, periods: int) -> Tangents:
+        """The planes under its cost that touch at an LP's solution."""
+        if answer.values is None or answer.row_duals is None:
+            raise ValueError("planes need an LP's solution")
+        program, (begin, end) = self.program, self._spans()
+        rows = np.flatnonzero(
+            (np.abs(answer.row_duals) > _ZERO) & (end[: len(answer.row_duals)] >= 0)
+        )
+        duals = sparse.csr_array((answer.row_duals[rows], (end[rows], rows)), (periods, len(end)))
+        slopes = -(duals @ program.matrix)[:, self.first]
+        second, values = self.period >= 0, answer.values[: len(self.period)]
+        costs = np.bincount(self.period[second], (program.cost * values)[second], periods)
+        if answer.broken_costs is not None:
+            costs += np.bincount(end[rows], answer.broken_costs[rows], periods)
+        crossing = np.bincount(begin[rows] + 1, minlength=periods + 1)
+        crossing -= np.bincount(end[rows] + 1, minlength=periods + 1)
+        return Tangents(costs - slopes @ values[self.first], slopes, crossing.cumsum()[:-1] > 0)
+
+
+def _reach(matrix: sparse.csr_array, lower: Floats, upper: Floats) -> tuple[Floats, Floats]:
+    """The least and the most that each row can be within the bounds of its columns."""
+    rising, falling = matrix.multiply(matrix > 0), matrix.multiply(matrix < 0)
+    return rising @ lower + falling @ upper, rising @ upper + falling @ lower
+
+
+def compile_subproblem(given: tuple[Problem, Sequence[Row]]) -> Subproblem:
+    """The one model, built for these scenarios and rows, as arrays."""
+    problem, rows = given
+    master = Master(problem)
+    master.add(rows)
+    program, period, guesses = master.as_program()
+    on, *reserves = (
+        master.columns(variable for series in by_place.values() for variable in series)
+        for by_place in master.model.first_stage()
+    )
+    held, width = np.concatenate(reserves), len(program.cost)
+    blocks = (
+        master.model.pyomo.component(f"commitment{i}") for i in range(len(problem.case.thermal))
+    )
+    switching = master.columns(v for block in blocks for v in block.component_data_objects(Var))
+    first = np.concatenate([on, held, np.setdiff1d(switching, on)])
+    period = np.where(
+        (program.lower == program.upper) & (program.cost == 0), -1, np.maximum(period, 0)
+    )
+    period[first] = -1
+    count, none = len(held), np.zeros(len(held))
+    widened = replace(
+        program,
+        cost=np.append(program.cost, none),
+        lower=np.append(program.lower, none),
+        upper=np.append(program.upper, none + np.inf),
+        matrix=sparse.hstack(
+            [program.matrix, sparse.csr_array((len(program.least), count))], format="csr"
+        ),
+    )
+    identity = sparse.eye_array(width + count, format="csr")
+    return Subproblem(
+        program=widened.with_rows(identity[held] - identity[width:], none - np.inf, none + np.inf),
+        first=first,
+        statuses=len(on),
+        decisions=len(on) + count,
+        period=np.append(period, np.full(count, -1)),
+        guesses=guesses,
+        anchors=len(program.least) + np.arange(count),
+    )
+
+
+def as_first_stage(problem: Problem, decisions: Floats) -> FirstStage:
+    """A subproblem's statuses and reserves, as tables."""
+    thermal, by_row = len(problem.case.thermal), decisions.reshape(-1, problem.span).T
+    reserve, demand = 0 * by_row[:, :thermal], np.zeros(problem.base_load_mw.shape)
+    if problem.drop_product is not None:
+        reserve = by_row[:, thermal : 2 * thermal]
+        demand[:, problem.most_demand_reserve_mw.any(axis=0)] = by_row[:, 2 * thermal :]
+    online = np.abs(by_row[:, :thermal].round())
+    return FirstStage(online, np.maximum(reserve, 0), np.maximum(demand, 0))

@@ -1,0 +1,1 @@
+"""The unit commitment MILP, as Pyomo blocks."""

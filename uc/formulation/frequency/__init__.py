@@ -1,0 +1,1 @@
+"""Frequency limits inside the MILP: cuts, and embedded approximations."""

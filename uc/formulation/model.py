@@ -1,0 +1,323 @@
+"""The one unit commitment model, composed from blocks."""
+
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import astuple, replace
+from operator import mul
+from typing import Any
+
+import numpy as np
+from pyomo.core import Block, ConcreteModel, ConstraintList, Var, quicksum
+from pyomo.core.base.constraint import ConstraintData
+
+from ...grid.restoration.damage import Damage
+from ...grid.components.demand import Direction
+from ...grid.problem import Problem
+from ...grid.record import Floats
+from ...grid.schedule import FirstStage, Held, Schedule
+from ...grid.components.storage import Storage
+from ...grid.components.units import RenewableUnit, ThermalUnit
+from .units.commitment import Expression, Horizon, add_commitment, variables
+from .units.droop import DecidedGain
+from .expectation import expected
+from .network.line_limits import wanted_limits
+from .network.linear_ac import LinearAc
+from .network.balance import Grid
+from .stochastic.recourse import Recourse
+from .restoration.repairs import Repairs
+from .units.reserves import Reserves
+from .units.storage import add_storage
+from .restoration.storm_rules import StormRules
+from .network.switched import SwitchedLines
+from .units.thermal import ThermalDispatch
+
+Values = Callable[[Sequence[Expression]], Floats]
+"""Looks up a solution's values of some variables."""
+
+
+class UnitCommitment:
+    """The Pyomo model of a problem, with its expressions by unit (in case order) and period."""
+
+    def __init__(self, problem: Problem, elastic: bool = False) -> None:
+        """An `elastic` model can always be solved; it serves to explain why the real one cannot."""
+        self.problem = problem
+        self.pyomo = ConcreteModel()
+        self._horizon = Horizon(problem.span, problem.hours)
+        self.reserves = Reserves(self.block("reserves"), problem, elastic)
+        self.online: list[list[Expression]] = []
+        """Binaries of the thermal units. Every other unit's status is data."""
+        self.output: list[list[Expression]] = []
+        self._above: list[list[Expression]] = []
+        """The variable part of each output: what lies above `lower_mw` while online."""
+        self._room: dict[int, dict[Direction, list[Expression]]] = {}
+        """By unit: room that depends on more than output."""
+        self.thermal_blocks: list[list[Block]] = []
+        """By thermal unit, the blocks that hold its own variables and rows."""
+        costs = [self._add_thermal(unit) for unit in problem.case.thermal]
+        costs += [self._add_renewable(unit) for unit in problem.case.renewables]
+        costs += [self._add_storage(unit) for unit in problem.case.storage]
+        for _ in problem.case.condensers:
+            block = self.block(f"dispatch{len(self.output)}")
+            nothing = variables(block, "above", problem.periods, bounds=(0, 0))
+            self._register(nothing, nothing, ("up", "down"))
+        self.decided = {
+            unit: DecidedGain(self.block(f"droop{unit}"), levels, problem.periods)
+            for unit, levels in problem.gain_levels.items()
+        }
+        """By unit, where its droop is a decision."""
+        self.repairs: Repairs | None = None
+        self._switched: SwitchedLines | None = None
+        if problem.damage and problem.repairs:
+            self.repairs = Repairs(self.block("repairs"), problem, problem.damage)
+            if not problem.reactive:
+                self._switched = SwitchedLines(self.block("switched"), problem, self.repairs)
+        self.grid = Grid(self.block("grid"), problem, self.output, elastic, self._switched)
+        self._ac = problem.reactive and LinearAc(
+            self.block("ac"), problem, problem.reactive, self.grid, self.is_online, self.repairs
+        )
+        if problem.damage:
+            costs.append(self._add_restoration(problem.damage))
+        self.flows = list(self.grid.flows)
+        """The states of the network whose line limits are added once they are violated."""
+        self.recourse = self._add_recourse()
+        if self.recourse:
+            costs.append(self.recourse.cost)
+            self.flows += self.recourse.flows
+        self.limited = np.zeros((len(self.flows), len(problem.case.lines)), dtype=bool)
+        self._lines = self.block("lines")
+        self._lines.rows, self._lines.nothing = ConstraintList(), Var(bounds=(0, 0))
+        if not elastic:
+            self.add_capacity_cover()
+        if problem.first_stage is not None:
+            self.fix_first_stage(problem.first_stage)
+        self.cost: Expression = quicksum([*costs, self.reserves.cost, self.grid.cost])
+
+    def block(self, name: str) -> Block:
+        """A new, empty block of the model."""
+        self.pyomo.add_component(name, block := Block(concrete=True))
+        return block
+
+    def _add_thermal(self, unit: ThermalUnit) -> Expression:
+        """One commitment, and a dispatch for each scenario."""
+        problem, index = self.problem, len(self.output)
+        shared, blocks = self.block(f"commitment{index}"), self._day_blocks()
+        self.thermal_blocks.append([shared, *blocks])
+        status = add_commitment(shared, unit, self._horizon)
+        within_ramp = problem.case.reserve_within_ramp
+        ramped = self.reserves.total(index, "up") if within_ramp else None
+        days = [
+            ThermalDispatch(block, unit, status, self._horizon, ramped and ramped[day])
+            for block, day in zip(blocks, problem.days, strict=True)
+        ]
+        self.online.append(status.on * len(days))
+        self._register(
+            [mw for day in days for mw in day.above],
+            [mw for day in days for mw in day.output],
+            ("down",) if within_ramp else ("up", "down"),
+        )
+        return status.cost + self._mean([day.cost for day in days])
+
+    def _day_blocks(self) -> list[Block]:
+        """For the next unit, a block for each scenario."""
+        return [self.block(f"dispatch{len(self.output)}_{day.start}") for day in self.problem.days]
+
+    def _mean(self, costs: list[Expression]) -> Expression:
+        chances = self.problem.probability.tolist()
+        return costs[0] if len(costs) == 1 else quicksum(map(mul, chances, costs))
+
+    def _add_renewable(self, unit: RenewableUnit) -> Expression:
+        """minimum <= output <= upper limit. What is not taken costs the curtailment price."""
+        problem, index = self.problem, len(self.output)
+        lower, upper = problem.lower_mw[:, index].tolist(), problem.upper_mw[:, index].tolist()
+        above = variables(self.block(f"dispatch{index}"), "above", problem.periods)
+        for variable, least, most in zip(above, lower, upper, strict=True):
+            variable.bounds = (0, most - least)
+        output = [variable + least for variable, least in zip(above, lower, strict=True)]
+        self._register(above, output, ("up", "down"))
+        price = problem.curtailment_price[unit.name]
+        return problem.hours * (
+            (unit.energy_cost_per_mwh - price) * expected(problem, output)
+            + price * expected(problem, unit.forecast_mw)
+        )
+
+    def _add_storage(self, unit: Storage) -> Expression:
+        days = [add_storage(block, unit, self._horizon) for block in self._day_blocks()]
+        ways: tuple[Direction, ...] = ("up", "down")
+        self._room[len(self.output)] = {w: [mw for d in days for mw in d.room[w]] for w in ways}
+        above = [mw for day in days for mw in day.above]
+        self._register(above, [mw - unit.charge_mw for mw in above], ways)
+        return self._mean([day.cost for day in days])
+
+    def _add_recourse(self) -> Recourse | None:
+        if (product := self.problem.drop_product) is None:
+            return None
+        held = [self.reserves.held[unit, product] for unit in range(len(self.online))]
+        return Recourse(self.block("recourse"), self.problem, self.grid, self._above, held)
+
+    def _add_restoration(self, damage: Damage) -> Expression:
+        """The storm's rules for the units. Returns the cost of repairs, decided or held."""
+        problem, held = self.problem, self.problem.held or Held()
+        rules = StormRules(self.block("storm"), problem, self.online, self.output)
+        rules.add_held_plan(held)
+        if damage.settings.reserve_rule:
+            rules.add_reserve_rule(damage, self.grid.shed)
+        if held.calm:
+            return 0.0
+        rules.add_frozen_units(damage)
+        if self.repairs:
+            return self.repairs.cost
+        hourly = damage.repairing(problem.topology.line_in) @ damage.cost_per_h
+        return problem.hours * expected(problem, hourly.tolist())
+
+    def first_stage(self) -> list[dict[int, list[Expression]]]:
+        """The variables of each field of a `FirstStage`: by unit or bus, then period."""
+        span, product = self.problem.span, self.problem.drop_product
+        held = self.reserves.held.items()
+        return [
+            {unit: on[:span] for unit, on in enumerate(self.online)},
+            {unit: series[:span] for (unit, of), series in held if of == product},
+            self.recourse.demand_reserve if self.recourse else {},
+        ]
+
+    def fix_first_stage(self, given: FirstStage) -> None:
+        """first stage = given. A value outside its variable's own bounds leaves no solution."""
+        for by_place, table in zip(self.first_stage(), astuple(given), strict=True):
+            for place, series in by_place.items():
+                for variable, value in zip(series, table[:, place].tolist(), strict=True):
+                    most = value if variable.ub is None else min(value, variable.ub)
+                    variable.bounds = (
+                        max(variable.lb, most if value < most + 1e-5 else value),
+                        most,
+                    )
+
+    def _register(
+        self, above: list[Expression], output: list[Expression], reserves: Iterable[Direction]
+    ) -> None:
+        index = len(self.output)
+        self._above.append(above)
+        self.output.append(output)
+        for direction in reserves:
+            if self.problem.eligible[index, self.problem.products(direction)].any():
+                room = [self.headroom(index, t, direction) for t in range(len(above))]
+                self.reserves.add_room_limits(index, direction, room)
+
+    def add_capacity_cover(self) -> None:
+        """sum(p_max * on) + shedding >= load + up reserve - what the other units can give.
+
+        Other rows imply it, but as one knapsack it gives the solver much stronger cuts.
+        """
+        problem, block = self.problem, self.block("cover")
+        block.rows = ConstraintList()
+        needed_mw = problem.load_mw.sum(axis=1) - problem.upper_mw[:, len(self.online) :].sum(
+            axis=1
+        )
+        for reserve in problem.reserves:
+            if reserve.direction == "up" and reserve.shortfall_cost_per_mwh is None:
+                needed_mw += reserve.requirement_mw
+        units = list(zip(problem.case.thermal, self.online, strict=True))
+        for t, mw in enumerate(needed_mw.tolist()):
+            if mw > 0 and any(unit.p_max_mw for unit, _ in units):
+                capacity = quicksum(unit.p_max_mw * on[t] for unit, on in units)
+                block.rows.add(capacity + quicksum(s[t] for s in self.grid.shed.values()) >= mw)
+
+    def is_online(self, unit: int, t: int) -> Expression:
+        """A thermal unit's binary, or another unit's known status."""
+        return (
+            self.online[unit][t]
+            if unit < len(self.online)
+            else float(self.problem.available[t, unit])
+        )
+
+    def gain(self, unit: int, t: int) -> Expression:
+        """A unit's gain in MW per Hz, which is 0 while it is offline."""
+        if unit in self.decided:
+            return self.decided[unit].gain[t] * self.is_online(unit, t)
+        return float(self.problem.gain_mw_per_hz[unit]) * self.is_online(unit, t)
+
+    def headroom(self, unit: int, t: int, direction: Direction) -> Expression:
+        """The distance from a unit's output to its limit."""
+        if unit in self._room:
+            return self._room[unit][direction][t]
+        if direction == "down":
+            return self._above[unit][t]
+        span_mw = float(self.problem.upper_mw[t, unit] - self.problem.lower_mw[t, unit])
+        return span_mw * self.is_online(unit, t) - self._above[unit][t]
+
+    def response_room(self, unit: int, t: int, direction: Direction) -> Expression:
+        """What caps a unit's primary response: its reserve or its headroom, as the study says."""
+        if self.problem.study.dynamics.response_cap == "reserve":
+            products = np.flatnonzero(
+                self.problem.eligible[unit] & self.problem.products(direction)
+            )
+            return quicksum(self.reserves.held[unit, int(product)][t] for product in products)
+        return self.headroom(unit, t, direction)
+
+    def schedule(self, values: Values) -> Schedule:
+        """The schedule in a solution."""
+        problem = self.problem
+        online = problem.available.astype(float)
+        for unit, on in enumerate(self.online):
+            online[:, unit] = values(on)
+        online = np.where(np.abs(online - online.round()) < 1e-6, np.abs(online.round()), online)
+        above = np.array([values(variables) for variables in self._above]).T
+        reserve = np.zeros((*online.shape, len(problem.reserves)))
+        for (unit, product), held in self.reserves.held.items():
+            reserve[:, unit, product] = values(held)
+        shed, spilt = np.zeros((2, *problem.load_mw.shape))
+        for found, by_bus in ((shed, self.grid.shed), (spilt, self.grid.spilt)):
+            for bus, series in by_bus.items():
+                found[:, bus] = np.maximum(values(series), 0)
+        parts: dict[str, Any] = self.recourse.fields(values) if self.recourse else {}
+        gain = np.tile(problem.gain_mw_per_hz, (problem.periods, 1))
+        for unit, decided in self.decided.items():
+            gain[:, unit] = values(decided.gain).round(9)
+        schedule = Schedule(
+            gain_mw_per_hz=gain if self.decided else None,
+            online=online,
+            output_mw=problem.lower_mw * online + np.maximum(above, 0) * (online > 0),
+            reserve_mw=np.maximum(reserve, 0),
+            shed_mw=shed,
+            spilt_mw=None if problem.spillage_price is None else spilt,
+            transfer_mw=np.reshape(
+                [values(x) for x in self.grid.transfer], (-1, problem.periods)
+            ).T,
+            **parts,
+        )
+        return self._restored(schedule, problem.damage, values) if problem.damage else schedule
+
+    def _restored(self, schedule: Schedule, damage: Damage, values: Values) -> Schedule:
+        """The schedule with its repairs and its flows."""
+        problem = self.problem
+        line_in = self.repairs.line_in(values) if self.repairs else problem.topology.line_in.copy()
+        schedule = replace(schedule, line_in=line_in, repairing=damage.repairing(line_in))
+        if self._ac:
+            return replace(schedule, **self._ac.fields(values))
+        if not problem.case.lines or problem.study.network.model == "none":
+            return schedule
+        topology, injected = problem.topology.changed(line_in), self._injected_mw(schedule, values)
+        flow_mw = [topology.network(t).ptdf @ mw for t, mw in enumerate(injected)]
+        return replace(schedule, flow_mw=np.array(flow_mw))
+
+    def injection_mw(self, values: Values) -> Floats:
+        """A solution's net injections by period and bus."""
+        return self._injected_mw(self.schedule(values), values)
+
+    def _injected_mw(self, schedule: Schedule, values: Values) -> Floats:
+        problem = self.problem
+        injection = schedule.output_mw @ problem.unit_buses + schedule.shed_mw - problem.load_mw
+        injection += schedule.transfer_mw @ problem.link_buses
+        for bus, spilt in self.grid.spilt.items():
+            injection[:, bus] -= values(spilt)
+        return injection
+
+    def add_violated_line_limits(self, values: Values) -> list[ConstraintData]:
+        """The line limits that a solution violates, now added to the model."""
+        rows, solved = [], [values(flow.sources) for flow in self.flows]
+        for state, line in wanted_limits(self.flows, solved, self.limited):
+            least_mw, weights, most_mw = self.flows[state].limit(line)
+            terms = zip(weights.tolist(), self.flows[state].sources, strict=True)
+            flow = quicksum(w * source for w, source in terms if w) + self._lines.nothing
+            rows.append(self._lines.rows.add((least_mw, flow, most_mw)))
+        if self._switched and self.grid.flows:
+            injection_mw = self.injection_mw(values)
+            rows += self._switched.add_violated_angle_rows(values, self.grid.flows, injection_mw)
+        return rows

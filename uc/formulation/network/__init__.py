@@ -1,0 +1,1 @@
+"""Power balance and line flows."""

@@ -1,0 +1,128 @@
+"""Power balance in each island, with load shedding and spillage."""
+
+import numpy as np
+from pyomo.core import Block, ConstraintList, quicksum
+from scipy import sparse
+
+from ....grid.problem import Problem
+from ....grid.record import Floats
+from ..units.commitment import Expression, variables
+from ..expectation import expected
+from .line_limits import PowerFlow
+from .switched import SwitchedLines
+
+
+class Grid:
+    """Sources of power, each with its shares over the buses, set against the load."""
+
+    def __init__(
+        self,
+        block: Block,
+        problem: Problem,
+        outputs: list[list[Expression]],
+        elastic: bool,
+        switched: SwitchedLines | None = None,
+    ) -> None:
+        """If `elastic`, any bus may shed load and any unit may spill power, at no price."""
+        block.rows = ConstraintList()
+        self._block, self._problem = block, problem
+        self.transfer = [
+            variables(block, f"transfer{index}", problem.periods, bounds=link.range_mw)
+            for index, link in enumerate(problem.case.links)
+        ]
+        self._sources = [*outputs, *self.transfer]
+        self._shares = np.vstack([problem.unit_buses, problem.link_buses])
+        if switched:
+            self._sources += switched.flow.values()
+            self._shares = np.vstack([self._shares, switched.shares])
+        self.shed: dict[int, list[Expression]] = {}
+        """By bus, then period."""
+        self.spilt: dict[int, list[Expression]] = {}
+        if elastic or problem.shedding_price is not None:
+            self.shed = self._add_sources("shed", np.maximum(problem.load_mw, 0), 1.0)
+        if elastic:
+            anywhere = self._shares.any(axis=0) | (problem.load_mw < 0).any(axis=0)
+            most_mw = np.tile(np.where(anywhere, np.inf, 0.0), (problem.periods, 1))
+            self.spilt = self._add_sources("spilt", most_mw, -1.0)
+        elif problem.spillage_price is not None:
+            self.spilt = self._add_sources("spilt", problem.most_spilt_mw, -1.0)
+            self.add_spillage_limits(outputs)
+        self.cost = problem.hours * quicksum(
+            price * expected(problem, series)
+            for price, by_bus in (
+                (problem.shedding_price, self.shed),
+                (problem.spillage_price, self.spilt),
+            )
+            for series in by_bus.values()
+            if price
+        )
+        self._nothing = variables(block, "nothing", 1, bounds=(0, 0))[0]
+        self.flows: list[PowerFlow[list[Expression]]] = []
+        """By period, if lines have limits."""
+        if not problem.reactive:
+            self.add_power_flow()
+
+    def _add_sources(self, name: str, most_mw: Floats, sign: float) -> dict[int, list[Expression]]:
+        """A variable at each bus where it can be above 0. `most_mw` is by period and bus."""
+        buses, added = np.flatnonzero(most_mw.any(axis=0)), {}
+        for bus in buses.tolist():
+            added[bus] = variables(self._block, f"{name}{bus}", self._problem.periods)
+            for variable, mw in zip(added[bus], most_mw[:, bus].tolist(), strict=True):
+                variable.bounds = (0, mw)
+        self._sources += added.values()
+        self._shares = np.vstack([self._shares, sign * np.eye(most_mw.shape[1])[buses]])
+        return added
+
+    def add_spillage_limits(self, outputs: list[list[Expression]]) -> None:
+        """A bus spills only what it produces: spilt <= most - sum(maximum - thermal output)."""
+        problem, thermal = self._problem, self._problem.case.thermal
+        for bus, series in self.spilt.items():
+            shares = problem.unit_buses[: len(thermal), bus].tolist()
+            units = [(share, thermal[i], outputs[i]) for i, share in enumerate(shares) if share]
+            for t, spilt in enumerate(series if units else ()):
+                idle = quicksum(share * (unit.p_max_mw - mw[t]) for share, unit, mw in units)
+                self._block.rows.add(spilt + idle <= float(problem.most_spilt_mw[t, bus]))
+
+    def _weighted(self, weights: Floats, t: int) -> Expression:
+        """A sum over the sources. It always holds a variable, so that it makes a valid row."""
+        used = np.flatnonzero(weights)
+        terms = zip(weights[used].tolist(), used.tolist(), strict=True)
+        return quicksum(w * self._sources[index][t] for w, index in terms) + self._nothing
+
+    def supply(self, bus: int, t: int) -> Expression:
+        """Output + net transfer + shedding - spillage at one bus."""
+        return self._weighted(self._shares[:, bus], t)
+
+    def add_power_flow(self) -> None:
+        """Balance each island, and describe the flows whose limits may be needed later."""
+        problem = self._problem
+        if problem.has_line_limits:
+            self.add_bus_injections()
+            shares = sparse.csr_array(self._shares)
+            self.flows = [
+                PowerFlow(problem.topology.network(t), list(sources), shares, problem.load_mw[t])
+                for t, sources in enumerate(zip(*self._sources, strict=True))
+            ]
+        self.add_balance()
+
+    def add_bus_injections(self) -> None:
+        """injection = sum(sources at the bus). As the new sources, these keep line rows short."""
+        buses = np.flatnonzero(self._shares.any(axis=0))
+        injections = [
+            variables(self._block, f"injection{bus}", self._problem.periods) for bus in buses
+        ]
+        for bus, injection in zip(buses, injections, strict=True):
+            for t, injection_mw in enumerate(injection):
+                self._block.rows.add(self._weighted(self._shares[:, bus], t) - injection_mw == 0)
+        self._sources, self._shares = injections, np.eye(self._shares.shape[1])[buses]
+
+    def add_balance(self) -> None:
+        """In each island, output + net transfer + shedding - spillage = load."""
+        problem = self._problem
+        for t in range(problem.periods):
+            islands = problem.islands_in(t)
+            for island in np.unique(islands):
+                inside = islands == island
+                weights = self._shares[:, inside].sum(axis=1).round(12)
+                load_mw = float(problem.load_mw[t, inside].sum())
+                self._block.rows.add(self._weighted(weights, t) == load_mw)

@@ -1,0 +1,89 @@
+"""The DC flow where repairs are decided.
+
+A line that may be back in service is a transfer between its ends, within its bounds while it is
+closed. Its angle rows enter the model only once their absence has hidden an overload.
+"""
+
+from collections.abc import Callable, Iterator, Sequence
+
+import numpy as np
+from pyomo.core import Block, ConstraintList, VarList, quicksum
+from pyomo.core.base.constraint import ConstraintData
+
+from ....grid.restoration.open_lines import line_bounds
+from ....grid.problem import Problem
+from ....grid.record import Floats
+from ..units.commitment import Expression, variables
+from .line_limits import PowerFlow
+from ..restoration.repairs import Repairs
+
+_VIOLATED_MW = 1e-5
+_NEARLY_FULL = 0.95
+
+
+class SwitchedLines:
+    """The flows of the lines that crews may repair, as further sources of the grid."""
+
+    def __init__(self, block: Block, problem: Problem, repairs: Repairs) -> None:
+        block.rows, block.angles = ConstraintList(), VarList()
+        self._block, self._problem, self._repairs = block, problem, repairs
+        self._bounds = {t: line_bounds(problem, t) for t, c in enumerate(repairs.closed) if c}
+        lines = sorted({line for closed in repairs.closed for line in closed})
+        self.flow = {k: variables(block, f"flow{k}", problem.periods, bounds=(0, 0)) for k in lines}
+        """By line, then period. It is 0 until a repair could be done."""
+        buses, network = np.eye(problem.network.size), problem.network
+        self.shares: Floats = buses[network.end[lines]] - buses[network.origin[lines]]
+        self._offset = {
+            t: [block.angles.add() for _ in np.unique(problem.islands_in(t))]
+            for t in self._bounds
+            if problem.has_line_limits
+        }
+        """By period and island of the unrepaired grid: its first bus's angle times the base MVA."""
+        self._tied: set[int] = set()
+        self.add_flow_limits()
+
+    def add_flow_limits(self) -> None:
+        """-bound * (closed - forward) <= flow <= bound * forward."""
+        for t, bounds in self._bounds.items():
+            for line, closed in self._repairs.closed[t].items():
+                flow, most_mw = self.flow[line][t], float(bounds.flow_mw[line])
+                flow.bounds = (-most_mw, most_mw)
+                forward = self._repairs.forward[t][line]
+                self._block.rows.add(flow - most_mw * forward <= 0)
+                self._block.rows.add(flow + most_mw * (closed - forward) >= 0)
+
+    def add_violated_angle_rows(
+        self,
+        values: Callable[[Sequence[Expression]], Floats],
+        flows: Sequence[PowerFlow[list[Expression]]],
+        injection_mw: Floats,
+    ) -> list[ConstraintData]:
+        """The rows of the periods whose repairs are whole, and whose true flows overload a line."""
+        problem, state = self._problem, self._repairs.states(values)
+        topology, loading = problem.topology.changed(state > 0.5), {}
+        for t in self._offset.keys() - self._tied:
+            if np.abs(state[t] - state[t].round()).max() < 1e-5:
+                flow_mw = np.abs(topology.network(t).ptdf @ injection_mw[t])
+                loading[t] = ((flow_mw - _VIOLATED_MW) / problem.network.rating_mw).max()
+        if max(loading.values(), default=0.0) <= 1:
+            return []
+        periods = sorted(t for t, share in loading.items() if share > _NEARLY_FULL)
+        self._tied.update(periods)
+        return [row for t in periods for row in self._angle_rows(t, flows[t])]
+
+    def _angle_rows(self, t: int, state: PowerFlow[list[Expression]]) -> Iterator[ConstraintData]:
+        """|reactance * flow - angle difference| <= bound * (1 - closed), times the base MVA."""
+        network, case = state.network, self._problem.case
+        for line, closed in self._repairs.closed[t].items():
+            ends = network.origin[line], network.end[line]
+            factors = case.base_mva * (
+                network.angle_per_mw[ends[0]] - network.angle_per_mw[ends[1]]
+            )
+            terms = zip((state.shares @ factors).tolist(), state.sources, strict=True)
+            apart = quicksum(w * source for w, source in terms if abs(w) > 1e-9)
+            first, second = (self._offset[t][network.island[bus]] for bus in ends)
+            apart = apart + first - second - float(factors @ state.load_mw)
+            mismatch = case.lines[line].reactance_pu * self.flow[line][t] - apart
+            room = case.base_mva * float(self._bounds[t].angle_rad[line]) * (1 - closed)
+            yield self._block.rows.add(mismatch - room <= 0)
+            yield self._block.rows.add(mismatch + room >= 0)

@@ -1,0 +1,1 @@
+"""Repair crews, and the rules for units in a hazard's path."""

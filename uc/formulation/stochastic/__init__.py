@@ -1,0 +1,1 @@
+"""Recourse within a scenario."""

@@ -1,0 +1,85 @@
+"""Reserve products: who holds how much, and the requirement that they meet together."""
+
+import numpy as np
+from pyomo.core import Block, quicksum
+
+from ....grid.components.demand import Direction
+from ....grid.problem import Problem
+from ....grid.components.units import RenewableUnit, ThermalUnit
+from .commitment import Expression, variables
+from ..expectation import expected
+from ...solvers.sparse_rows import Rows, Term
+
+
+class Reserves:
+    """A variable for each unit, product and period in which the unit may hold the product."""
+
+    def __init__(self, block: Block, problem: Problem, elastic: bool) -> None:
+        """If `elastic`, every product may fall short, at no price."""
+        block.rows = Rows()
+        self._block, self._problem = block, problem
+        self.held: dict[tuple[int, int], list[Expression]] = {}
+        """By unit and product, then period. Scenarios share the reserve against a wind drop."""
+        self.shortfall: dict[int, list[Expression]] = {}
+        self.cost: Expression = 0.0
+        for product, reserve in enumerate(problem.reserves):
+            for unit in np.flatnonzero(problem.eligible[:, product]):
+                self._add_holding(int(unit), product)
+            if (
+                elastic
+                or reserve.shortfall_cost_per_mwh is not None
+                or not problem.eligible[:, product].any()
+            ):
+                self._add_shortfall(product, elastic)
+            self.add_requirement(product)
+
+    def _add_holding(self, index: int, product: int) -> None:
+        problem = self._problem
+        unit, reserve = problem.units[index], problem.reserves[product]
+        most_mw, price = None, 0.0
+        if isinstance(unit, ThermalUnit):
+            up = reserve.direction == "up"
+            ramp = unit.ramp_up_mw_per_h if up else unit.ramp_down_mw_per_h
+            price = unit.reserve_up_cost_per_mwh if up else unit.reserve_down_cost_per_mwh
+            if ramp is not None and reserve.delivery_min is not None:
+                most_mw = ramp * reserve.delivery_min / 60
+        elif isinstance(unit, RenewableUnit) and reserve.direction == "up":
+            price = unit.reserve_up_cost_per_mwh
+        count = problem.span if product == problem.drop_product else problem.periods
+        held = variables(self._block, f"held{index}_{product}", count, bounds=(0, most_mw))
+        self.held[index, product] = held = held * (problem.periods // count)
+        if price:
+            self.cost += price * problem.hours * expected(problem, held)
+
+    def _add_shortfall(self, product: int, elastic: bool) -> None:
+        problem = self._problem
+        price = problem.reserves[product].shortfall_cost_per_mwh
+        bounds = (0, None if elastic or price is not None else 0)
+        short = variables(self._block, f"short{product}", problem.periods, bounds=bounds)
+        self.shortfall[product] = short
+        self.cost += (price or 0.0) * problem.hours * expected(problem, short)
+
+    def add_requirement(self, product: int) -> None:
+        """sum(held) + shortfall >= requirement."""
+        sources = [held for (_, of), held in self.held.items() if of == product]
+        sources += [self.shortfall[product]] if product in self.shortfall else []
+        for t, required_mw in enumerate(self._problem.reserves[product].requirement_mw):
+            if required_mw > 0:
+                self._block.rows.add(quicksum(source[t] for source in sources) >= required_mw)
+
+    def _held_by(self, unit: int, direction: Direction) -> list[list[Expression]]:
+        products = np.flatnonzero(self._problem.eligible[unit] & self._problem.products(direction))
+        return [self.held[unit, int(product)] for product in products]
+
+    def total(self, unit: int, direction: Direction) -> list[Expression] | None:
+        """A unit's reserve in one direction by period, or None if it holds none."""
+        held = self._held_by(unit, direction)
+        if len(held) == 1:
+            return held[0]
+        return [quicksum(parts) for parts in zip(*held, strict=True)] if held else None
+
+    def add_room_limits(self, unit: int, direction: Direction, room: list[Expression]) -> None:
+        """A unit's reserve fits between its output and its limit: sum(held) <= room."""
+        if held := self._held_by(unit, direction):
+            terms = [*(Term(1, series) for series in held), Term(-1, room)]
+            self._block.rows.add_series(range(len(room)), terms, most=0)

@@ -1,0 +1,1 @@
+"""Primal heuristics: good schedules without the whole MILP."""

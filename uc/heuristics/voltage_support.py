@@ -1,0 +1,45 @@
+"""From a commitment made on DC flows to one that also holds the voltages up."""
+
+import time
+
+import numpy as np
+
+from ...grid.problem import Problem
+from ...grid.record import Flags, Floats
+from ..master import make_solver
+from ..formulation.model import UnitCommitment
+from ..solvers.base import Request
+
+
+def with_voltage_support(problem: Problem, online: Floats, deadline: float) -> Floats:
+    """The commitment, and whatever else the relaxation of the linear AC model runs, if only a bit.
+
+    Both are by period and thermal unit. If no such commitment fits, the given one is returned.
+    """
+    model = UnitCommitment(problem)
+    solver = make_solver(model)
+    solver.minimise(model.cost)
+    columns = np.array([solver.columns(on) for on in model.online], dtype=np.intp)
+    columns = columns.reshape(-1, problem.periods).T
+    running, barred = online > 0.5, ~_has_room(problem, online)
+    while True:
+        held = running | barred
+        fixed = columns[held], 1.0 * running[held]
+        request = Request(relaxed=True, fixed=fixed, seconds=deadline - time.monotonic())
+        if (values := solver.solve(request).values) is None:
+            return online
+        wanted = values[columns] > 1e-6
+        if not (wanted & (values[columns] < 1 - 1e-6)).any():
+            return 1.0 * wanted
+        running |= wanted
+
+
+def _has_room(problem: Problem, online: Floats) -> Flags:
+    """By period and thermal unit: on every path, its island can take its minimum output too."""
+    thermal = online.shape[1]
+    least_mw, buses = problem.lower_mw[:, :thermal], problem.unit_buses[:thermal]
+    room_mw, place = np.zeros(problem.load_mw.shape), np.arange(problem.periods)[:, None]
+    island = problem.topology.island
+    np.add.at(room_mw, (place, island), problem.load_mw - (least_mw * online) @ buses)
+    fits = least_mw <= room_mw[place, island] @ buses.T
+    return np.tile(fits.reshape(len(problem.days), problem.span, -1).all(0), (len(problem.days), 1))

@@ -1,0 +1,114 @@
+"""What the master asks of a MILP solver."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from itertools import count
+from math import inf
+from typing import Literal
+
+import numpy as np
+from pyomo.core import Block, Constraint, Var
+from pyomo.core.base.constraint import ConstraintData
+
+from ...grid.record import Floats, Ints
+from .sparse_rows import Expression, Rows
+
+
+@dataclass(frozen=True, eq=False)
+class Request:
+    """One solve."""
+
+    relaxed: bool = False
+    """Drop integrality."""
+    fixed: tuple[Ints, Floats] | None = None
+    """Columns and their values, for this solve only."""
+    gap: float = 0.0
+    seconds: float = inf
+    start: Floats | None = None
+    """A solution to begin from, by column."""
+    good_enough: float = -inf
+    """Stop at any solution that costs no more."""
+    most_nodes: int | None = None
+    thorough: bool = False
+    """Within `most_nodes`, let the solver run searches of its own."""
+    presolve: bool = True
+    price: float = 0.0
+    """A guess at the dual price of the power balance, or 0. It can only change the speed."""
+    warm: bool = False
+    """This LP differs little from the last one, so it may start from that one's basis."""
+
+
+@dataclass(frozen=True, eq=False)
+class Outcome:
+    """Its answer. `values` is None where no solution was found."""
+
+    status: Literal["solved", "stopped", "infeasible"]
+    values: Floats | None = None
+    objective: float = inf
+    bound: float = -inf
+
+
+class Solver(ABC):
+    """A solver that follows one growing Pyomo model. Variables are known by their column."""
+
+    def __init__(self, model: Block) -> None:
+        self._model = model
+        self._variables: list[Expression] = []
+        self._column: dict[int, int] = {}
+        self.lower: Floats = np.empty(0)
+        self.upper: Floats = np.empty(0)
+        self.integers: Ints = np.empty(0, dtype=np.intp)
+
+    def add_block(self, block: Block) -> None:
+        """Take in all variables and rows of a block that is part of the model."""
+        self.add_variables(list(block.component_data_objects(Var)))
+        lists = block.component_objects(Constraint, active=True)
+        self.add_tables([rows for rows in lists if isinstance(rows, Rows)])
+        self.add_rows(block.component_data_objects(Constraint, active=True))
+
+    def add_tables(self, lists: Sequence[Rows]) -> None:
+        """Take in the rows that these lists hold in tables."""
+        for rows in lists:
+            rows.write_out()
+
+    def add_variables(self, variables: Sequence[Expression]) -> None:
+        """Take in new variables."""
+        first = len(self._variables)
+        self._variables += variables
+        self._column.update(zip(map(id, variables), count(first)))
+        ranges = [(v.value, v.value) if v.fixed else v.bounds for v in variables]
+        bounds = np.array(ranges, dtype=float).reshape(-1, 2)
+        self.lower = np.append(self.lower, np.where(np.isnan(bounds[:, 0]), -inf, bounds[:, 0]))
+        self.upper = np.append(self.upper, np.where(np.isnan(bounds[:, 1]), inf, bounds[:, 1]))
+        whole = np.flatnonzero([variable.is_integer() for variable in variables])
+        self.integers = np.append(self.integers, first + whole)
+
+    def columns(self, variables: Iterable[Expression]) -> Ints:
+        """The columns of some variables."""
+        return np.fromiter(map(self._column.__getitem__, map(id, variables)), dtype=np.intp)
+
+    @abstractmethod
+    def add_rows(self, rows: Iterable[ConstraintData]) -> None:
+        """Take in rows that were added to the model."""
+
+    def drop_rows(self, rows: Iterable[ConstraintData]) -> None:
+        """Deactivate rows for good."""
+        for row in rows:
+            row.deactivate()
+
+    @abstractmethod
+    def minimise(self, objective: Expression) -> None:
+        """Set the objective."""
+
+    @abstractmethod
+    def solve(self, request: Request) -> Outcome:
+        """Solve the model as it stands."""
+
+    def _bounds(self, request: Request) -> tuple[Floats, Floats]:
+        lower, upper = self.lower.copy(), self.upper.copy()
+        if request.fixed is not None:
+            columns, values = request.fixed
+            lower[columns] = np.maximum(lower[columns], values)
+            upper[columns] = np.minimum(upper[columns], values)
+        return lower, upper

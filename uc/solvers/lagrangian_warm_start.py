@@ -1,0 +1,80 @@
+"""The first LP of a very large fleet, from prices.
+
+Only a few long rows tie the units together, yet they make every simplex step slow. With those rows
+priced instead, the units part and steps are cheap. So prices are adjusted until they nearly clear
+the market, and only the last steps are taken with the rows in force. The optimum is the same.
+"""
+
+import time
+from collections.abc import Callable
+
+import highspy
+import numpy as np
+
+from ...grid.problem import Problem
+from .matrix_model import Program
+from .base import Outcome
+
+_LONG_ROW = 300
+_ROUNDS = 25
+_FIRST_STEP = 0.05
+"""As a share of the price."""
+_OTHER_PRICES = 0.03
+"""What reserve and capacity cost at first, as a share of the price of energy."""
+_DUAL_SIMPLEX, _PRIMAL_SIMPLEX = 1, 4
+
+
+def merit_price(problem: Problem) -> float:
+    """The full-load cost of the unit that meets the mean net load, per MW in the objective."""
+    thermal = problem.case.thermal
+    ranked = sorted((u.cost_points[-1][1] / u.p_max_mw, u.p_max_mw) for u in thermal if u.p_max_mw)
+    net_mw = (problem.load_mw.sum() - problem.upper_mw[:, len(thermal) :].sum()) / problem.periods
+    cheaper_mw = np.cumsum([mw for _, mw in ranked[:-1]])
+    price = ranked[np.searchsorted(cheaper_mw, net_mw)][0] if ranked else 0.0
+    return price * problem.hours / len(problem.days)
+
+
+def basis_from_prices(
+    highs: highspy.Highs,
+    program: Program,
+    price: float,
+    seconds: float,
+    run: Callable[[float], Outcome],
+) -> highspy.HighsBasis | None:
+    """The optimal basis of the relaxation, if this way finds it.
+
+    `highs` holds the program and is used up. `run` solves it within some seconds. `price` is a
+    guess at the worth of a unit of each long equality.
+    """
+    deadline, width = time.monotonic() + seconds, len(program.cost)
+    equal = program.least == program.most
+    floors = np.isfinite(program.least) & (equal | np.isinf(program.most))
+    rows = np.flatnonzero(floors & (np.diff(program.matrix.indptr) >= _LONG_ROW))
+    if not (equal := equal[rows]).any():
+        return None
+    count, floor, unlimited = len(rows), program.least[rows], np.full(len(rows), np.inf)
+    prices, bought = price * np.where(equal, 1.0, _OTHER_PRICES), width + np.arange(count)
+    highs.addCols(count, prices, -unlimited, unlimited, count, bought - width, rows, np.ones(count))
+    highs.changeRowsBounds(count, rows, floor, floor)
+    steps, last = _FIRST_STEP * np.abs(prices), np.zeros(count)
+    for _ in range(_ROUNDS):
+        highs.changeColsCost(count, bought, prices)
+        if (values := run(deadline - time.monotonic()).values) is None:
+            return None
+        highs.setOptionValue("simplex_strategy", _PRIMAL_SIMPLEX)  # only prices change
+        # A price follows its row's shortage, in steps that grow until they overshoot.
+        way = np.sign(values[bought])
+        steps *= np.select([way * last > 0, way * last < 0], [1.4, 0.5], 1.0)
+        prices, last = prices + way * steps, way
+        prices = np.where(equal, prices, np.maximum(prices, 1e-3 * _OTHER_PRICES * abs(price)))
+    highs.setOptionValue("simplex_strategy", _DUAL_SIMPLEX)
+    highs.changeColsBounds(count, bought, np.zeros(count), np.zeros(count))
+    highs.changeRowsBounds(count, rows, floor, program.most[rows])
+    if run(deadline - time.monotonic()).values is None:
+        return None
+    basis, basic = highs.getBasis(), highspy.HighsBasisStatus.kBasic
+    columns, row_status = basis.col_status, basis.row_status
+    for row, status in zip(rows.tolist(), columns[width:], strict=True):
+        row_status[row] = basic if status == basic else row_status[row]
+    basis.col_status, basis.row_status = columns[:width], row_status
+    return basis

@@ -1,0 +1,81 @@
+"""Any other MILP solver that Pyomo can call."""
+
+import logging
+from collections.abc import Iterable
+from math import inf, isfinite
+
+import numpy as np
+import pyomo.environ as pyo
+from pyomo.common.log import LoggingIntercept
+from pyomo.core.base.constraint import ConstraintData
+
+from ...grid.errors import InputError
+from ..formulation.units.commitment import Expression
+from .base import Outcome, Request, Solver
+
+_OPTIONS = {
+    "gurobi": ("MIPGap", "TimeLimit"),
+    "cplex": ("mip_tolerances_mipgap", "timelimit"),
+    "xpress": ("miprelstop", "timelimit"),
+    "cbc": ("ratioGap", "seconds"),
+    "glpk": ("mipgap", "tmlim"),
+    "scip": ("limits/gap", "limits/time"),
+    "highs": ("mip_rel_gap", "time_limit"),
+}
+"""The names of the gap and the time limit, by solver family. Others run with their defaults."""
+_End = pyo.TerminationCondition
+
+
+class PyomoSolver(Solver):
+    """Hands the whole model to the solver at every solve, without a warm start."""
+
+    def __init__(self, model: pyo.Block, name: str) -> None:
+        super().__init__(model)
+        with LoggingIntercept(module="pyomo", level=logging.CRITICAL):
+            self._solver = pyo.SolverFactory(name)
+            if not self._solver.available(exception_flag=False):
+                raise InputError(
+                    f"Pyomo cannot find the solver '{name}'. Install it, or use the default, highs."
+                )
+        self._options = next((keys for family, keys in _OPTIONS.items() if family in name), None)
+
+    def add_rows(self, rows: Iterable[ConstraintData]) -> None:
+        """Rows are in the model already."""
+
+    def minimise(self, objective: Expression) -> None:
+        self._model.del_component("objective")
+        self._model.objective = pyo.Objective(expr=objective)
+
+    def solve(self, request: Request) -> Outcome:
+        lower, upper = self._bounds(request)
+        if (lower > upper).any():
+            return Outcome("infeasible")
+        if request.seconds <= 0:
+            return Outcome("stopped")
+        for variable, least, most in zip(
+            self._variables, lower.tolist(), upper.tolist(), strict=True
+        ):
+            variable.bounds = (least, most)
+            variable.set_value(min(max(least, 0.0), most), skip_validation=True)
+        for column in self.integers:
+            self._variables[column].domain = pyo.Reals if request.relaxed else pyo.Integers
+        limits = (request.gap, int(min(request.seconds, 1e6)) + 1)
+        options = dict(zip(self._options, limits, strict=True)) if self._options else {}
+        with LoggingIntercept(module="pyomo", level=logging.CRITICAL):
+            results = self._solver.solve(self._model, load_solutions=False, options=options)
+            end = results.solver.termination_condition
+            if end in (_End.infeasible, _End.infeasibleOrUnbounded):
+                return Outcome("infeasible")
+            solved = end == _End.optimal
+            if not len(results.solution) or (request.relaxed and not solved):
+                return Outcome("stopped")
+            self._model.solutions.load_from(results)
+        values = np.array([variable.value for variable in self._variables], dtype=float)
+        objective = float(pyo.value(self._model.objective))
+        if request.relaxed:
+            return Outcome("solved", values, objective, objective)
+        # Some interfaces report the incumbent as the bound, so the gap that was asked for caps it.
+        reported = results.problem.lower_bound
+        bound = reported if isinstance(reported, float) and isfinite(reported) else inf
+        bound = min(bound, objective - request.gap * abs(objective)) if solved else -inf
+        return Outcome("solved" if solved else "stopped", values, objective, bound)

@@ -1,0 +1,1 @@
+"""The embedded approximations, measured against a precise solution of the ODE."""

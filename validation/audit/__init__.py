@@ -1,0 +1,1 @@
+"""Every constraint and cost of a schedule, recomputed without the MILP."""

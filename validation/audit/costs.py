@@ -1,0 +1,83 @@
+"""The cost of a schedule, recomputed without the MILP."""
+
+import numpy as np
+
+from ...grid.problem import Problem
+from ...grid.schedule import Schedule
+from .schedule import held_mw, runs
+
+PARTS = ("production", "start and stop", "reserve", "curtailment", "shedding", "reserve shortfall")
+
+
+def costs(problem: Problem, schedule: Schedule) -> dict[str, float]:
+    """The expected cost of each part."""
+    by_scenario = scenario_costs(problem, schedule)
+    return {
+        part: float(problem.probability @ [found[part] for found in by_scenario])
+        for part in by_scenario[0]
+    }
+
+
+def scenario_costs(problem: Problem, schedule: Schedule) -> list[dict[str, float]]:
+    """For each scenario, the cost of each part."""
+    days = zip(problem.parts, problem.days, strict=True)
+    return [
+        _day_costs(part, schedule[day]) | _storm_costs(part, schedule[day]) for part, day in days
+    ]
+
+
+def _storm_costs(problem: Problem, schedule: Schedule) -> dict[str, float]:
+    settings = problem.study.stochastic
+    priced = {
+        "spillage": (schedule.spilt_mw, problem.spillage_price),
+        "demand reserve": (schedule.demand_reserve_mw, settings.demand_reserve_cost_per_mwh),
+        "real-time demand response": (
+            schedule.drop_response_mw,
+            settings.demand_response_cost_per_mwh,
+        ),
+        "real-time shedding": (schedule.drop_shed_mw, problem.shedding_price),
+    }
+    total = {
+        part: mw.sum() * (price or 0) for part, (mw, price) in priced.items() if mw is not None
+    }
+    if schedule.drop_change_mw is not None:
+        prices = [unit.top_price_per_mwh for unit in problem.case.thermal]
+        raised_mw = np.maximum(schedule.drop_change_mw[:, : len(prices)], 0)
+        total["real-time generation"] = raised_mw.sum(axis=0) @ prices
+    if (restoration := problem.study.restoration) and schedule.repairing is not None:
+        own = (line.repair_cost_per_h for line in problem.case.lines)
+        prices = [restoration.repair_cost_per_h if price is None else price for price in own]
+        total["repair"] = schedule.repairing.sum(axis=0) @ prices
+    return {part: problem.hours * float(cost) for part, cost in total.items()}
+
+
+def _day_costs(problem: Problem, schedule: Schedule) -> dict[str, float]:
+    hours, total = problem.hours, dict.fromkeys(PARTS, 0.0)
+    up, down = (held_mw(problem, schedule, direction).sum(axis=0) for direction in ("up", "down"))
+    for index, unit in enumerate(problem.case.thermal):
+        online, output = schedule.online[:, index], schedule.output_mw[:, index]
+        total["production"] += hours * online @ np.interp(output, *np.array(unit.cost_points).T)
+        total["reserve"] += hours * up[index] * unit.reserve_up_cost_per_mwh
+        total["reserve"] += hours * down[index] * unit.reserve_down_cost_per_mwh
+        for was_on, length_h, _ in runs(unit, online, hours):
+            steps = unit.startup_steps
+            reached = [step for step in steps if step.offline_h <= length_h + 1e-6] or [steps[0]]
+            total["start and stop"] += unit.shutdown_cost if was_on else reached[-1].cost
+    for renewable in problem.case.renewables:
+        index = problem.unit_index[renewable.name]
+        taken = schedule.output_mw[:, index]
+        total["reserve"] += hours * float(up[index]) * renewable.reserve_up_cost_per_mwh
+        curtailed = np.maximum(renewable.forecast_mw - taken, 0).sum()
+        total["production"] += hours * taken.sum() * renewable.energy_cost_per_mwh
+        total["curtailment"] += hours * curtailed * problem.curtailment_price[renewable.name]
+    for store in problem.case.storage:
+        output = schedule.output_mw[:, problem.unit_index[store.name]]
+        price = np.where(output > 0, store.discharge_cost_per_mwh, store.charge_cost_per_mwh)
+        total["production"] += hours * float(price @ np.abs(output))
+    total["shedding"] = hours * schedule.shed_mw.sum() * (problem.shedding_price or 0.0)
+    for product, reserve in enumerate(problem.reserves):
+        short = np.maximum(
+            reserve.requirement_mw - schedule.reserve_mw[:, :, product].sum(axis=1), 0
+        )
+        total["reserve shortfall"] += hours * short.sum() * (reserve.shortfall_cost_per_mwh or 0.0)
+    return {part: float(cost) for part, cost in total.items()}

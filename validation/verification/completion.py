@@ -1,0 +1,129 @@
+"""What a published schedule leaves unsaid: who holds reserve, what links carry, and what is shed.
+
+Each period gets the values that break the fewest constraints, so that the audit blames a schedule
+only for what no choice of them could mend.
+"""
+
+from dataclasses import replace
+
+import highspy
+import numpy as np
+from scipy import sparse
+
+from ...grid.problem import Problem
+from ...grid.record import Floats
+from ...grid.schedule import Schedule
+from ...grid.components.units import ThermalUnit
+from ..audit.flows import injections_mw
+
+_BROKEN = 1e6
+"""The price of a broken MW, beside real prices."""
+
+
+class _RepeatedLp:
+    """Minimise prices @ x with matrix @ x <= a ceiling. Each solve starts where the last ended."""
+
+    def __init__(self, prices: Floats, matrix: sparse.sparray) -> None:
+        self._highs, matrix = highspy.Highs(), sparse.csr_array(matrix)
+        self._highs.setOptionValue("output_flag", False)
+        self._highs.setOptionValue("threads", 1)
+        self._rows, self._columns = (np.arange(count) for count in matrix.shape)
+        self._floor = np.full(len(self._rows), -np.inf)
+        self._highs.addVars(len(prices), 0 * prices, 0 * prices)
+        self._highs.changeColsCost(len(prices), self._columns, prices)
+        entries = matrix.nnz, matrix.indptr[:-1], matrix.indices, matrix.data
+        self._highs.addRows(len(self._rows), self._floor, -self._floor, *entries)
+
+    def solve(self, ceiling: Floats, bounds: Floats) -> Floats:
+        """The best x. `bounds` holds a least and a most for each of its entries."""
+        self._highs.changeRowsBounds(len(ceiling), self._rows, self._floor, ceiling)
+        self._highs.changeColsBounds(len(bounds), self._columns, *bounds.T.copy())
+        for _ in range(2):
+            self._highs.run()
+            if self._highs.getModelStatus() == highspy.HighsModelStatus.kOptimal:
+                return np.array(self._highs.getSolution().col_value)
+            self._highs.clearSolver()
+        raise RuntimeError("HiGHS could not complete the schedule")
+
+
+def with_reserves(problem: Problem, schedule: Schedule) -> Schedule:
+    """The schedule with the cheapest reserves that its units' room allows."""
+    units, products = np.nonzero(problem.eligible)
+    if not len(units):
+        return schedule
+    down = problem.products("down")[products]
+    most_mw, prices = np.full(len(units), np.inf), np.full(len(units), 1e-6)
+    for column, (index, product) in enumerate(zip(units, products, strict=True)):
+        unit, minutes = problem.units[index], problem.reserves[product].delivery_min
+        if isinstance(unit, ThermalUnit):
+            ramp = unit.ramp_down_mw_per_h if down[column] else unit.ramp_up_mw_per_h
+            most_mw[column] = np.inf if ramp is None or minutes is None else ramp * minutes / 60
+            prices[column] += (
+                unit.reserve_down_cost_per_mwh if down[column] else unit.reserve_up_cost_per_mwh
+            )
+    shortfall = [r.shortfall_cost_per_mwh for r in problem.reserves]
+    prices -= np.array([_BROKEN if price is None else price for price in shortfall])[products]
+    count = len(problem.units)
+    rows = np.concatenate([units + count * down, 2 * count + products])
+    shape = (2 * count + len(problem.reserves), len(units))
+    matrix = sparse.csr_array(
+        (np.ones(len(rows)), (rows, np.tile(np.arange(len(units)), 2))), shape
+    )
+    required = np.transpose([reserve.requirement_mw for reserve in problem.reserves])
+    ceilings = np.hstack([*_room_mw(problem, schedule), required])
+    bounds = np.column_stack([np.zeros(len(units)), most_mw])
+    held, lp = np.zeros(schedule.reserve_mw.shape), _RepeatedLp(prices, matrix)
+    for period, ceiling in enumerate(ceilings):
+        held[period, units, products] = lp.solve(ceiling, bounds)
+    return replace(schedule, reserve_mw=held)
+
+
+def _room_mw(problem: Problem, schedule: Schedule) -> tuple[Floats, Floats]:
+    """The most up and down reserve that each unit could hold, by period."""
+    output, on, hours = schedule.output_mw, schedule.online > 0, problem.hours
+    up, down = problem.upper_mw * on - output, output - problem.lower_mw * on
+    for index, unit in enumerate(problem.case.thermal if problem.case.reserve_within_ramp else ()):
+        began_on = on[0, index] if unit.initial_state_h is None else unit.initial_state_h > 0
+        first = np.inf if unit.initial_output_mw is None else unit.initial_output_mw
+        rise = np.inf if unit.ramp_up_mw_per_h is None else unit.ramp_up_mw_per_h * hours
+        ramped = np.append(first, output[:-1, index]) + rise
+        reach = np.where(np.append(began_on, on[:-1, index]), ramped, unit.startup_limit_mw(hours))
+        last = np.where(np.append(on[1:, index], True), np.inf, unit.shutdown_limit_mw(hours))
+        up[:, index] = np.minimum(up[:, index], np.minimum(reach, last) - output[:, index])
+    for store in problem.case.storage:
+        index = problem.unit_index[store.name]
+        for room, most_mw in zip(
+            (up, down), store.sustained_mw(output[:, index], hours), strict=True
+        ):
+            room[:, index] = np.minimum(room[:, index], most_mw)
+    return np.maximum(up, 0), np.maximum(down, 0)
+
+
+def with_flows(problem: Problem, schedule: Schedule, choose_transfers: bool) -> Schedule:
+    """The schedule with the transfers and priced shedding that best balance it within ratings."""
+    links = problem.case.links if choose_transfers else ()
+    buses = len(problem.bus_area) if problem.shedding_price is not None else 0
+    if not links and not buses:
+        return schedule
+    effect = np.vstack([problem.link_buses[: len(links)], np.eye(buses, len(problem.bus_area))])
+    islands = (problem.bus_island == np.unique(problem.bus_island)[:, None]) * 1.0
+    rated = np.isfinite(problem.network.rating_mw) & problem.has_line_limits
+    watched: Floats = np.vstack([islands, problem.network.ptdf[rated]]) if rated.any() else islands
+    allowed = np.append(np.zeros(len(islands)), problem.network.rating_mw[rated])
+    slack = sparse.eye_array(len(allowed))
+    matrix = sparse.block_array(
+        [[sign * sparse.csr_array(watched @ effect.T), -slack] for sign in (1, -1)]
+    )
+    # Imbalance weighs most, or overloads would be eased by shedding load that is in fact served.
+    weights = np.where(np.arange(len(allowed)) < len(islands), 1e3, 1.0)
+    prices = np.concatenate([np.zeros(len(links)), np.full(buses, 1e-3), weights])
+    transfer, shed = schedule.transfer_mw.copy(), schedule.shed_mw.copy()
+    lp = _RepeatedLp(prices, matrix)
+    for period, base in enumerate(injections_mw(problem, schedule) @ watched.T):
+        bounds = [link.range_mw for link in links]
+        bounds += [(0, max(load_mw, 0)) for load_mw in problem.load_mw[period, :buses]]
+        bounds += [(0, np.inf)] * len(allowed)
+        chosen = lp.solve(np.append(allowed - base, allowed + base), np.array(bounds, dtype=float))
+        transfer[period, : len(links)] = chosen[: len(links)]
+        shed[period, :buses] = chosen[len(links) : len(links) + buses]
+    return replace(schedule, transfer_mw=transfer, shed_mw=shed)
