@@ -11,14 +11,14 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from .results.dataset import describe_problem
 from .formats.results import accuracy_files
 from .grid.errors import InputError, period_ranges, suggest
 from .grid.problem import Problem
 from .grid.record import Floats
 from .loading import Source, load
-from .saving import open_result
+from .results.dataset import describe_problem
 from .results.stored_schedule import schedule_in
+from .saving import open_result
 from .validation.accuracy.measurement import CHOSEN, Gauge, Point
 
 _KINDS = ("sweep", "point")
@@ -54,7 +54,7 @@ def accuracy(
         solved = schedule if isinstance(schedule, xr.Dataset) else open_result(schedule)
         points = gauge.along(schedule_in(solved, problem))
         points = [point for point in points if np.isfinite(point.true.nadir_hz)]
-        if left := set(range(1, problem.periods + 1)) - {p.loss.period + 1 for p in points}:
+        if left := set(range(1, problem.time.periods + 1)) - {p.loss.period + 1 for p in points}:
             notes.append(f"Left out for want of a finite nadir: {period_ranges(left)}.")
         if capped := [point.loss.period + 1 for point in points if point.saturates]:
             notes.append(
@@ -62,7 +62,7 @@ def accuracy(
                 "`piecewise` would forbid that, and their errors there include ignoring it."
             )
     else:
-        index = int(problem.load_mw.sum(axis=1).argmax()) if period is None else period - 1
+        index = int(problem.grid.load_mw.sum(axis=1).argmax()) if period is None else period - 1
         points = [base := gauge.whole_fleet(index)]
         if over != "point":
             factors = _factors(problem)
@@ -89,7 +89,7 @@ def accuracy(
                 ("error", "inertia_factor", "droop_factor"), found.T, strict=True
             ):
                 result[f"searched_{key}"] = "approximation", values, {"units": "1"}
-    if problem.coupling != "single_area" and len(problem.areas) > 1:
+    if problem.frequency.coupling != "single_area" and len(problem.grid.areas) > 1:
         notes.append(
             "The reference and the approximations model one frequency, the centre of inertia. "
             "Swings between areas are not part of these errors."
@@ -127,8 +127,8 @@ def _check(problem: Problem, over: str | None, period: int | None, has_schedule:
         raise InputError(f"Accuracy cannot be measured over '{over}'. {suggest(over, _KINDS)}")
     if has_schedule and (over is not None or period is not None):
         raise InputError("A schedule is measured in every period. Leave out --over and --period.")
-    if period is not None and not 1 <= period <= problem.periods:
-        raise InputError(f"There is no period {period}. Choose from 1 to {problem.periods}.")
+    if period is not None and not 1 <= period <= problem.time.periods:
+        raise InputError(f"There is no period {period}. Choose from 1 to {problem.time.periods}.")
 
 
 def _factors(problem: Problem) -> Floats:
@@ -160,7 +160,7 @@ def _describe_points(problem: Problem, points: Sequence[Point]) -> xr.Dataset:
         | {"nadir_per_gain": (("point", "unit"), by_gain, {"units": "Hz per MW/Hz"})},
         coords={
             "point": np.arange(1, len(points) + 1),
-            "unit": list(problem.unit_index),
+            "unit": list(problem.fleet.index),
             "period": ("point", [p.loss.period + 1 for p in points]),
             "contingency": ("point", [problem.events[p.loss.trial.event[0]].name for p in points]),
         },

@@ -15,10 +15,16 @@ from .coupling.methods.confirmation import check_confirmable
 from .coupling.plan import check_method
 from .coupling.search import Progress
 from .dynamics.workers import run_all
-from .formats.results.comparisons import COLUMNS, FORMAT, VERSION, check_comparison_folder, write_comparison
+from .formats.results.comparisons import (
+    COLUMNS,
+    FORMAT,
+    VERSION,
+    check_comparison_folder,
+    write_comparison,
+)
 from .formats.results.folder import check_folder
-from .formats.study import parse_overrides
 from .formats.results.summary import summary
+from .formats.study import parse_overrides
 from .grid.errors import InputError
 from .grid.study import Study
 from .loading import Source, load, with_settings

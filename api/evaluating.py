@@ -70,8 +70,7 @@ def tried_on(
     """The result of the first stage in some files."""
     notes: list[str] = []
     first_stage = read_first_stage(problem_of(study, scenarios), commitment, reserve, notes)
-    problem = problem_of(study, scenarios, first_stage)
-    problem.assumptions[:0] = dict.fromkeys(notes)
+    problem = problem_of(study, scenarios, first_stage).noting(notes)
     check_method(problem)
     check_confirmable(problem)
     with cluster(study.solve.scheduler):

@@ -5,18 +5,18 @@ from pathlib import Path
 
 import numpy as np
 
-from .formats.schedules.alignment import align
-from .formats.results.tables import reserve_heading
-from .formats.schedules.tables import Quantity
-from .formats.schedules.files import holds, read_columns
 from .formats.io.tables import Names
+from .formats.results.tables import reserve_heading
+from .formats.schedules.alignment import align
+from .formats.schedules.files import holds, read_columns
+from .formats.schedules.tables import Quantity
 from .grid.errors import InputError, listing
 from .grid.problem import Problem
 from .grid.record import Flags, Floats
 from .grid.schedule import Schedule
 from .grid.study import Study
-from .validation.verification.completion import with_flows, with_reserves
 from .results.wind import with_gains
+from .validation.verification.completion import with_flows, with_reserves
 
 _RUNNING_MW = 1e-3
 
@@ -36,9 +36,10 @@ def read_schedule(study: Study, files: Files) -> tuple[Problem, Schedule]:
     """The study's problem over the schedule's periods. What is assumed joins its assumptions."""
     reader = _Reader(study, files)
     beside, gains = files.commitment.with_name("droop.csv"), reader.gains
-    schedule = with_gains(reader.problem, reader.schedule(), files.droop, beside, gains)
-    reader.problem.assumptions[:0] = dict.fromkeys(reader.notes)
-    return reader.problem, schedule
+    schedule = with_gains(
+        reader.problem, reader.schedule(), files.droop, beside, gains, reader.notes
+    )
+    return reader.problem.noting(reader.notes), schedule
 
 
 class _Reader:
@@ -48,7 +49,7 @@ class _Reader:
         self.units = Names("unit", (unit.name for unit in study.case.units))
         self.online = self._read(files.commitment, "commitment", self.units)
         self.problem = Problem(study.replace(horizon=self.horizon))
-        self.thermal: Flags = np.arange(len(self.problem.units)) < len(study.case.thermal)
+        self.thermal: Flags = np.arange(len(self.problem.fleet.units)) < len(study.case.thermal)
 
     def _read(self, path: Path, quantity: Quantity, names: Names) -> Floats:
         """By period and name, NaN for a name that it lacks. The first file sets the horizon."""
@@ -63,7 +64,9 @@ class _Reader:
         return self._read(path, "gain", self.units)
 
     def _name(self, units: Flags) -> str:
-        return listing((self.problem.units[index].name for index in np.flatnonzero(units)), most=20)
+        return listing(
+            (self.problem.fleet.units[index].name for index in np.flatnonzero(units)), most=20
+        )
 
     def schedule(self) -> Schedule:
         problem, files = self.problem, self.files
@@ -79,8 +82,8 @@ class _Reader:
                 f"{path}: has no output for {self._name(needed)}, which the commitment "
                 "has online. Add it."
             )
-        online = np.where(unsaid, ~self.thermal & problem.available, self.online) * 1.0
-        idle_store = ~self.thermal & (problem.lower_mw < 0).any(axis=0)
+        online = np.where(unsaid, ~self.thermal & problem.fleet.available, self.online) * 1.0
+        idle_store = ~self.thermal & (problem.fleet.lower_mw < 0).any(axis=0)
         output = self._filled(np.nan_to_num(output), absent, online)
         running = np.abs(output) > _RUNNING_MW
         online[:, unsaid & self.thermal] = running[:, unsaid & self.thermal]
@@ -98,9 +101,9 @@ class _Reader:
         empty = Schedule(
             online=online,
             output_mw=output,
-            reserve_mw=np.zeros((*online.shape, len(problem.reserves))),
-            shed_mw=np.zeros(problem.load_mw.shape),
-            transfer_mw=np.zeros((problem.periods, len(problem.case.links))),
+            reserve_mw=np.zeros((*online.shape, len(problem.reserves.products))),
+            shed_mw=np.zeros(problem.grid.load_mw.shape),
+            transfer_mw=np.zeros((problem.time.periods, len(problem.case.links))),
         )
         return self._with_reserves(self._with_flows(empty, path), path)
 
@@ -119,15 +122,16 @@ class _Reader:
         """Renewable units without a dispatch share what load is left, up to their forecasts."""
         problem = self.problem
         renewable = np.isin(
-            np.arange(len(absent)), [problem.unit_index[u.name] for u in problem.case.renewables]
+            np.arange(len(absent)), [problem.fleet.index[u.name] for u in problem.case.renewables]
         )
         least, most = (
-            limit * online * (absent & renewable) for limit in (problem.lower_mw, problem.upper_mw)
+            limit * online * (absent & renewable)
+            for limit in (problem.fleet.lower_mw, problem.fleet.upper_mw)
         )
-        left = problem.load_mw.sum(axis=1) - output.sum(axis=1) - least.sum(axis=1)
+        left = problem.grid.load_mw.sum(axis=1) - output.sum(axis=1) - least.sum(axis=1)
         share = np.clip(left / np.maximum((most - least).sum(axis=1), 1e-9), 0, 1)
         self._note("Missing from the dispatch, so serving what load is left", absent & renewable)
-        producers = (problem.upper_mw > 0).any(axis=0)
+        producers = (problem.fleet.upper_mw > 0).any(axis=0)
         self._note("Missing from the dispatch, so offline", absent & ~renewable & producers)
         return output + least + share[:, None] * (most - least)
 
@@ -178,12 +182,16 @@ class _Reader:
                 path, dispatch.with_name("reserve.csv"), "Reserve caps the responses", "--reserve"
             )
         if path is None:
-            if problem.reserves:
+            if problem.reserves.products:
                 self.notes.append(
                     "No reserves were given, so the audit asks only whether the units "
                     "have room for them."
                 )
             return with_reserves(problem, schedule)
-        pairs = [reserve_heading(u.name, r.name) for u in problem.units for r in problem.reserves]
+        pairs = [
+            reserve_heading(u.name, r.name)
+            for u in problem.fleet.units
+            for r in problem.reserves.products
+        ]
         held = np.nan_to_num(self._read(path, "reserve", Names("unit and product", pairs)))
         return replace(schedule, reserve_mw=held.reshape(schedule.reserve_mw.shape))

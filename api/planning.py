@@ -4,8 +4,8 @@ from .grid.adjust import cut_to_horizon
 from .grid.errors import FieldError, InputError
 from .grid.problem import Problem
 from .grid.scenarios.scenario import ScenarioSet
-from .grid.schedule import FirstStage
 from .grid.scenarios.stacking import expected_scenario
+from .grid.schedule import FirstStage
 from .grid.study import Study
 from .scenarios import scenarios_of
 
@@ -27,8 +27,7 @@ def problem_of(
         problem = Problem(study, scenarios.members if scenarios else (), first_stage)
     except FieldError as error:
         raise InputError(f"The study, '{'.'.join(map(str, error.path))}': {error}") from None
-    problem.assumptions += scenarios.assumptions if scenarios else ()
-    return problem
+    return problem.noting(scenarios.assumptions if scenarios else ())
 
 
 def believed(study: Study) -> Problem:

@@ -6,12 +6,13 @@ from pathlib import Path
 import xarray as xr
 from matplotlib.figure import Figure
 
-from .formats.results import accuracy_files, comparisons
 from .formats.io.text import replacing
+from .formats.results import accuracy_files, comparisons
 from .grid.errors import InputError, suggest
-from .report.pages import accuracy, result as page
 from .report.figures import comparison
 from .report.figures.drawing import Plot, applicable, as_file, drawn
+from .report.pages import accuracy
+from .report.pages import result as page
 
 _MARK = b"freqloop figure"
 

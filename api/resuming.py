@@ -48,7 +48,7 @@ def checkpoint_of(
     study = problem.study
     left_out: Any = dict.fromkeys(("case", "name", "scenarios", "fresh_scenarios"), True)
     question = study.model_dump(mode="json", exclude=left_out | {"solve": _FREE})
-    days = "".join(s.model_dump_json(exclude_defaults=True) for s in problem.scenarios)
+    days = "".join(s.model_dump_json(exclude_defaults=True) for s in problem.time.scenarios)
     question |= {"the case": _case_digest(study.case), "the scenarios": _digest(days)}
     return Checkpoint(Path(out) / FOLDER, question, resume, partial(_in_version_1, study))
 

@@ -5,10 +5,10 @@ from pathlib import Path
 
 import xarray as xr
 
+from .formats.io.text import write_text
 from .formats.results import accuracy_files
 from .formats.results.folder import read_result, write_result
 from .formats.results.summary import FORMAT
-from .formats.io.text import write_text
 from .grid.errors import InputError
 
 
@@ -22,7 +22,8 @@ def save(result: xr.Dataset, folder: str | PathLike[str]) -> Path:
 
 def rewrite_report(path: Path) -> Path:
     """Write the page of a stored result or accuracy study beside it, and return the page's path."""
-    from .report.pages import accuracy, result as page
+    from .report.pages import accuracy
+    from .report.pages import result as page
 
     result = read_result(path)
     pages = {FORMAT: ("report.html", page), accuracy_files.FORMAT: ("accuracy.html", accuracy)}

@@ -11,24 +11,24 @@ from typing import Any
 import xarray as xr
 
 from .baseline import with_baseline
+from .coupling.methods.andes_loop import find_judged
 from .coupling.methods.confirmation import Doubted, check_confirmable
 from .coupling.methods.confirmed import can_tighten, find_confirmed
-from .coupling.methods.andes_loop import find_judged
 from .coupling.plan import find_schedule
-from .coupling.search import Finding, Progress, cut_short
+from .coupling.search import Progress, SolveResult, cut_short
 from .dynamics.workers import cluster
-from .results.findings import describe
 from .formats.results.folder import check_folder
 from .grid.problem import Problem
 from .grid.schedule import FirstStage
 from .loading import Source, load, with_settings
 from .planning import believed, problem_of
+from .results.findings import describe
+from .results.scenarios import as_fresh, first_stage_in
 from .resuming import checkpoint_of
 from .saving import save
-from .results.scenarios import as_fresh, first_stage_in
 from .scenarios import fresh_scenarios_of
-from .uc.solvers.journal import keeping
 from .uc.master import Preference
+from .uc.solvers.journal import keeping
 
 
 def solve(
@@ -131,7 +131,7 @@ def _find(
     progress: Progress | None,
     preference: Preference | None = None,
     doubted: Doubted = (),
-) -> Finding:
+) -> SolveResult:
     settings, progress = problem.study.solve, progress or (lambda _step: None)
     if settings.confirm and problem.events and can_tighten(problem):
         return find_confirmed(problem, progress, preference, doubted)

@@ -8,16 +8,16 @@ from typing import Any
 
 import xarray as xr
 
-from .storms.best_tracks import read_best_tracks
 from .formats.scenarios.netcdf import describe_set, write_scenarios
 from .formats.scenarios.storm_files import write_track_model
 from .formats.study import SCENARIO_FILES
 from .grid.adjust import cut_to_horizon
 from .grid.errors import InputError, listing
-from .grid.sizes import MOST_SCENARIOS
 from .grid.settings.track_model import STEP_H, TrackModel
+from .grid.sizes import MOST_SCENARIOS
 from .loading import Source, load
 from .scenarios import sampled
+from .storms.best_tracks import read_best_tracks
 from .storms.fitting import first_years, fit
 from .storms.skill import Skill, skill_of
 

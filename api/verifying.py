@@ -12,11 +12,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from .results.checking import check
-from .results.confirming import doubted_in
 from .coupling.methods.confirmation import check_confirmable
 from .coupling.search import Progress
-from .results.dataset import describe_problem
 from .formats.results.folder import check_folder
 from .given import Files, read_schedule
 from .given_stages import read_all_stages
@@ -26,10 +23,13 @@ from .grid.schedule import Schedule
 from .grid.study import Study
 from .loading import Source, load, with_settings
 from .planning import problem_of
-from .saving import save
+from .results.checking import check
+from .results.confirming import doubted_in
+from .results.dataset import describe_problem
 from .results.scenarios import describe_scenarios
-from .scenarios import scenarios_of
 from .results.verdicts import concluded
+from .saving import save
+from .scenarios import scenarios_of
 
 File = str | PathLike[str]
 
@@ -112,8 +112,9 @@ def _verdict_on_scenarios(study: Study, files: Files, tolerance_mw: float) -> xr
 
     problem = problem_of(study)
     if files.dispatch is not None:
-        schedule = read_all_stages(problem, files.commitment, files.dispatch)
-        return _verdict(problem, schedule, tolerance_mw)
+        notes: list[str] = []
+        schedule = read_all_stages(problem, files.commitment, files.dispatch, notes)
+        return _verdict(problem.noting(notes), schedule, tolerance_mw)
     note = "No dispatch was given, so each scenario was dispatched at least cost first."
     scenarios = scenarios_of(study)
     assert scenarios is not None

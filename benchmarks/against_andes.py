@@ -49,16 +49,16 @@ def dispatch(problem: Problem, period: int, online: Flags) -> Floats | None:
     Renewables are curtailed only as far as they must be. Storage and links are idle.
     """
     thermal = np.arange(len(online)) < len(problem.case.thermal)
-    lower, upper = problem.lower_mw[period] * online, problem.upper_mw[period] * online
+    lower, upper = problem.fleet.lower_mw[period] * online, problem.fleet.upper_mw[period] * online
     lower, upper = np.maximum(lower, 0), np.where(lower < 0, 0, upper)
-    load = problem.load_mw[period]
+    load = problem.grid.load_mw[period]
     if upper.sum() < (1 + SPARE) * load.sum() or lower.sum() > load.sum():
         return None
     even = np.where(thermal, lower, upper)
     even += (upper - even) * max(load.sum() - even.sum(), 0) / max((upper - even).sum(), 1e-9)
-    rated = np.isfinite(problem.network.rating_mw) & problem.has_line_limits
-    ptdf, rating = problem.network.ptdf[rated], problem.network.rating_mw[rated]
-    flow, per_mw = ptdf @ (even @ problem.unit_buses - load), ptdf @ problem.unit_buses.T
+    rated = np.isfinite(problem.grid.network.rating_mw) & problem.grid.has_line_limits
+    ptdf, rating = problem.grid.network.ptdf[rated], problem.grid.network.rating_mw[rated]
+    flow, per_mw = ptdf @ (even @ problem.fleet.buses - load), ptdf @ problem.fleet.buses.T
     moves = np.hstack([np.eye(len(even)), -np.eye(len(even))])  # up, then down
     found = linprog(
         np.ones(moves.shape[1]),
@@ -74,9 +74,9 @@ def dispatch(problem: Problem, period: int, online: Flags) -> Floats | None:
 def random_trial(problem: Problem, random: np.random.Generator) -> Trials:
     """A batch of one case. Each thermal unit is online with one chance, itself from 30% to 90%."""
     count, output_mw = len(problem.case.thermal), None
-    period = int(random.integers(problem.periods))
+    period = int(random.integers(problem.time.periods))
     for attempt in range(1000):
-        online = problem.available[period].copy()
+        online = problem.fleet.available[period].copy()
         online[:count] = random.random(count) < random.uniform(0.3, 0.9) + attempt / 500
         if (
             online[:count].sum() > 1
@@ -85,13 +85,13 @@ def random_trial(problem: Problem, random: np.random.Generator) -> Trials:
             break
     else:
         return random_trial(problem, random)
-    shape = (problem.periods, len(online))
+    shape = (problem.time.periods, len(online))
     schedule = Schedule(
         online=np.broadcast_to(1.0 * online, shape),
         output_mw=np.broadcast_to(output_mw, shape),
-        reserve_mw=np.zeros((*shape, len(problem.reserves))),
-        shed_mw=np.zeros(problem.load_mw.shape),
-        transfer_mw=np.zeros((problem.periods, len(problem.case.links))),
+        reserve_mw=np.zeros((*shape, len(problem.reserves.products))),
+        shed_mw=np.zeros(problem.grid.load_mw.shape),
+        transfer_mw=np.zeros((problem.time.periods, len(problem.case.links))),
     )
     steps = [index for index, event in enumerate(problem.events) if not event.units]
     tripped_mw = np.array([output_mw[list(event.units)].sum() for event in problem.events])

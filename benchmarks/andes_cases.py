@@ -29,15 +29,15 @@ CASES = {
 def own_dispatch(problem: Problem) -> Schedule:
     """The operating point of the file's power flow."""
     case = problem.case
-    output_mw = np.zeros((1, len(problem.units)))
+    output_mw = np.zeros((1, len(problem.fleet.units)))
     for device in case.detailed.devices:
         if device.group == "StaticGen":
-            output_mw[0, problem.unit_index[device.units[0]]] = device.values["p0"] * case.base_mva
+            output_mw[0, problem.fleet.index[device.units[0]]] = device.values["p0"] * case.base_mva
     return Schedule(
         online=np.ones(output_mw.shape),
         output_mw=np.maximum(output_mw, 0),
         reserve_mw=np.zeros((*output_mw.shape, 0)),
-        shed_mw=np.zeros(problem.load_mw.shape),
+        shed_mw=np.zeros(problem.grid.load_mw.shape),
         transfer_mw=np.zeros((1, 0)),
     )
 

@@ -13,8 +13,8 @@ from ..coupling.search import Step
 from ..formats.results.comparisons import COLUMNS
 from ..formats.results.summary import summary
 from ..grid.errors import listing
-from ..report.figures import restoration
 from ..report import wording
+from ..report.figures import restoration
 from ..report.wording import METRIC_LABELS
 
 _SHOWN = 5

@@ -8,7 +8,7 @@ from ..dynamics.engines.registry import make_engine
 from ..dynamics.trials import Trials
 from ..grid.problem import Problem
 from ..grid.record import Flags, Floats
-from ..uc.constraint import Row
+from ..uc.constraint import PeriodConstraint
 
 _FIRST_MARGIN = 0.002
 _MOST_MARGIN = 0.1
@@ -22,10 +22,10 @@ class Corrections:
 
     def __init__(self, problem: Problem, areas: int) -> None:
         self._problem = problem
-        shape = (problem.periods, len(problem.events))
+        shape = (problem.time.periods, len(problem.events))
         self.factor: Floats = np.ones((*shape, areas, 3))
         """By period, event, area and metric."""
-        self._least_online, self._refused_count = np.zeros((2, problem.periods))
+        self._least_online, self._refused_count = np.zeros((2, problem.time.periods))
         self._margin = np.full(shape, _FIRST_MARGIN)
         self._has_failed = np.zeros(shape, dtype=bool)
 
@@ -70,11 +70,11 @@ class Corrections:
         return bool(periods.any())
 
     @property
-    def rows(self) -> list[Row]:
+    def rows(self) -> list[PeriodConstraint]:
         """Where there is no ratio to go by, the guess is that more units must run."""
-        thermal = np.arange(len(self._problem.units)) < len(self._problem.case.thermal)
+        thermal = np.arange(len(self._problem.fleet.units)) < len(self._problem.case.thermal)
         return [
-            Row(period, min(count, float(thermal.sum())), 1.0 * thermal)
+            PeriodConstraint(period, min(count, float(thermal.sum())), 1.0 * thermal)
             for period, count in enumerate(self._least_online.tolist())
             if count
         ]
@@ -85,8 +85,8 @@ def steering_engine(problem: Problem, jobs: int = 1) -> Engine:
     engine = make_engine(problem.study.solve.engine, problem, jobs)
     if not problem.tightening:
         return engine
-    factor = np.ones((problem.periods, len(problem.events), len(engine.plant.areas), 3))
-    for name, day in zip(problem.day_names, problem.days, strict=True):
+    factor = np.ones((problem.time.periods, len(problem.events), len(engine.plant.areas), 3))
+    for name, day in zip(problem.time.day_names, problem.time.days, strict=True):
         for index, event in enumerate(problem.events):
             factor[day, index] = problem.tightening.get((name, event.name), 1.0)
     return _Corrected(engine, factor)

@@ -3,10 +3,10 @@
 from collections.abc import Callable
 
 from ..dynamics.engines.base import Engine
-from ..uc.constraint import Row
+from ..uc.constraint import PeriodConstraint
 from .search import Candidate, Search
 
-CutFamily = Callable[[Engine, Candidate], list[Row]]
+CutFamily = Callable[[Engine, Candidate], list[PeriodConstraint]]
 """Answers an insecure proposal with rows that exclude it."""
 
 

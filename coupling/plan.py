@@ -8,23 +8,23 @@ from math import inf
 
 from joblib import Parallel, cpu_count, delayed
 
-from ..grid.settings.approximation import EMBEDDED_METHODS
 from ..grid.errors import InputError, suggest
 from ..grid.problem import Problem
+from ..grid.settings.approximation import EMBEDDED_METHODS
 from ..uc.diagnosis import diagnose
 from ..uc.master import Preference
-from .methods.auto import auto
 from .andes_calibration import Corrections
+from .cuts.resources import droop_cuts, inertia_cuts
+from .cuts.sensitivity import sensitivity_cuts
+from .loop import CutFamily, cut_until_secure, propose_once
+from .methods.auto import auto
 from .methods.embedded import check_embedded, embed
 from .methods.exact import exact, obstacle
-from .methods.l_shaped import find_hedged
-from .loop import CutFamily, cut_until_secure, propose_once
-from .cuts.resources import droop_cuts, inertia_cuts
-from .methods.restoration import is_unsettled, restore
-from .search import Finding, Progress, Search
-from .methods.second_stage import dispatch_each, joined
-from .cuts.sensitivity import sensitivity_cuts
 from .methods.infeasible_contingencies import unsurvivable
+from .methods.l_shaped import find_hedged
+from .methods.restoration import is_unsettled, restore
+from .methods.second_stage import dispatch_each, joined
+from .search import Progress, Search, SolveResult
 
 FAMILIES: dict[str, CutFamily] = {
     "inertia": inertia_cuts,
@@ -48,10 +48,10 @@ COMBINED = {"multi-direction": ("inertia", "droop", "sensitivity")}
 def check_method(problem: Problem) -> None:
     """Refuse a method that is unknown, or that cannot take this problem."""
     name = problem.study.solve.method
-    periods = problem.span if _hedges(problem) else problem.periods
-    if periods * len(problem.units) > _MOST_UNIT_PERIODS:
+    periods = problem.time.span if _hedges(problem) else problem.time.periods
+    if periods * len(problem.fleet.units) > _MOST_UNIT_PERIODS:
         raise InputError(
-            f"{periods:,} periods of {len(problem.units):,} units are too many to schedule "
+            f"{periods:,} periods of {len(problem.fleet.units):,} units are too many to schedule "
             "at once. Choose some with horizon.start or horizon.first_period, and horizon.periods."
         )
     if name == "exact" and (reason := obstacle(problem)):
@@ -66,14 +66,14 @@ def _hedges(problem: Problem) -> bool:
     settings, algorithm = problem.study.solve, problem.study.stochastic.algorithm
     able = settings.method in ("auto", "none", *FAMILIES, *COMBINED)
     able &= settings.solver.lower() == "highs" and settings.engine != "andes"
-    if len(problem.days) < 2 or algorithm == "extensive" or problem.damage:
+    if len(problem.time.days) < 2 or algorithm == "extensive" or problem.restoration.damage:
         return False
     if algorithm == "hedging" and not able:
         raise InputError(
             "Hedging takes the solver `highs`, the engines `batch` and `scipy`, and the methods "
             'that add cuts. For others, set stochastic.algorithm = "extensive".'
         )
-    large = problem.periods * len(problem.case.thermal) > _EXTENSIVE_UP_TO
+    large = problem.time.periods * len(problem.case.thermal) > _EXTENSIVE_UP_TO
     return able and (large or algorithm == "hedging" or settings.scheduler is not None)
 
 
@@ -82,7 +82,7 @@ def find_schedule(
     progress: Progress,
     preference: Preference | None = None,
     corrections: Corrections | None = None,
-) -> Finding:
+) -> SolveResult:
     """Run the study's method."""
     settings = problem.study.solve
     check_method(problem)
@@ -108,7 +108,7 @@ def find_schedule(
         if finding.best is not None or finding.infeasible:
             return _explained(problem, finding, deadline)
 
-    def run(name: str) -> Finding:
+    def run(name: str) -> SolveResult:
         share = max(1, jobs // len(names))
         search = Search(problem, name, deadline, progress, share, preference, corrections)
         METHODS[name](search)
@@ -125,7 +125,7 @@ def find_schedule(
     return _explained(problem, finding, deadline)
 
 
-def _explained(problem: Problem, finding: Finding, deadline: float) -> Finding:
+def _explained(problem: Problem, finding: SolveResult, deadline: float) -> SolveResult:
     """A finding without a secure schedule gets the causes that can be proven."""
     causes = _diagnosed(problem, deadline) if finding.infeasible else []
     finding.reasons = causes or finding.reasons
@@ -140,14 +140,16 @@ def _diagnosed(problem: Problem, deadline: float) -> list[str]:
     """The causes in the first scenario that has no schedule even on its own."""
     for part in problem.parts:
         if causes := diagnose(part, deadline):
-            prefix = f"In scenario {part.scenarios[0].name}: " if len(problem.days) > 1 else ""
+            prefix = (
+                f"In scenario {part.time.scenarios[0].name}: " if len(problem.time.days) > 1 else ""
+            )
             return [prefix + cause for cause in causes]
     return []
 
 
-def _merged(findings: list[Finding]) -> Finding:
+def _merged(findings: list[SolveResult]) -> SolveResult:
     leader = min(findings, key=lambda finding: finding.best.rank if finding.best else (inf, inf))
-    return Finding(
+    return SolveResult(
         best=leader.best,
         lower_bound=max(finding.lower_bound for finding in findings),
         infeasible=any(finding.infeasible for finding in findings),

@@ -59,7 +59,7 @@ class Candidate:
 
 
 @dataclass
-class Finding:
+class SolveResult:
     """What a method found."""
 
     best: Candidate | None = None
@@ -68,6 +68,8 @@ class Finding:
     infeasible: bool = False
     reasons: list[str] = field(default_factory=list)
     """Why there is no secure schedule, or why the search stopped early."""
+    assumptions: list[str] = field(default_factory=list)
+    """What the search changed, or fell back on."""
     steps: list[Step] = field(default_factory=list)
     simulations: int = 0
     seconds: dict[str, float] = field(default_factory=dict)
@@ -151,14 +153,14 @@ class Search:
         self._progress(step)
         return candidate
 
-    def finding(self) -> Finding:
+    def finding(self) -> SolveResult:
         """The outcome so far."""
         master, reasons = self.master, list(self.reasons)
         if master.out_of_time and not master.infeasible:
             reasons.append(OUT_OF_TIME)
         elif self.exhausted and not self.secure and self._method != "none":
             reasons.append(OUT_OF_ITERATIONS)
-        return Finding(
+        return SolveResult(
             best=self.best,
             lower_bound=master.lower_bound,
             infeasible=master.infeasible and not self.secure,

@@ -9,14 +9,14 @@ from typing import Any, Literal, get_args, get_origin
 import freqloop
 from freqloop.formats.cases import native
 from freqloop.formats.study import SCENARIO_SETS
-from freqloop.grid.components import defaults
 from freqloop.grid import sizes
+from freqloop.grid.components import defaults
 from freqloop.grid.components.case import Case
-from freqloop.grid.settings.contingency import Contingency
 from freqloop.grid.components.demand import Motors
 from freqloop.grid.record import Record
-from freqloop.grid.study import Requirement, Study
+from freqloop.grid.settings.contingency import Contingency
 from freqloop.grid.settings.track_model import TrackModel
+from freqloop.grid.study import Requirement, Study
 
 PAGE = Path(__file__).with_name("reference.md")
 

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..grid.events.islands import can_happen, island_buses
+from ..grid.network.topology import Topology
 from ..grid.problem import Problem
 from ..grid.record import Flags, Floats
 from ..grid.schedule import Schedule
-from ..grid.events.islands import can_happen, island_buses
-from ..grid.network.topology import Topology
 from .engines.base import Engine, ReducedEngine
 from .trials import Trials, trials_of
 from .workers import run_all
@@ -59,9 +59,9 @@ def happens(problem: Problem, schedule: Schedule) -> Flags:
 
     Switching off every source of inertia must not pass for security, so that is simulated.
     """
-    topology = problem.topology.changed(schedule.line_in)
+    topology = problem.grid.topology.changed(schedule.line_in)
     bare = _bare_buses(problem, schedule, topology)
-    possible = np.ones((problem.periods, len(problem.events)), dtype=bool)
+    possible = np.ones((problem.time.periods, len(problem.events)), dtype=bool)
     for index, event in enumerate(problem.events):
         if event.of_storm or event.island is not None:
             possible[:, index] = can_happen(event, problem, topology)
@@ -69,7 +69,7 @@ def happens(problem: Problem, schedule: Schedule) -> Flags:
             continue
         buses = island_buses(event, topology)
         if event.units:
-            inside = buses @ problem.unit_buses[list(event.units)].T > 0
+            inside = buses @ problem.fleet.buses[list(event.units)].T > 0
             possible[:, index] &= (schedule.online[:, event.units] * inside).any(axis=1)
         possible[:, index] |= (bare & buses).any(axis=1)
     return possible
@@ -77,18 +77,18 @@ def happens(problem: Problem, schedule: Schedule) -> Flags:
 
 def _bare_buses(problem: Problem, schedule: Schedule, topology: Topology) -> Flags:
     """By period and bus: its island serves load, but has no inertia."""
-    inertia = [response.inertia_s * response.rating_mva for response in problem.responses]
-    place = np.arange(problem.periods)[:, None], topology.island
-    stored, served_mw = np.zeros((2, *problem.load_mw.shape))
-    np.add.at(stored, place, schedule.online * inertia @ problem.unit_buses)
-    np.add.at(served_mw, place, problem.load_mw - schedule.shed_mw)
+    inertia = [response.inertia_s * response.rating_mva for response in problem.frequency.responses]
+    place = np.arange(problem.time.periods)[:, None], topology.island
+    stored, served_mw = np.zeros((2, *problem.grid.load_mw.shape))
+    np.add.at(stored, place, schedule.online * inertia @ problem.fleet.buses)
+    np.add.at(served_mw, place, problem.grid.load_mw - schedule.shed_mw)
     return ((stored <= 0) & (served_mw > 1e-4))[place]
 
 
 def assess(engine: Engine, schedule: Schedule) -> Assessment:
     """Simulate every event in every period of a schedule."""
     problem = engine.problem
-    shape = (problem.periods, len(problem.events))
+    shape = (problem.time.periods, len(problem.events))
     metrics = np.zeros((*shape, len(engine.plant.areas), 3))
     periods, events = np.nonzero(happens(problem, schedule))
     for first in range(0, len(periods), _TRIALS_AT_ONCE):
@@ -99,7 +99,7 @@ def assess(engine: Engine, schedule: Schedule) -> Assessment:
 
 def _simulate(engine: Engine, trials: Trials) -> Floats:
     """Scenarios' trials are shared out among the workers. ANDES shares out its own."""
-    if len(engine.problem.scenarios) < 2 or not isinstance(engine, ReducedEngine):
+    if len(engine.problem.time.scenarios) < 2 or not isinstance(engine, ReducedEngine):
         return engine.metrics(trials)
     own = copy(engine)
     own.jobs = 1

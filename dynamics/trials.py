@@ -6,11 +6,11 @@ from typing import Any, Self
 
 import numpy as np
 
+from ..grid.events.islands import island_buses
+from ..grid.network.topology import Topology
 from ..grid.problem import Problem
 from ..grid.record import Flags, Floats, Ints
 from ..grid.schedule import Schedule
-from ..grid.events.islands import island_buses
-from ..grid.network.topology import Topology
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,27 +72,31 @@ def trials_of(problem: Problem, schedule: Schedule, period: Ints, event: Ints) -
     """A trial of the schedule for each pair of period and event."""
     online, output = schedule.online[period], schedule.output_mw[period]
     if problem.study.dynamics.response_cap == "reserve":
-        held = (schedule.reserve_mw[:, :, problem.products(way)] for way in ("up", "down"))
+        held = (
+            schedule.reserve_mw[:, :, problem.reserves.in_direction(way)] for way in ("up", "down")
+        )
         up, down = (reserve.sum(axis=2)[period] for reserve in held)
     else:
-        up = problem.upper_mw[period] * online - output
-        down = output - problem.lower_mw[period] * online
+        up = problem.fleet.upper_mw[period] * online - output
+        down = output - problem.fleet.lower_mw[period] * online
     for store in problem.case.storage:
-        index = problem.unit_index[store.name]
-        days = (schedule.output_mw[day, index] for day in problem.days)
-        sustained = np.hstack([store.sustained_mw(mw, problem.hours) for mw in days])
+        index = problem.fleet.index[store.name]
+        days = (schedule.output_mw[day, index] for day in problem.time.days)
+        sustained = np.hstack([store.sustained_mw(mw, problem.time.hours) for mw in days])
         for room, most_mw in zip((up, down), sustained, strict=True):
             room[:, index] = np.minimum(room[:, index], most_mw[period])
-    in_area = np.eye(len(problem.areas))[problem.bus_area]
-    served_mw = problem.load_mw[period] - schedule.shed_mw[period]
+    in_area = np.eye(len(problem.grid.areas))[problem.grid.bus_area]
+    served_mw = problem.grid.load_mw[period] - schedule.shed_mw[period]
     buses = line_in = line_in_after = None
-    if problem.has_outages:
-        topology = problem.topology.changed(schedule.line_in)
+    if problem.grid.has_outages:
+        topology = problem.grid.topology.changed(schedule.line_in)
         buses, line_in = _islands(problem, topology, period, event), topology.line_in[period]
         splits = np.array([each.splits for each in problem.events], dtype=bool)[event]
-        line_in_after = line_in & (topology.line_in[problem.following[period]] | ~splits[:, None])
-    inside = True if buses is None else buses @ problem.unit_buses.T > 0
-    sheds = problem.shedding_price is not None or problem.spillage_price is not None
+        line_in_after = line_in & (
+            topology.line_in[problem.time.following[period]] | ~splits[:, None]
+        )
+    inside = True if buses is None else buses @ problem.fleet.buses.T > 0
+    sheds = problem.prices.shedding is not None or problem.prices.spillage is not None
     return Trials(
         period=period,
         event=event,
@@ -114,7 +118,7 @@ def trials_of(problem: Problem, schedule: Schedule, period: Ints, event: Ints) -
 
 
 def _islands(problem: Problem, topology: Topology, period: Ints, event: Ints) -> Flags:
-    buses = np.empty((len(period), problem.network.size), dtype=bool)
+    buses = np.empty((len(period), problem.grid.network.size), dtype=bool)
     for index in np.unique(event):
         buses[event == index] = island_buses(problem.events[index], topology)[
             period[event == index]
@@ -127,11 +131,13 @@ def _tripped(
 ) -> Flags:
     """Of units that are equally the largest, the one with the most inertia trips."""
     tripped = np.zeros(online.shape, dtype=bool)
-    stored = np.array([response.inertia_s * response.rating_mva for response in problem.responses])
+    stored = np.array(
+        [response.inertia_s * response.rating_mva for response in problem.frequency.responses]
+    )
     for index in np.unique(event):
         trials, units = np.flatnonzero(event == index), np.array(problem.events[index].units, int)
         if problem.events[index].cuts_off:
-            tripped[trials] = problem.cuts_off[period[trials]]
+            tripped[trials] = problem.fleet.cuts_off[period[trials]]
         elif problem.events[index].largest:
             units = units[np.argsort(-stored[units], kind="stable")]
             size_mw = np.where(online[trials] > 0, output_mw[trials].round(6), -np.inf)

@@ -15,16 +15,16 @@ from ..grid.problem import Problem
 from ..grid.record import Record
 from ..grid.scenarios.scenario import ScenarioSet
 from ..grid.study import Study
+from .cases.network_tables import with_bus_data, with_farms, with_line_data, with_thermal_units
+from .cases.registry import read_case
+from .cases.side_tables import with_load_profile, with_unit_data
+from .io.records import FieldPath, Locator, build, dotted
+from .io.text import check_version, read_toml
 from .psse.andes_case import with_dyr
 from .psse.andes_files import INSTALLED, installed_case
-from .cases.registry import read_case
-from .cases.network_tables import with_bus_data, with_farms, with_line_data, with_thermal_units
-from .io.records import FieldPath, Locator, build, dotted
 from .scenarios.netcdf import is_netcdf, read_scenario_file, set_in
-from .scenarios.tables import read_scenario_table, with_outages
-from .cases.side_tables import with_load_profile, with_unit_data
 from .scenarios.storm_files import read_forecast_track, read_track_model
-from .io.text import check_version, read_toml
+from .scenarios.tables import read_scenario_table, with_outages
 
 VERSION = 1
 SIDE_TABLES = {

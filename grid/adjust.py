@@ -3,9 +3,9 @@
 from datetime import timedelta
 
 from .components.case import SERIES_FIELDS, Case
+from .components.units import GAIN_RANGE, CostPoint, RenewableUnit, ThermalUnit
 from .errors import FieldError
 from .study import Horizon, Scale
-from .components.units import GAIN_RANGE, CostPoint, RenewableUnit, ThermalUnit
 
 _SCALED_MW = (
     "p_min_mw",

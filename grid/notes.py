@@ -1,14 +1,16 @@
 """The sentences that say what a problem had to assume."""
 
-from typing import TYPE_CHECKING
+from collections.abc import Sequence
 
-from .settings.approximation import EMBEDDED_METHODS
+from .components.case import Case
 from .components.demand import Motors
 from .errors import listing
-from .study import METRICS
-
-if TYPE_CHECKING:
-    from .problem import Problem
+from .events.event import Event
+from .frequency import FrequencyData
+from .layout import Layout
+from .prices import Prices
+from .settings.approximation import EMBEDDED_METHODS
+from .study import METRICS, Study
 
 _DEFAULTED_KEYS = {
     "dynamics": ("dead_band_hz", "load_damping_pu", "response_cap"),
@@ -16,9 +18,9 @@ _DEFAULTED_KEYS = {
 }
 
 
-def schedule_notes(problem: "Problem") -> list[str]:
+def schedule_notes(case: Case) -> list[str]:
     """On the units' initial state and ramps."""
-    thermal = problem.case.thermal
+    thermal = case.thermal
     gaps = {
         "No initial state for {}: period 1 is free and has no start-up cost.": [
             u.name for u in thermal if u.initial_state_h is None
@@ -40,9 +42,10 @@ def schedule_notes(problem: "Problem") -> list[str]:
     ]
 
 
-def dynamics_notes(problem: "Problem") -> list[str]:
+def dynamics_notes(
+    study: Study, layout: Layout, frequency: FrequencyData, events: Sequence[Event]
+) -> list[str]:
     """On the frequency model."""
-    study = problem.study
     values = [
         f"{table}.{key} = {getattr(getattr(study, table), key)}"
         for table, keys in _DEFAULTED_KEYS.items()
@@ -50,46 +53,49 @@ def dynamics_notes(problem: "Problem") -> list[str]:
         if key not in getattr(study, table).model_fields_set
     ]
     if study.dynamics.coupling is None:
-        values.append(f"dynamics.coupling = {problem.coupling}")
-    if not (study.system.nominal_hz or problem.case.nominal_hz):
-        values.append(f"system.nominal_hz = {problem.nominal_hz:g}")
+        values.append(f"dynamics.coupling = {frequency.coupling}")
+    if not (study.system.nominal_hz or layout.case.nominal_hz):
+        values.append(f"system.nominal_hz = {frequency.nominal_hz:g}")
     notes = [f"The study does not say, so: {', '.join(values)}."] if values else []
-    several = problem.coupling != "single_area" and len(problem.areas) > 1
+    several = frequency.coupling != "single_area" and len(layout.grid.areas) > 1
     if several and study.solve.method in EMBEDDED_METHODS:
         notes.append(
             f"The rows of `{study.solve.method}` model one frequency, the centre of inertia. "
-            f"The simulation judges each of the {len(problem.areas)} areas, which swing around it."
+            f"The simulation judges each of the {len(layout.grid.areas)} areas, which swing "
+            f"around it."
         )
-    if problem.has_line_losses:
+    if frequency.has_line_losses:
         notes.append(
             "Each disturbance counts the change of the lines' losses, from DC flows. Falling "
             "losses get no credit in settling. Security then depends on dispatch, so enumerating "
             "commitments proves no optimum."
         )
-    if problem.motors:
-        unsaid = [key for key in Motors.model_fields if key not in problem.motors.model_fields_set]
+    if frequency.motors:
+        unsaid = [
+            key for key in Motors.model_fields if key not in frequency.motors.model_fields_set
+        ]
         if unsaid:
-            listed = ", ".join(f"{key} = {getattr(problem.motors, key):g}" for key in unsaid)
+            listed = ", ".join(f"{key} = {getattr(frequency.motors, key):g}" for key in unsaid)
             notes.append(f"Assumed for the induction motors: {listed}.")
     trips = [contingency for contingency in study.contingency if contingency.kind == "unit_trip"]
-    tripped = {unit for event in problem.events for unit in event.units}
+    tripped = {unit for event in events for unit in event.units}
     spread = [
-        u.name for i, u in enumerate(problem.units) if problem.is_spread(i) and i not in tripped
+        u.name
+        for i, u in enumerate(layout.fleet.units)
+        if layout.fleet.is_spread(i) and i not in tripped
     ]
     if trips and spread:
         notes.append(f"Spread over an area, so tripped only if named: {listing(spread)}.")
     if unlimited := [key for key in METRICS if getattr(study.limits, key) is None]:
         notes.append(f"Reported but not limited: {', '.join(unlimited)}.")
-    return notes
+    return [*notes, *frequency.assumptions]
 
 
-def scenario_notes(problem: "Problem") -> list[str]:
+def scenario_notes(study: Study, prices: Prices) -> list[str]:
     """On the prices that only scenarios need."""
-    study, notes = problem.study, []
-    if problem.spillage_price is not None and study.costs.spillage is None:
-        notes.append(
-            f"Spilt output is priced like shedding, at {problem.spillage_price:g} per MWh."
-        )
+    notes = []
+    if prices.spillage is not None and study.costs.spillage is None:
+        notes.append(f"Spilt output is priced like shedding, at {prices.spillage:g} per MWh.")
     keys = ["reserve_delivery_min"] * study.stochastic.abrupt_drop
     if keys and study.stochastic.demand_reserve_share:
         keys += ["demand_reserve_cost_per_mwh", "demand_response_cost_per_mwh"]

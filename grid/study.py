@@ -4,15 +4,15 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, NaiveDatetime, model_validator
 
+from .components.case import Case
+from .errors import FieldError
+from .record import AnyCase, Count, NoFlag, NonNegative, Positive, Record, Share
+from .scenarios.scenario import ScenarioSet
 from .settings.andes import AndesSettings
 from .settings.approximation import AccuracySettings, ApproximationSettings
-from .components.case import Case
 from .settings.contingency import Contingency
-from .errors import FieldError
 from .settings.islanding import IslandingSettings
-from .record import AnyCase, Count, NoFlag, NonNegative, Positive, Record, Share
 from .settings.restoration import RestorationSettings
-from .scenarios.scenario import ScenarioSet
 from .settings.stochastic import StochasticSettings
 from .settings.storm import StormSettings
 from .settings.wind import WindSettings

@@ -9,12 +9,12 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from ..grid.errors import InputError
-from ..formats.io.cells import heading_key
 from ..formats.cases.network_tables import PLACE_COLUMNS
+from ..formats.io.cells import heading_key
 from ..formats.io.tables import Row, is_workbook, read_sheet
 from ..formats.io.text import read_text
 from ..formats.io.times import time_stamp
+from ..grid.errors import InputError
 
 _HEADER = re.compile(r"^[ \t]*66666[ \t]", re.MULTILINE)
 _JMA = re.compile(r"(\d{8}) +002 +\d +(\d{1,3}) +(\d{1,4}) +(\d{3,4})(?: .*)?")

@@ -35,13 +35,13 @@ def dispatch(result, name):
 
 def schedule(problem, online=1.0, output_mw=0.0, reserve_mw=0.0, transfer_mw=0.0):
     """A schedule from anything that broadcasts to (period, unit)."""
-    shape = (problem.periods, len(problem.units))
+    shape = (problem.time.periods, len(problem.fleet.units))
     return Schedule(
         online=np.zeros(shape) + online,
         output_mw=np.zeros(shape) + output_mw,
-        reserve_mw=np.zeros((*shape, len(problem.reserves))) + reserve_mw,
-        shed_mw=np.zeros(problem.load_mw.shape),
-        transfer_mw=np.zeros((problem.periods, len(problem.case.links))) + transfer_mw,
+        reserve_mw=np.zeros((*shape, len(problem.reserves.products))) + reserve_mw,
+        shed_mw=np.zeros(problem.grid.load_mw.shape),
+        transfer_mw=np.zeros((problem.time.periods, len(problem.case.links))) + transfer_mw,
     )
 
 

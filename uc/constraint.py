@@ -7,7 +7,7 @@ from ..grid.record import Floats
 
 
 @dataclass(frozen=True, eq=False)
-class Row:
+class PeriodConstraint:
     """online @ on + output @ p + transfer @ x + sum(response * min(room, level * on)) >= floor.
 
     The last term is the response that units can give up to some levels of need. It is concave in

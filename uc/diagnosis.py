@@ -10,8 +10,8 @@ from pyomo.core import quicksum
 from ..grid.errors import listing, period_ranges
 from ..grid.problem import Problem
 from ..grid.record import Floats
-from .master import lookup, make_solver, solve_with_lines
 from .formulation.model import UnitCommitment
+from .master import lookup, make_solver, solve_with_lines
 from .solvers.base import Request
 
 _NOTICEABLE_MW = 1e-3
@@ -23,7 +23,7 @@ def diagnose(problem: Problem, deadline: float = inf) -> list[str]:
     """One sentence for each cause of infeasibility in the plain unit commitment."""
     causes = _beyond_capacity(problem)
     plain = problem
-    if problem.has_line_limits:
+    if problem.grid.has_line_limits:
         network = problem.study.network.replace(model="none")
         plain = Problem(problem.study.replace(network=network))
     causes += _unreachable_charge(problem)
@@ -38,7 +38,7 @@ def diagnose(problem: Problem, deadline: float = inf) -> list[str]:
         for name, short in without_lines.reserves.items()
         if short.max() > _NOTICEABLE_MW
     ]
-    if problem.has_line_limits:
+    if problem.grid.has_line_limits:
         with_lines = _least_slack(problem, deadline, milp=not causes)
         if with_lines.total > without_lines.total + _NOTICEABLE_MW:
             causes += _line_sentences(problem, with_lines)
@@ -55,10 +55,10 @@ def _periods(amount_mw: Floats) -> str:
 
 def _beyond_capacity(problem: Problem) -> list[str]:
     thermal = len(problem.case.thermal)
-    net_load = problem.load_mw.sum(axis=1) - problem.upper_mw[:, thermal:].sum(axis=1)
-    capacity = problem.upper_mw[0, :thermal].sum()
+    net_load = problem.grid.load_mw.sum(axis=1) - problem.fleet.upper_mw[:, thermal:].sum(axis=1)
+    capacity = problem.fleet.upper_mw[0, :thermal].sum()
     short = net_load - capacity
-    if problem.shedding_price is not None or short.max() <= _NOTICEABLE_MW:
+    if problem.prices.shedding is not None or short.max() <= _NOTICEABLE_MW:
         return []
     return [
         f"Net load exceeds capacity in {_periods(short)}: it peaks at {_mw(net_load.max())} "
@@ -70,13 +70,14 @@ def _beyond_capacity(problem: Problem) -> list[str]:
 def _unreachable_charge(problem: Problem) -> list[str]:
     sentences = []
     for store in problem.case.storage:
-        flat_out = np.ones(problem.periods)
-        fullest = store.energy_mwh(-store.charge_mw * flat_out, problem.hours)[-1]
-        emptiest = store.energy_mwh(store.discharge_mw * flat_out, problem.hours)[-1]
+        flat_out = np.ones(problem.time.periods)
+        fullest = store.energy_mwh(-store.charge_mw * flat_out, problem.time.hours)[-1]
+        emptiest = store.energy_mwh(store.discharge_mw * flat_out, problem.time.hours)[-1]
         most = inf if store.final_max_mwh is None else store.final_max_mwh
         if (short := max(store.final_min_mwh - fullest, emptiest - most)) > _NOTICEABLE_MW:
             sentences.append(
-                f"{store.name} misses its final state of charge in period {problem.periods} by "
+                f"{store.name} misses its final state of charge in period "
+                f"{problem.time.periods} by "
                 f"{short:.3g} MWh, even at full power. Loosen it."
             )
     return sentences
@@ -96,11 +97,11 @@ def _least_slack(problem: Problem, deadline: float, milp: bool = True) -> _Slack
     """The least shedding, surplus and missing reserve: in the relaxation, else in the MILP."""
     model = UnitCommitment(problem, elastic=True)
     solver = make_solver(model)
-    shed = list(model.grid.shed.values()) if problem.shedding_price is None else []
+    shed = list(model.grid.shed.values()) if problem.prices.shedding is None else []
     spilt = list(model.grid.spilt.values())
     short = {
         reserve.name: model.reserves.shortfall[product]
-        for product, reserve in enumerate(problem.reserves)
+        for product, reserve in enumerate(problem.reserves.products)
         if reserve.shortfall_cost_per_mwh is None
     }
     energy = quicksum(variable for series in shed + spilt for variable in series)
@@ -110,16 +111,16 @@ def _least_slack(problem: Problem, deadline: float, milp: bool = True) -> _Slack
     if milp and outcome.objective < _NOTICEABLE_MW:
         request = replace(request, relaxed=False, seconds=deadline - time.monotonic())
         outcome = solve_with_lines(model, solver, request)
-    slack = _Slack(problem.periods)
+    slack = _Slack(problem.time.periods)
     if outcome.values is not None:
         values = lookup(solver, outcome.values)
         slack.shed_mw += sum(map(values, shed))
         slack.spilt_mw += sum(map(values, spilt))
         slack.reserves = {name: values(series) for name, series in short.items()}
         slack.total = outcome.objective
-        if problem.has_line_limits:
-            flow_mw = np.abs(model.injection_mw(values) @ problem.network.ptdf.T)
-            full = (flow_mw > problem.network.rating_mw - _NOTICEABLE_MW).sum(axis=0)
+        if problem.grid.has_line_limits:
+            flow_mw = np.abs(model.injection_mw(values) @ problem.grid.network.ptdf.T)
+            full = (flow_mw > problem.grid.network.rating_mw - _NOTICEABLE_MW).sum(axis=0)
             lines = [problem.case.lines[i] for i in np.argsort(-full, kind="stable") if full[i]]
             slack.full_lines = [f"{line.name} ({line.from_bus}-{line.to_bus})" for line in lines]
     return slack
@@ -143,6 +144,6 @@ def _line_sentences(problem: Problem, slack: _Slack) -> list[str]:
     return [
         *sentences,
         f"Most often full: {listing(slack.full_lines, most=5)}. The lowest rating is "
-        f"{_mw(problem.network.rating_mw.min())}. Correct the ratings, or ignore them "
+        f"{_mw(problem.grid.network.rating_mw.min())}. Correct the ratings, or ignore them "
         '(network.model = "none").',
     ]

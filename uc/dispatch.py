@@ -7,8 +7,8 @@ from ..grid.errors import InputError
 from ..grid.problem import Problem
 from ..grid.record import Floats
 from ..grid.schedule import Schedule
-from .master import lookup, make_solver, solve_with_lines
 from .formulation.model import UnitCommitment
+from .master import lookup, make_solver, solve_with_lines
 from .solvers.base import Request
 
 _RULES_OF_COMMITMENT = {"min_up_h": 0, "min_down_h": 0, "must_run": False, "startup_costs": ()}
@@ -25,14 +25,16 @@ def dispatch(problem: Problem, online: Floats) -> Schedule:
     for waived in (_RULES_OF_COMMITMENT, _RULES_OF_COMMITMENT | _RAMPS):
         model = UnitCommitment(_lenient(problem, online, waived), elastic=True)
         solver = make_solver(model)
-        price = 100 * _dearest_mwh(problem) * problem.hours
+        price = 100 * _dearest_mwh(problem) * problem.time.hours
         grid, reserves = model.grid, model.reserves.shortfall
         lost = [
             *grid.spilt.values(),
-            *(grid.shed.values() if problem.shedding_price is None else ()),
+            *(grid.shed.values() if problem.prices.shedding is None else ()),
         ]
         short = [
-            s for k, s in reserves.items() if problem.reserves[k].shortfall_cost_per_mwh is None
+            s
+            for k, s in reserves.items()
+            if problem.reserves.products[k].shortfall_cost_per_mwh is None
         ]
         missing = quicksum(map(quicksum, lost)) + 0.1 * quicksum(map(quicksum, short))
         solver.minimise(model.cost + price * missing)
@@ -53,7 +55,7 @@ def _lenient(problem: Problem, online: Floats, waived: dict) -> Problem:
     case = problem.case
     renewables = []
     for unit in case.renewables:
-        on = online[:, problem.unit_index[unit.name]]
+        on = online[:, problem.fleet.index[unit.name]]
         minimum = on * unit.minimum_mw if unit.minimum_mw else ()
         renewables.append(
             unit.replace(forecast_mw=tuple(on * unit.forecast_mw), minimum_mw=tuple(minimum))
@@ -64,7 +66,7 @@ def _lenient(problem: Problem, online: Floats, waived: dict) -> Problem:
 
 
 def _dearest_mwh(problem: Problem) -> float:
-    prices = [1.0, *problem.curtailment_price.values(), problem.shedding_price or 0.0]
+    prices = [1.0, *problem.prices.curtailment.values(), problem.prices.shedding or 0.0]
     for unit in problem.case.thermal:
         mw, cost = np.transpose(unit.cost_points)
         prices += [*np.abs(np.diff(cost) / np.diff(mw)), unit.reserve_up_cost_per_mwh]

@@ -10,21 +10,21 @@ from pyomo.core import Block, ConstraintList, Var, VarList, quicksum
 
 from ..grid.problem import Problem
 from ..grid.record import Flags, Ints
+from .constraint import PeriodConstraint
 from .formulation.frequency.cuts import AddedRows
+from .formulation.model import UnitCommitment
+from .formulation.network.line_limits import PowerFlow
 from .formulation.units.commitment import Expression, variables
 from .heuristics.diving import RULES, Rule, dive, fractional
+from .heuristics.neighbourhood_search import quick_schedule
+from .proposal import Proposal, cheapest
+from .solvers.base import Outcome, Request
 from .solvers.highs import Highs
-from .formulation.network.line_limits import PowerFlow
-from .solvers.sparse_rows import without_garbage_collection
-from .formulation.model import UnitCommitment
 from .solvers.lagrangian_warm_start import merit_price
 from .solvers.matrix_model import Program
-from .proposal import Proposal, cheapest
-from .heuristics.neighbourhood_search import quick_schedule
 from .solvers.replay import History, journaled
-from .constraint import Row
-from .solvers.base import Outcome, Request
 from .solvers.solving import lookup, make_solver, solve_with_lines
+from .solvers.sparse_rows import without_garbage_collection
 
 _NEIGHBOURHOOD_NODES = 50
 _REDISPATCH_REACH = 2
@@ -66,14 +66,14 @@ class Master:
         self._excuses: list[tuple[int, Expression, float]] = []
         self._unpriced = 0
         on = [self._solver.columns(unit) for unit in self.model.online]
-        self._on: Ints = np.array(on, dtype=np.intp).reshape(-1, problem.periods).T
+        self._on: Ints = np.array(on, dtype=np.intp).reshape(-1, problem.time.periods).T
         solver = self._solver
         arrays = (lambda: solver.as_program().arrays()) if isinstance(solver, Highs) else None
         self.history = History(arrays)
         self.build_seconds, self.solve_seconds = time.perf_counter() - began, 0.0
 
     @property
-    def rows(self) -> list[Row]:
+    def rows(self) -> list[PeriodConstraint]:
         """The rows in force."""
         return list(self._added.in_force)
 
@@ -82,12 +82,12 @@ class Master:
         """Whether the deadline has passed."""
         return time.monotonic() >= self.deadline
 
-    def add(self, rows: Iterable[Row]) -> None:
+    def add(self, rows: Iterable[PeriodConstraint]) -> None:
         """Put rows in force."""
         self._added.add(rows := list(rows), self._solver)
         self.history.note("add", *rows)
 
-    def drop(self, rows: Iterable[Row]) -> None:
+    def drop(self, rows: Iterable[PeriodConstraint]) -> None:
         """Withdraw rows."""
         self._added.drop(rows := list(rows), self._solver)
         self.history.note("drop", *rows)
@@ -103,7 +103,7 @@ class Master:
         """A new variable for the MW of a disturbance that rows leave uncovered, at a price."""
         variable = self._block.response.add()
         self._solver.add_variables([variable])
-        chance = float(self.problem.probability[period // self.problem.span])
+        chance = float(self.problem.time.probability[period // self.problem.time.span])
         self._excuses.append((period, variable, chance * cost_per_mw))
         self._unpriced += 1
         self.history.note("excuse", period, cost_per_mw)
@@ -128,10 +128,10 @@ class Master:
 
     def _column_periods(self, further: Iterable[tuple[int, Expression]] = ()) -> Ints:
         """By column, its period of the day or -1. `further` gives some variables theirs."""
-        model, span = self.model, self.problem.span
+        model, span = self.model, self.problem.time.span
         period = np.full(len(self._solver.lower), -1)
         for series in model.pyomo.component_objects(Var):
-            if len(series) in (span, self.problem.periods) and not isinstance(series, VarList):
+            if len(series) in (span, self.problem.time.periods) and not isinstance(series, VarList):
                 period[self.columns(series.values())] = np.arange(len(series)) % span
         for t, variable in [*further, *(model.recourse.actions if model.recourse else [])]:
             period[self.columns([variable])] = t % span
@@ -191,8 +191,8 @@ class Master:
 
     def _held(self, free: Flags) -> Flags:
         """The statuses that are free in no scenario. Scenarios share their variables."""
-        days = len(self.problem.days)
-        return np.tile(~free.reshape(days, self.problem.span, -1).any(axis=0), (days, 1))
+        days = len(self.problem.time.days)
+        return np.tile(~free.reshape(days, self.problem.time.span, -1).any(axis=0), (days, 1))
 
     def _far_from(self, periods: Ints, count: int) -> Ints:
         """Of the first `count` columns, the continuous ones that lie far from these periods."""
@@ -208,7 +208,7 @@ class Master:
     @property
     def can_dive(self) -> bool:
         """Whether diving pays: the solver starts warm, and the fleet is not small."""
-        statuses = self._on[: self.problem.span].size
+        statuses = self._on[: self.problem.time.span].size
         return isinstance(self._solver, Highs) and statuses > _WORTH_DIVING
 
     @journaled
@@ -218,7 +218,7 @@ class Master:
         """A quick schedule by rounding the relaxation in steps, as `base` where not `free`."""
         held = np.zeros(self._on.shape, dtype=bool) if free is None else self._held(free)
         fixed = self._on[held], base.values[self._on[held]].round()
-        size_mw = self.problem.upper_mw[:, : self._on.shape[1]]
+        size_mw = self.problem.fleet.upper_mw[:, : self._on.shape[1]]
         tolerated = _TOLERATED * max(self.gap, _LEAST_DIVING_GAP) * abs(base.cost)
         outcome = dive(self._solve, fixed, self._on, size_mw, rule, tolerated)
         if outcome.values is None or not fractional(outcome.values[self._solver.integers]).any():
@@ -283,7 +283,11 @@ class Master:
         if outcome.values is None:
             return None
         values = lookup(self._solver, outcome.values)
-        slack, uncovered_mw, paid = values(self._added.slack), np.zeros(self.problem.periods), 0.0
+        slack, uncovered_mw, paid = (
+            values(self._added.slack),
+            np.zeros(self.problem.time.periods),
+            0.0,
+        )
         if self._excuses:
             periods, excuses, prices = zip(*self._excuses, strict=True)
             np.maximum.at(uncovered_mw, list(periods), values(excuses))
@@ -293,7 +297,7 @@ class Master:
             cost=outcome.objective - self._added.slack_price * float(slack.sum()),
             preference=float(values(self._preference)[0]) + paid,
             objective=outcome.objective,
-            strained=slack > 1e-6,
+            violated=slack > 1e-6,
             values=outcome.values,
             uncovered_mw=uncovered_mw,
         )

@@ -18,7 +18,7 @@ class Proposal:
     preference: float
     objective: float
     """The cost plus the price of broken elastic rows."""
-    strained: Flags
+    violated: Flags
     """The periods in which an elastic row is broken."""
     values: Floats
     uncovered_mw: Floats = field(default_factory=lambda: np.zeros(0))

@@ -9,19 +9,19 @@ import numpy as np
 import xarray as xr
 from joblib import cpu_count
 
-from .confirming import record_of, with_confirmation
 from ..coupling.methods.confirmation import Doubted, confirm
-from .cross_check import CrossCheck, cross_check
-from .dataset import describe_frequency, describe_schedule
 from ..dynamics.assessment import Assessment, assess, happens
 from ..dynamics.engines.registry import make_engine
 from ..grid.problem import Problem
 from ..grid.schedule import Schedule
+from ..validation.audit.costs import costs
+from ..validation.audit.schedule import TOLERANCE_MW, Violation, audit
+from .confirming import record_of, with_confirmation
+from .cross_check import CrossCheck, cross_check
+from .dataset import describe_frequency, describe_schedule
 from .restoration import describe_restoration
 from .scenarios import describe_islands, describe_stages
 from .screening import with_both_engines
-from ..validation.audit.schedule import TOLERANCE_MW, Violation, audit
-from ..validation.audit.costs import costs
 from .wind import describe_wind
 
 

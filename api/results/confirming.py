@@ -36,8 +36,10 @@ def doubted_in(result: xr.Dataset) -> Doubted:
 
 def place_of(problem: Problem, period: int, event: int, area: str) -> dict[str, Any]:
     """A case and an area, by the names that a result gives them."""
-    day, hour = divmod(int(period), problem.span)
-    scenario = {"scenario": problem.scenarios[day].name} if len(problem.scenarios) > 1 else {}
+    day, hour = divmod(int(period), problem.time.span)
+    scenario = (
+        {"scenario": problem.time.scenarios[day].name} if len(problem.time.scenarios) > 1 else {}
+    )
     return scenario | {"period": hour + 1, "contingency": problem.events[event].name, "area": area}
 
 

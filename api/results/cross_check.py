@@ -4,7 +4,6 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from .confirming import place_of
 from ..coupling.methods.confirmation import by_margin
 from ..dynamics.assessment import Assessment, usage_of
 from ..dynamics.engines.registry import make_engine
@@ -15,6 +14,7 @@ from ..grid.record import Floats, Ints
 from ..grid.schedule import Schedule
 from ..grid.study import METRICS
 from ..report.wording import case_in_words, reading
+from .confirming import place_of
 
 _MOST_CASES = 5000
 _FEWEST_CASES = 50
@@ -38,7 +38,9 @@ def cross_check(
     """Run the tightest cases on `network`, if the study calls for it. This never raises."""
     study = problem.study
     in_andes = study.solve.engine == "andes" and not study.andes.screen
-    finer = problem.coupling == "network" or (in_andes and problem.coupling != "single_area")
+    finer = problem.frequency.coupling == "network" or (
+        in_andes and problem.frequency.coupling != "single_area"
+    )
     if finer or not (study.solve.cross_check and problem.case.lines):
         return CrossCheck()
     try:
@@ -47,7 +49,8 @@ def cross_check(
         cause = str(error).rstrip(".") or type(error).__name__
         return CrossCheck(
             warnings=[
-                f"The verdict rests on `{problem.coupling}` alone, because the machine-level model "
+                f"The verdict rests on `{problem.frequency.coupling}` alone, because the "
+                f"machine-level model "
                 f"could not check it: {cause}."
             ]
         )
@@ -56,9 +59,9 @@ def cross_check(
 def _compare(problem: Problem, schedule: Schedule, assessment: Assessment, jobs: int) -> CrossCheck:
     study = problem.study
     study = study.replace(dynamics=study.dynamics.replace(coupling="network"))
-    fine = Problem(study, problem.scenarios, problem.first_stage, problem.held)
+    fine = Problem(study, problem.time.scenarios, problem.first_stage, problem.held)
     period, event = by_margin(problem, schedule, assessment)
-    chosen = _worth_running(period, problem.network.size)
+    chosen = _worth_running(period, problem.grid.network.size)
     period, event, engine = period[chosen], event[chosen], make_engine("batch", fine, jobs)
     metrics = engine.metrics(trials_of(fine, schedule, period, event))
     usage, coarse = usage_of(metrics, problem.limits), assessment.metrics[period, event]
@@ -76,8 +79,9 @@ def _compare(problem: Problem, schedule: Schedule, assessment: Assessment, jobs:
     }
     warning = (
         f"The machine-level model fails {failed.sum():,} of the {len(period):,} cases that it ran, "
-        f"in {problem.in_words(period[failed])}. For {case_in_words(case)} it finds "
-        f"{reading(case, 'fine')}, where `{problem.coupling}` has {reading(case, 'coarse', True)}. "
+        f"in {problem.time.in_words(period[failed])}. For {case_in_words(case)} it finds "
+        f"{reading(case, 'fine')}, where `{problem.frequency.coupling}` has "
+        f"{reading(case, 'coarse', True)}. "
         'The status rests on the coarser model. For the finer, set dynamics.coupling = "network".'
     )
     assumptions = [

@@ -44,27 +44,30 @@ def describe_problem(problem: Problem) -> xr.Dataset:
     """What a result says even where there is no schedule."""
     study, case = problem.study, problem.case
     settings = study.model_dump(mode="json", exclude={"case", "scenarios", "fresh_scenarios"})
-    settings["system"]["nominal_hz"] = problem.nominal_hz
-    settings["dynamics"] |= {"coupling": problem.coupling, "motors": problem.motors is not None}
+    settings["system"]["nominal_hz"] = problem.frequency.nominal_hz
+    settings["dynamics"] |= {
+        "coupling": problem.frequency.coupling,
+        "motors": problem.frequency.motors is not None,
+    }
     question = case.model_dump_json(exclude={"name", "assumptions"}) + json.dumps(
         {key: value for key, value in settings.items() if key not in ("name", "solve")}
     )
-    question += "".join(scenario.model_dump_json() for scenario in problem.scenarios)
+    question += "".join(scenario.model_dump_json() for scenario in problem.time.scenarios)
     thermal = len(case.thermal)
     result = xr.Dataset(
         {
             "probability": _variable("scenario", 1.0, "1"),
-            "load_mw": _variable("scenario period", problem.load_mw.sum(axis=1), "MW"),
-            "capacity_mw": _variable("unit", problem.upper_mw.max(axis=0), "MW"),
+            "load_mw": _variable("scenario period", problem.grid.load_mw.sum(axis=1), "MW"),
+            "capacity_mw": _variable("unit", problem.fleet.upper_mw.max(axis=0), "MW"),
             "limit": _variable("metric", problem.limits, "as the metric"),
         },
         coords={
             "scenario": ["base"],
-            "period": np.arange(1, problem.periods + 1),
-            "unit": [unit.name for unit in problem.units],
-            "unit_area": ("unit", [problem.areas[area] for area in problem.unit_area]),
-            "technology": ("unit", [unit.technology for unit in problem.units]),
-            "committable": ("unit", np.arange(len(problem.units)) < thermal),
+            "period": np.arange(1, problem.time.periods + 1),
+            "unit": [unit.name for unit in problem.fleet.units],
+            "unit_area": ("unit", [problem.grid.areas[area] for area in problem.fleet.area]),
+            "technology": ("unit", [unit.technology for unit in problem.fleet.units]),
+            "committable": ("unit", np.arange(len(problem.fleet.units)) < thermal),
             "metric": list(METRICS),
         },
         attrs={
@@ -73,7 +76,7 @@ def describe_problem(problem: Problem) -> xr.Dataset:
             "name": study.name or case.name,
             "method": study.solve.method,
             "engine": study.solve.engine,
-            "period_hours": problem.hours,
+            "period_hours": problem.time.hours,
             "study": json.dumps(settings),
             "assumptions": json.dumps(problem.assumptions),
             "warnings": json.dumps(problem.warnings),
@@ -85,7 +88,9 @@ def describe_problem(problem: Problem) -> xr.Dataset:
     )
     if case.start:
         seconds = (
-            (np.arange(problem.periods) * problem.hours * 3600).round().astype("timedelta64[s]")
+            (np.arange(problem.time.periods) * problem.time.hours * 3600)
+            .round()
+            .astype("timedelta64[s]")
         )
         result.coords["start_time"] = ("period", np.datetime64(case.start, "s") + seconds)
     return result
@@ -100,18 +105,20 @@ def describe_schedule(problem: Problem, schedule: Schedule, costs: dict[str, flo
             "shed_mw": _variable("scenario period bus", schedule.shed_mw, "MW"),
             "cost_by_part": _variable("cost_part", list(costs.values()), "currency"),
         },
-        coords={"bus": list(problem.bus_index), "cost_part": list(costs)},
+        coords={"bus": list(problem.grid.bus_index), "cost_part": list(costs)},
     )
-    if problem.reserves:
+    if problem.reserves.products:
         result["reserve_mw"] = _variable("scenario period unit product", schedule.reserve_mw, "MW")
-        result.coords["product"] = [reserve.name for reserve in problem.reserves]
+        result.coords["product"] = [reserve.name for reserve in problem.reserves.products]
     if links := problem.case.links:
         result["transfer_mw"] = _variable("scenario period link", schedule.transfer_mw, "MW")
         result.coords["link"] = [link.name for link in links]
     if stores := problem.case.storage:
-        outputs = (schedule.output_mw[:, problem.unit_index[store.name]] for store in stores)
+        outputs = (schedule.output_mw[:, problem.fleet.index[store.name]] for store in stores)
         energy = [
-            np.concatenate([store.energy_mwh(mw[day], problem.hours)[1:] for day in problem.days])
+            np.concatenate(
+                [store.energy_mwh(mw[day], problem.time.hours)[1:] for day in problem.time.days]
+            )
             for store, mw in zip(stores, outputs, strict=True)
         ]
         result["energy_mwh"] = _variable("scenario period store", np.transpose(energy), "MWh")

@@ -5,14 +5,14 @@ from math import isclose, nan
 
 import xarray as xr
 
-from .checking import Checked, check
 from ..coupling.methods.confirmed import can_tighten
-from ..coupling.search import Finding
-from .dataset import describe_problem, describe_steps
-from ..grid.settings.approximation import EMBEDDED_METHODS
+from ..coupling.search import SolveResult
 from ..grid.problem import Problem
-from .scenarios import describe_scenarios
+from ..grid.settings.approximation import EMBEDDED_METHODS
 from ..uc.proposal import Proposal
+from .checking import Checked, check
+from .dataset import describe_problem, describe_steps
+from .scenarios import describe_scenarios
 from .verdicts import concluded
 
 _UNPROMISING = ("none", *EMBEDDED_METHODS)
@@ -22,9 +22,11 @@ _UNTIGHTENED = (
 )
 
 
-def describe(problem: Problem, finding: Finding) -> xr.Dataset:
+def describe(problem: Problem, finding: SolveResult) -> xr.Dataset:
     """A finding as a result."""
-    result = describe_problem(problem).merge(describe_steps(finding.steps))
+    result = describe_problem(problem.noting(finding.assumptions)).merge(
+        describe_steps(finding.steps)
+    )
     result = result.merge(describe_scenarios(problem))
     status = "infeasible" if finding.infeasible else "no_solution"
     cost, audit, reasons = nan, "null", list(finding.reasons)
@@ -75,13 +77,13 @@ def _concessions(problem: Problem, proposal: Proposal) -> list[str]:
     if (uncovered := proposal.uncovered_mw > 1e-4).any():
         sentences.append(
             f"The frequency rows are violated, by up to {proposal.uncovered_mw.max():.3g} MW "
-            f"of priced slack, in {problem.in_words(uncovered.nonzero()[0])}."
+            f"of priced slack, in {problem.time.in_words(uncovered.nonzero()[0])}."
         )
     spilt_mw = (proposal.schedule.shed_mw - proposal.schedule.relief_mw).sum(axis=1)
     if (spills := spilt_mw > 1e-3).any():
         sentences.append(
             f"Up to {spilt_mw.max():.3g} MW of output has no load to take it, and counts as "
-            f"spilt into a priced dump load, in {problem.in_words(spills.nonzero()[0])}."
+            f"spilt into a priced dump load, in {problem.time.in_words(spills.nonzero()[0])}."
         )
     return sentences
 

@@ -3,18 +3,18 @@
 import numpy as np
 import xarray as xr
 
-from ..grid.restoration.damage import ZONES
 from ..grid.problem import Problem
+from ..grid.restoration.damage import ZONES
 from ..grid.schedule import Schedule
 
 
 def describe_restoration(problem: Problem, schedule: Schedule) -> xr.Dataset:
     """Zones, repairs and served load, and the voltages of the linear AC flow."""
-    if (damage := problem.damage) is None:
+    if (damage := problem.restoration.damage) is None:
         return xr.Dataset()
     shed_mw = schedule.shed_mw.sum(axis=1)
     by_period = {
-        "served_mw": ("", problem.load_mw.sum(axis=1) - shed_mw, "MW"),
+        "served_mw": ("", problem.grid.load_mw.sum(axis=1) - shed_mw, "MW"),
         "bus_zone": ("bus", damage.bus_zone.astype(np.int8), "1"),
         "voltage_pu": ("bus", schedule.voltage_pu, "pu"),
         "shunt_mvar": ("bus", schedule.shunt_mvar, "Mvar"),
@@ -32,6 +32,6 @@ def describe_restoration(problem: Problem, schedule: Schedule) -> xr.Dataset:
             legend = {"meanings": " ".join(ZONES)} if name.endswith("zone") else {}
             dims = ["scenario", "period", *place.split()]
             result[name] = dims, np.array([values]), {"units": units} | legend
-    lost_mwh = [problem.hours * shed_mw[day].sum() for day in problem.days]
+    lost_mwh = [problem.time.hours * shed_mw[day].sum() for day in problem.time.days]
     result["energy_not_served_mwh"] = "day", lost_mwh, {"units": "MWh"}
     return result

@@ -21,13 +21,16 @@ def _variable(dims: str, values: object, units: str) -> xr.Variable:
 def describe_scenarios(problem: Problem) -> xr.Dataset:
     """The scenarios themselves, and the places of the grid for a map."""
     case, result = problem.case, xr.Dataset()
-    if not problem.scenarios:
+    if not problem.time.scenarios:
         return result
-    result["available_mw"] = _variable("scenario period unit", [problem.upper_mw], "MW")
-    if problem.has_outages and not problem.damage:
-        result["line_in"] = _variable("scenario period line", [problem.topology.line_in], "1")
-    tracks = [scenario.track for scenario in problem.scenarios if scenario.track]
-    if len(tracks) == len(problem.scenarios) and len(tracks[0].deficit_hpa) == problem.span:
+    result["available_mw"] = _variable("scenario period unit", [problem.fleet.upper_mw], "MW")
+    if problem.grid.has_outages and not problem.restoration.damage:
+        result["line_in"] = _variable("scenario period line", [problem.grid.topology.line_in], "1")
+    tracks = [scenario.track for scenario in problem.time.scenarios if scenario.track]
+    if (
+        len(tracks) == len(problem.time.scenarios)
+        and len(tracks[0].deficit_hpa) == problem.time.span
+    ):
         for key, units in (
             ("latitude_deg", "deg"),
             ("longitude_deg", "deg"),
@@ -35,7 +38,7 @@ def describe_scenarios(problem: Problem) -> xr.Dataset:
         ):
             values = np.concatenate([getattr(track, key) for track in tracks])
             result[f"track_{key}"] = _variable("scenario period", [values], units)
-    result.coords["bus"] = list(problem.bus_index)
+    result.coords["bus"] = list(problem.grid.bus_index)
     if case.lines:
         result.coords["line"] = [line.name for line in case.lines]
         result.coords["from_bus"] = "line", [line.from_bus for line in case.lines]
@@ -43,8 +46,8 @@ def describe_scenarios(problem: Problem) -> xr.Dataset:
     for key in ("latitude_deg", "longitude_deg"):
         buses = np.array([getattr(bus, key) for bus in case.buses], dtype=float)
         if np.isfinite(buses).any():
-            own = np.array([getattr(unit, key, None) for unit in problem.units], dtype=float)
-            at_bus = buses[problem.unit_buses.argmax(axis=1)]
+            own = np.array([getattr(unit, key, None) for unit in problem.fleet.units], dtype=float)
+            at_bus = buses[problem.fleet.buses.argmax(axis=1)]
             result.coords[f"bus_{key}"] = "bus", buses
             result.coords[f"unit_{key}"] = "unit", np.where(np.isnan(own), at_bus, own)
     return result
@@ -53,7 +56,7 @@ def describe_scenarios(problem: Problem) -> xr.Dataset:
 def describe_stages(problem: Problem, schedule: Schedule) -> xr.Dataset:
     """The first stage's reserves, each scenario's recourse, and each scenario's cost."""
     result = xr.Dataset()
-    if not problem.scenarios:
+    if not problem.time.scenarios:
         return result
     totals = [sum(parts.values()) for parts in scenario_costs(problem, schedule)]
     result["scenario_cost"] = _variable("day", totals, "currency")
@@ -71,7 +74,7 @@ def describe_stages(problem: Problem, schedule: Schedule) -> xr.Dataset:
 def describe_islands(engine: Engine, schedule: Schedule) -> xr.Dataset:
     """Where each event happens, the size of its disturbance, and whether its island is lost."""
     problem, result = engine.problem, xr.Dataset()
-    if not (problem.has_outages or any(event.of_storm for event in problem.events)):
+    if not (problem.grid.has_outages or any(event.of_storm for event in problem.events)):
         return result
     possible = happens(problem, schedule)
     loss_mw, lost = np.zeros(possible.shape), np.zeros(possible.shape, dtype=bool)
@@ -89,9 +92,12 @@ def describe_islands(engine: Engine, schedule: Schedule) -> xr.Dataset:
 
 def by_scenario(result: xr.Dataset, problem: Problem) -> xr.Dataset:
     """A description of the periods end to end, with an entry of `scenario` for each scenario."""
-    if not problem.scenarios:
+    if not problem.time.scenarios:
         return result
-    shape, names = (len(problem.days), problem.span), [s.name for s in problem.scenarios]
+    shape, names = (
+        (len(problem.time.days), problem.time.span),
+        [s.name for s in problem.time.scenarios],
+    )
     moved = {}
     for name, variable in result.drop_vars("probability").data_vars.items():
         dims, values = variable.dims, variable.values
@@ -101,19 +107,21 @@ def by_scenario(result: xr.Dataset, problem: Problem) -> xr.Dataset:
             moved[name] = dims, values.reshape(*shape, *values.shape[1:]).max(0), variable.attrs
         elif dims == ("day",):
             moved[name] = ("scenario",), values, variable.attrs
-    day = result.drop_vars([*moved, "probability", "scenario"]).isel(period=slice(problem.span))
+    day = result.drop_vars([*moved, "probability", "scenario"]).isel(
+        period=slice(problem.time.span)
+    )
     if "worst_period" in day.coords:
-        scenario, period = np.divmod(day.worst_period.values - 1, problem.span)
+        scenario, period = np.divmod(day.worst_period.values - 1, problem.time.span)
         day.coords["worst_period"] = "worst_of", period + 1
         day.coords["worst_scenario"] = "worst_of", [names[index] for index in scenario]
-    probability = _variable("scenario", problem.probability, "1")
+    probability = _variable("scenario", problem.time.probability, "1")
     return day.assign(moved | {"probability": probability}).assign_coords(scenario=names)
 
 
 def first_stage_in(problem: Problem, schedule: Schedule) -> FirstStage:
     """The part of a schedule that every scenario shares."""
-    day, thermal = schedule[problem.days[0]], len(problem.case.thermal)
-    online, product = day.online[:, :thermal], problem.drop_product
+    day, thermal = schedule[problem.time.days[0]], len(problem.case.thermal)
+    online, product = day.online[:, :thermal], problem.reserves.drop_product
     return FirstStage(
         online,
         0 * online if product is None else day.reserve_mw[:, :thermal, product],

@@ -27,7 +27,7 @@ def with_both_engines(described: xr.Dataset, engine: Engine, schedule: Schedule)
     problem = engine.problem
     periods, events = np.nonzero(happens(problem, schedule))
     trials = trials_of(problem, schedule, periods, events)
-    reduced = np.zeros((1, problem.periods, len(problem.events), len(engine.plant.areas), 3))
+    reduced = np.zeros((1, problem.time.periods, len(problem.events), len(engine.plant.areas), 3))
     reduced[0, periods, events] = engine.reduced.metrics(trials)
     judged = engine.judges(reduced[0, periods, events])
     judged_by, failure = np.full((2, *reduced.shape[:3]), "", dtype=object)

@@ -22,13 +22,17 @@ def schedule_in(result: xr.Dataset, problem: Problem) -> Schedule:
         return np.array(values.reshape(-1, *values.shape[2:]))
 
     shapes = {
-        "reserve_mw": (problem.periods, len(problem.units), len(problem.reserves)),
-        "transfer_mw": (problem.periods, len(problem.case.links)),
-        "shed_mw": problem.load_mw.shape,
+        "reserve_mw": (
+            problem.time.periods,
+            len(problem.fleet.units),
+            len(problem.reserves.products),
+        ),
+        "transfer_mw": (problem.time.periods, len(problem.case.links)),
+        "shed_mw": problem.grid.load_mw.shape,
     }
     parts: dict[str, Any] = {key: np.zeros(shape) for key, shape in shapes.items()}
     parts |= {f.name: end_to_end(f.name) for f in fields(Schedule) if f.name in result.data_vars}
-    if result.unit.values.tolist() != list(problem.unit_index) or any(
+    if result.unit.values.tolist() != list(problem.fleet.index) or any(
         parts[key].shape != shape for key, shape in shapes.items()
     ):
         horizon = {k: v for k, v in json.loads(result.attrs["study"])["horizon"].items() if v}
@@ -38,9 +42,9 @@ def schedule_in(result: xr.Dataset, problem: Problem) -> Schedule:
             f"{f', with the horizon {horizon}' * bool(horizon)}."
         )
     if "gain_mw_per_hz" in parts:
-        gains = np.tile(problem.gain_mw_per_hz, (problem.periods, 1))
-        units = [problem.unit_index[name] for name in result.droop_unit.values.tolist()]
+        gains = np.tile(problem.frequency.gain_mw_per_hz, (problem.time.periods, 1))
+        units = [problem.fleet.index[name] for name in result.droop_unit.values.tolist()]
         gains[:, units] = parts["gain_mw_per_hz"]
         parts["gain_mw_per_hz"] = gains
-    online = 1.0 * end_to_end("commitment") * problem.available
+    online = 1.0 * end_to_end("commitment") * problem.fleet.available
     return Schedule(online=online, output_mw=end_to_end("dispatch_mw"), **parts)

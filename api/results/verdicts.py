@@ -4,10 +4,10 @@ import json
 
 import xarray as xr
 
-from .checking import Checked
-from .confirming import disagreements, rejections
 from ..formats.results.judges import judge_of
 from ..grid.problem import Problem
+from .checking import Checked
+from .confirming import disagreements, rejections
 from .scenarios import by_scenario
 from .screening import with_engine_notes
 

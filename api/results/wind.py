@@ -16,7 +16,7 @@ from ..validation.verification.out_of_sample import check_wind
 
 def _ranged_units(problem: Problem) -> dict[str, int]:
     ranged = (unit.name for unit in problem.case.renewables if unit.gain_levels_mw_per_hz)
-    return {name: problem.unit_index[name] for name in ranged}
+    return {name: problem.fleet.index[name] for name in ranged}
 
 
 def describe_wind(problem: Problem, schedule: Schedule) -> xr.Dataset:
@@ -26,12 +26,14 @@ def describe_wind(problem: Problem, schedule: Schedule) -> xr.Dataset:
         gains = schedule.gain_mw_per_hz[None, :, list(ranged.values())]
         result["gain_mw_per_hz"] = ("scenario", "period", "droop_unit"), gains, {"units": "MW/Hz"}
         result.coords["droop_unit"] = list(ranged)
-    if problem.study.wind.error_std and problem.wind_units:
+    if problem.study.wind.error_std and problem.fleet.wind_units:
         check, dims = check_wind(problem, schedule), ("scenario", "period", "farm")
         result["wind_violation_rate"] = dims, check.violation_rate[None], {"units": "1"}
         result["wind_redispatch_cost"] = dims, check.redispatch_cost[None], {"units": "currency"}
-        result["chance_factor"] = (), problem.chance_factor, {"units": "1"}
-        result.coords["farm"] = [problem.units[farm].name for farm in problem.wind_units]
+        result["chance_factor"] = (), problem.fleet.chance_factor, {"units": "1"}
+        result.coords["farm"] = [
+            problem.fleet.units[farm].name for farm in problem.fleet.wind_units
+        ]
     return result
 
 
@@ -41,6 +43,7 @@ def with_gains(
     given: Path | None,
     beside: Path,
     read: Callable[[Path], Floats],
+    notes: list[str],
 ) -> Schedule:
     """A schedule made elsewhere, with its gains: as given, from `beside`, or else as in the case.
 
@@ -51,12 +54,12 @@ def with_gains(
     if given is None and not (offered and beside.is_file()):
         if offered:
             note = f"No gains were given (--droop), so droop_pu holds for {listing(ranged)}."
-            problem.assumptions.append(note)
+            notes.append(note)
         return replace(schedule, gain_mw_per_hz=None)
     if given is None:
-        problem.assumptions.append(f"{beside.name} was read from beside the commitment.")
+        notes.append(f"{beside.name} was read from beside the commitment.")
     gains = read(path := given or beside)
-    named = [problem.units[index].name for index in np.flatnonzero(~np.isnan(gains[0]))]
+    named = [problem.fleet.units[index].name for index in np.flatnonzero(~np.isnan(gains[0]))]
     if fixed := [name for name in named if name not in ranged]:
         raise InputError(
             f"{path}: the case gives {listing(fixed)} no range of gains. Give it one, or remove "
@@ -64,5 +67,5 @@ def with_gains(
         )
     if (gains < 0).any():
         raise InputError(f"{path}: has a negative gain. Give MW per Hz, from 0 up.")
-    gains = np.where(np.isnan(gains), problem.gain_mw_per_hz, gains)
+    gains = np.where(np.isnan(gains), problem.frequency.gain_mw_per_hz, gains)
     return replace(schedule, gain_mw_per_hz=gains)

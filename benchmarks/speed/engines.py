@@ -50,10 +50,10 @@ def simulate(path: Path, seed: int, name: str, threads: int, count: int, saved: 
     problem, random = Problem(freqloop.load(path, NONLINEAR)), np.random.default_rng(seed)
     most = max(count for *_, count in ENGINES)
     periods, events = (
-        random.integers(n, size=most) for n in (problem.periods, len(problem.events))
+        random.integers(n, size=most) for n in (problem.time.periods, len(problem.events))
     )
     trials = trials_of(problem, Master(problem).relax().schedule, periods, events)
-    room = random.uniform(0.05, 0.4, trials.online.shape) * problem.upper_mw[periods]
+    room = random.uniform(0.05, 0.4, trials.online.shape) * problem.fleet.upper_mw[periods]
     online = 1.0 * (random.random(room.shape) < 0.8)
     trials = replace(trials, online=online, room_up_mw=room, room_down_mw=room)[:count]
     engine = make_engine(name, problem, threads)

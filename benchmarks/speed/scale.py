@@ -97,13 +97,17 @@ def write_schedules(study: Path, folder: Path) -> Run:
 
     clock = Stopwatch()
     problem = Problem(freqloop.load(study, {"horizon.periods": max(HOURS)}))
-    thermal, load_mw = problem.case.thermal, problem.load_mw.sum(axis=1)
-    count, lower, upper = len(thermal), problem.lower_mw.clip(0), problem.upper_mw.copy()
-    upper[:, [problem.unit_index[store.name] for store in problem.case.storage]] = 0.0
+    thermal, load_mw = problem.case.thermal, problem.grid.load_mw.sum(axis=1)
+    count, lower, upper = (
+        len(thermal),
+        problem.fleet.lower_mw.clip(0),
+        problem.fleet.upper_mw.copy(),
+    )
+    upper[:, [problem.fleet.index[store.name] for store in problem.case.storage]] = 0.0
     needed_mw = (1 + SPARE_CAPACITY) * load_mw - upper[:, count:].sum(axis=1)
     order = np.argsort([unit.cost_points[-1][1] / unit.p_max_mw for unit in thermal])
     cheaper_mw = upper[0, order].cumsum() - upper[0, order]
-    online = problem.available.copy()
+    online = problem.fleet.available.copy()
     online[:, order] = cheaper_mw < needed_mw.reshape(-1, 24).max(axis=1).repeat(24)[:, None]
     output = lower * online
     for units in (slice(count, None), slice(count)):
@@ -112,7 +116,7 @@ def write_schedules(study: Path, folder: Path) -> Run:
         output[:, units] += share.clip(0, 1)[:, None] * room
     times = pd.date_range(problem.case.start, periods=max(HOURS), freq="h", name="time")
     for name, values in (("commitment", online.astype(int)), ("dispatch", output.round(4))):
-        table = pd.DataFrame(values, times, [unit.name for unit in problem.units])
+        table = pd.DataFrame(values, times, [unit.name for unit in problem.fleet.units])
         for hours in HOURS:
             table[:hours].to_csv(folder / f"{name}-{hours}.csv")
     return Run(clock.read())

@@ -7,7 +7,7 @@ import numpy as np
 from ...dynamics.engines.base import NADIR, Engine
 from ...dynamics.trials import Trials
 from ...grid.record import Flags, Floats, Ints
-from ...uc.constraint import Row
+from ...uc.constraint import PeriodConstraint
 
 _HORIZONS_S = (0.0, 3.0, 8.0, 16.0)
 _PEAK_WITHIN = 0.7
@@ -50,12 +50,14 @@ class Probes:
         room_mw = np.concatenate([np.zeros(2 * len(varied)), self.probed_mw[distinct]])
         return changed(self.trial, units, 1.0 * (np.arange(len(units)) >= len(varied)), room_mw)
 
-    def fitted(self, bearable: Floats) -> Row:
+    def fitted(self, bearable: Floats) -> PeriodConstraint:
         """A row, as yet without its floor, whose weights are what the probes added."""
         off, bare, by_level = np.split(bearable, [len(self.varied), 2 * len(self.varied)])
         online, start = np.zeros((2, len(self.level_mw)))
         online[self.varied], start[self.varied] = bare - off, bare
-        row = Row(int(self.trial.period[0]), 0.0, online[self.stand_in] * self.size, elastic=True)
+        row = PeriodConstraint(
+            int(self.trial.period[0]), 0.0, online[self.stand_in] * self.size, elastic=True
+        )
         if not (distinct := self._distinct).any():
             return row
         reached = np.zeros(self.level_mw.shape)
@@ -74,10 +76,12 @@ def _widths(level_mw: Floats) -> Floats:
 def probes_of(engine: Engine, trial: Trials) -> Probes:
     """The probes that show what each unit adds to the loss that one trial can bear."""
     problem, plant, period = engine.problem, engine.plant, trial.period[0]
-    depth_hz = min(problem.limits[NADIR], _DEFAULT_DEPTH_PU * problem.nominal_hz)
+    depth_hz = min(problem.limits[NADIR], _DEFAULT_DEPTH_PU * problem.frequency.nominal_hz)
     responds = (plant.remaining(trial)[0] > 0) * plant.capped
     asked_mw = (plant.asked_mw(depth_hz) * responds)[:, None] * _LEVELS
-    level_mw = np.minimum(asked_mw, (problem.upper_mw[period] - problem.lower_mw[period])[:, None])
+    level_mw = np.minimum(
+        asked_mw, (problem.fleet.upper_mw[period] - problem.fleet.lower_mw[period])[:, None]
+    )
     stand_in, size = _stand_ins(engine, trial)
     units, served = np.arange(len(size)), np.bincount(stand_in, minlength=len(size))
     probed_mw = np.where(served[:, None] > 1, asked_mw, level_mw * served[:, None])
@@ -88,19 +92,19 @@ def probes_of(engine: Engine, trial: Trials) -> Probes:
 def _stand_ins(engine: Engine, trial: Trials) -> tuple[Ints, Floats]:
     """Small thermal units that differ only in rating share the probes of the middle one."""
     problem, plant = engine.problem, engine.plant
-    rating = np.array([response.rating_mva for response in problem.responses])
+    rating = np.array([response.rating_mva for response in problem.frequency.responses])
     remaining, area = plant.remaining(trial)[0], plant.unit_area
     small = (np.arange(len(rating)) < len(problem.case.thermal)) & (rating > 0)
     for amount in (plant.inertia, plant.gain):
         in_area = np.bincount(area, amount * remaining * trial.online[0])
         small &= amount <= _SMALL_SHARE * in_area[area]
-    by_bus = problem.coupling.startswith("network") and len(plant.areas) > 1
+    by_bus = problem.frequency.coupling.startswith("network") and len(plant.areas) > 1
     kinds: dict[tuple, list[int]] = {}
     for unit in sorted(np.flatnonzero(small).tolist(), key=rating.__getitem__):
-        data = problem.responses[unit]
+        data = problem.frequency.responses[unit]
         traits = data.inertia_s, data.droop_pu, data.governor
-        place = (problem.unit_buses[unit].argmax(), data.reactance_pu) if by_bus else area[unit]
-        kind = traits, place, problem.units[unit].dead_band_hz, remaining[unit]
+        place = (problem.fleet.buses[unit].argmax(), data.reactance_pu) if by_bus else area[unit]
+        kind = traits, place, problem.fleet.units[unit].dead_band_hz, remaining[unit]
         kinds.setdefault(kind, []).append(unit)
     stand_in, size = np.arange(len(rating)), np.ones(len(rating))
     for units in kinds.values():

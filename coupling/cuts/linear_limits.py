@@ -8,15 +8,17 @@ import numpy as np
 from ...dynamics.engines.base import NADIR, ROCOF, SETTLING, Engine
 from ...dynamics.trials import Trials, trials_of
 from ...grid.record import Flags, Floats
-from ...uc.constraint import Row
-from .gain_terms import with_steady_gains
+from ...uc.constraint import PeriodConstraint
 from ..search import Candidate
+from .gain_terms import with_steady_gains
 
 _BROKEN = 1e-6
 _MOST_PER_PERIOD = 4
 
 
-def broken_limits(engine: Engine, candidate: Candidate, margin: Floats | None = None) -> list[Row]:
+def broken_limits(
+    engine: Engine, candidate: Candidate, margin: Floats | None = None
+) -> list[PeriodConstraint]:
     """The linear limits that a candidate breaks worst. With a margin they are no longer valid.
 
     An island without inertia: sum(on of units that have it) >= 1, unless it is shut down in time.
@@ -30,13 +32,13 @@ def broken_limits(engine: Engine, candidate: Candidate, margin: Floats | None = 
     problem, assessment = engine.problem, candidate.assessment
     periods, events = np.nonzero((assessment.usage > 1).any(axis=(2, 3)))
     trials = trials_of(problem, candidate.proposal.schedule, periods, events)
-    broken: dict[int, list[tuple[float, Row]]] = {}
+    broken: dict[int, list[tuple[float, PeriodConstraint]]] = {}
     for index in range(len(trials)):
         trial = trials[[index]]
         for row in _limits(engine, trial, 0.0 if margin is None else margin[periods[index]]):
             if (excess := row.floor - left_side(row, trial)) > _BROKEN:
                 # Another unit may become the largest, and a repair may make another island.
-                certain = not (problem.events[events[index]].largest or problem.repairs)
+                certain = not (problem.events[events[index]].largest or problem.restoration.repairs)
                 valid = margin is None and certain
                 marked = replace(row, valid=valid, elastic=not valid)
                 broken.setdefault(row.period, []).append((excess, marked))
@@ -47,7 +49,7 @@ def broken_limits(engine: Engine, candidate: Candidate, margin: Floats | None = 
     ]
 
 
-def left_side(row: Row, trial: Trials) -> float:
+def left_side(row: PeriodConstraint, trial: Trials) -> float:
     """The value of a row at the operating point of one trial."""
     value = row.online @ trial.online[0]
     if row.output is not None:
@@ -65,7 +67,9 @@ def left_side(row: Row, trial: Trials) -> float:
     return float(value)
 
 
-def facing_the_loss(engine: Engine, trial: Trials, row: Row, buses: Flags, weight: float) -> Row:
+def facing_the_loss(
+    engine: Engine, trial: Trials, row: PeriodConstraint, buses: Flags, weight: float
+) -> PeriodConstraint:
     """The row with `weight` times the loss at these buses taken from its left side.
 
     A trip's loss is the unit's output and a link's its transfer, so the MILP can make them smaller.
@@ -78,50 +82,60 @@ def facing_the_loss(engine: Engine, trial: Trials, row: Row, buses: Flags, weigh
     if trial.buses is not None:
         buses = buses & trial.buses[0]
     if event.link is not None:
-        transfer[event.link] = problem.link_buses[event.link] @ buses
+        transfer[event.link] = problem.grid.link_buses[event.link] @ buses
     if event.step_mw is not None and event.bus_shares is not None:
         step_mw = float(event.step_mw[period] * event.bus_shares[period] @ buses)
-    output = trial.tripped[0] * (problem.unit_buses @ buses)
+    output = trial.tripped[0] * (problem.fleet.buses @ buses)
     if event.splits:
-        output, transfer = output - problem.unit_buses @ buses, -problem.link_buses @ buses
-        step_mw, row = float(problem.load_mw[period] @ buses), replace(row, relief=weight * buses)
+        output, transfer = output - problem.fleet.buses @ buses, -problem.grid.link_buses @ buses
+        step_mw, row = (
+            float(problem.grid.load_mw[period] @ buses),
+            replace(row, relief=weight * buses),
+        )
     floor = row.floor + weight * step_mw
     return replace(row, floor=floor, output=-weight * output, transfer=-weight * transfer)
 
 
-def _limits(engine: Engine, trial: Trials, margin: float) -> Iterator[Row]:
+def _limits(engine: Engine, trial: Trials, margin: float) -> Iterator[PeriodConstraint]:
     problem, plant = engine.problem, engine.plant
     period, island_of = int(trial.period[0]), plant.coupling.island
     loss_by_bus = plant.loss_mw(trial)[0]
-    felt = np.ones(problem.network.size, dtype=bool) if trial.buses is None else trial.buses[0]
-    in_area = np.eye(len(problem.areas))[problem.bus_area]
-    unshed = replace(trial, load_mw=(problem.load_mw[[period]] * felt) @ in_area)
+    felt = np.ones(problem.grid.network.size, dtype=bool) if trial.buses is None else trial.buses[0]
+    in_area = np.eye(len(problem.grid.areas))[problem.grid.bus_area]
+    unshed = replace(trial, load_mw=(problem.grid.load_mw[[period]] * felt) @ in_area)
     damping = plant.steady_damping(unshed)[0]
-    per_served_mw = problem.study.dynamics.load_damping_pu / problem.nominal_hz
+    per_served_mw = problem.study.dynamics.load_damping_pu / problem.frequency.nominal_hz
     instant = problem.study.limits.rocof_window_s == 0 and np.isfinite(problem.limits[ROCOF])
-    instant &= not (plant.is_machine_level and problem.motors) and not problem.has_line_losses
+    instant &= (
+        not (plant.is_machine_level and problem.frequency.motors)
+        and not problem.frequency.has_line_losses
+    )
     grown = np.maximum(plant.loss_factors(trial)[0], 1.0) if margin else np.ones(len(felt))
     for island in np.unique(island_of):
         present = (island_of[plant.unit_area] == island) * plant.remaining(trial)[0]
-        buses, areas = (problem.network.island == island) & felt, island_of == island
+        buses, areas = (problem.grid.network.island == island) & felt, island_of == island
         limits = engine.limits(trial, areas)
         settling_hz = min(limits[SETTLING], limits[NADIR])
         holders = 1.0 * ((present > 0) & plant.holds_frequency)
-        if (load_mw := float(problem.load_mw[period, buses].sum())) > 0:
-            shed = buses / load_mw if problem.shedding_price is not None else None
+        if (load_mw := float(problem.grid.load_mw[period, buses].sum())) > 0:
+            shed = buses / load_mw if problem.prices.shedding is not None else None
             if holders.any() or shed is not None:
-                yield Row(period, 1.0, online=holders, shed=shed)
+                yield PeriodConstraint(period, 1.0, online=holders, shed=shed)
         if (size_mw := abs(loss_mw := float(loss_by_bus[buses].sum()))) < 1e-6:
             continue
         rows = []
         if trial.buses is not None and not holders @ trial.online[0]:
-            most_mw = abs(load_mw) + problem.upper_mw[period].sum() + size_mw
-            rows.append(Row(period, 0.0, holders * 2 * most_mw / size_mw))
+            most_mw = abs(load_mw) + problem.fleet.upper_mw[period].sum() + size_mw
+            rows.append(PeriodConstraint(period, 0.0, holders * 2 * most_mw / size_mw))
         if instant and areas.sum() == 1:
-            rows.append(Row(period, 0.0, limits[ROCOF] * plant.inertia * present / size_mw))
+            rows.append(
+                PeriodConstraint(period, 0.0, limits[ROCOF] * plant.inertia * present / size_mw)
+            )
         if np.isfinite(settling_hz):
             level_mw = plant.asked_mw(settling_hz) * present
-            row = Row(period, -damping[areas].sum() * settling_hz / size_mw, level_mw / size_mw)
+            row = PeriodConstraint(
+                period, -damping[areas].sum() * settling_hz / size_mw, level_mw / size_mw
+            )
             if plant.capped:
                 row = replace(
                     row,
@@ -130,7 +144,7 @@ def _limits(engine: Engine, trial: Trials, margin: float) -> Iterator[Row]:
                     level_mw=level_mw[:, None],
                     direction="up" if loss_mw > 0 else "down",
                 )
-            if trial.shed_mw is not None and (problem.load_mw[period, buses] >= 0).all():
+            if trial.shed_mw is not None and (problem.grid.load_mw[period, buses] >= 0).all():
                 row = replace(row, shed=-per_served_mw * settling_hz / size_mw * buses)
             rows.append(with_steady_gains(engine, trial, row, size_mw))
         for row in rows:

@@ -13,11 +13,11 @@ from ...dynamics.assessment import usage_of
 from ...dynamics.engines.base import SETTLING, Engine
 from ...dynamics.trials import Trials, trials_of
 from ...grid.record import Flags, Floats
-from ...uc.constraint import Row
+from ...uc.constraint import PeriodConstraint
+from ..search import Candidate
+from .finite_differences import Probes, horizons_s, metrics_within, probes_of
 from .gain_terms import with_probed_gains
 from .linear_limits import facing_the_loss, left_side
-from .finite_differences import Probes, horizons_s, metrics_within, probes_of
-from ..search import Candidate
 
 _EVENTS_PER_PERIOD = 3
 _NEARLY_BINDING = 0.9
@@ -30,7 +30,7 @@ _CELLS_AT_ONCE = 4_000_000
 class AimedCut:
     """An elastic row, and the metric that it stands for."""
 
-    row: Row
+    row: PeriodConstraint
     event: int
     area: int
     metric: int
@@ -133,8 +133,8 @@ def _seat_of_the_loss(engine: Engine, trial: Trials, area: int) -> tuple[Flags, 
     """
     problem, coupling = engine.problem, engine.plant.coupling
     loss_mw = engine.plant.loss_mw(trial.scaled(np.ones(1)))[0]
-    island = problem.network.island == coupling.island[area]
-    seats = (island, coupling.area_of[problem.bus_area] == area, island & (loss_mw > 0))
+    island = problem.grid.network.island == coupling.island[area]
+    seats = (island, coupling.area_of[problem.grid.bus_area] == area, island & (loss_mw > 0))
     buses = next((seat for seat in seats if abs(loss_mw @ seat) > 1e-6), island)
     return buses, float(loss_mw @ buses)
 

@@ -3,9 +3,9 @@
 import numpy as np
 
 from ...grid.record import Floats
-from .linearized_limit import AimedCut, aimed_cuts
-from .linear_limits import broken_limits
 from ..search import Candidate, Search
+from .linear_limits import broken_limits
+from .linearized_limit import AimedCut, aimed_cuts
 
 MARGIN = 0.001
 """How far inside a limit a cut aims at first."""
@@ -17,7 +17,7 @@ _NEAR_LIMIT = 0.93
 _TOO_PESSIMISTIC = 0.01
 
 
-class Guesses:
+class CutPool:
     """Adds aimed cuts to a search's master, and takes them out again."""
 
     def __init__(self, search: Search) -> None:
@@ -28,7 +28,7 @@ class Guesses:
 
     def cut(self, candidate: Candidate, margin: Floats, boldness: float = 1.0) -> bool:
         """Cut where a candidate fails. False if nothing can be learnt from it."""
-        self._withdraw([cut for cut in self._cuts if candidate.proposal.strained[cut.row.period]])
+        self._withdraw([cut for cut in self._cuts if candidate.proposal.violated[cut.row.period]])
         return self._add(candidate, margin, 1.0, boldness)
 
     def revise(self, candidate: Candidate) -> None:
@@ -37,11 +37,11 @@ class Guesses:
             wrong = [
                 cut
                 for cut in self._cuts
-                if candidate.proposal.strained[cut.row.period]
+                if candidate.proposal.violated[cut.row.period]
                 or cut.pessimism(engine, candidate) > _TOO_PESSIMISTIC
             ]
         self._withdraw(wrong)
-        self._add(candidate, np.full(self._search.problem.periods, MARGIN), _NEAR_LIMIT)
+        self._add(candidate, np.full(self._search.problem.time.periods, MARGIN), _NEAR_LIMIT)
 
     def renew(self, candidate: Candidate) -> None:
         """Cut afresh at a candidate. At a secure one, the cuts ask for next to no margin.
@@ -58,7 +58,7 @@ class Guesses:
             ]
         )
         margin = 2 * CAUTION if candidate.assessment.secure else MARGIN
-        self._add(candidate, np.full(self._search.problem.periods, margin), _NEAR_LIMIT)
+        self._add(candidate, np.full(self._search.problem.time.periods, margin), _NEAR_LIMIT)
 
     def forget(self) -> None:
         """Withdraw every aimed cut."""

@@ -4,21 +4,21 @@ import numpy as np
 
 from ...dynamics.engines.base import Engine
 from ...grid.record import Floats
-from ...uc.constraint import Row
+from ...uc.constraint import PeriodConstraint
 from ..search import Candidate
 
 
-def inertia_cuts(engine: Engine, candidate: Candidate) -> list[Row]:
+def inertia_cuts(engine: Engine, candidate: Candidate) -> list[PeriodConstraint]:
     """sum(2 H S / f0 * on) >= (1 + margin) * its present value."""
     return _more_of(engine.plant.inertia, engine, candidate)
 
 
-def droop_cuts(engine: Engine, candidate: Candidate) -> list[Row]:
+def droop_cuts(engine: Engine, candidate: Candidate) -> list[PeriodConstraint]:
     """sum(S / (droop f0) * on) >= (1 + margin) * its present value."""
     return _more_of(engine.plant.gain, engine, candidate)
 
 
-def _more_of(resource: Floats, engine: Engine, candidate: Candidate) -> list[Row]:
+def _more_of(resource: Floats, engine: Engine, candidate: Candidate) -> list[PeriodConstraint]:
     settings = engine.problem.study.cuts
     failed = candidate.assessment.usage.max(axis=(1, 3)) > 1
     rows = []
@@ -30,5 +30,5 @@ def _more_of(resource: Floats, engine: Engine, candidate: Candidate) -> list[Row
         for amounts in scopes:
             present = amounts @ candidate.proposal.schedule.online[period]
             wanted = (1 + settings.margin) * present or min(amounts[amounts > 0], default=1.0)
-            rows.append(Row(period, floor=1.0, online=amounts / wanted))
+            rows.append(PeriodConstraint(period, floor=1.0, online=amounts / wanted))
     return rows

@@ -5,15 +5,15 @@ import numpy as np
 from ...dynamics.assessment import usage_of
 from ...dynamics.engines.base import Engine
 from ...dynamics.trials import Trials, trials_of
-from ...uc.constraint import Row
-from .finite_differences import changed, horizons_s, metrics_within
+from ...uc.constraint import PeriodConstraint
 from ..search import Candidate
+from .finite_differences import changed, horizons_s, metrics_within
 
 _WORST_USAGE = 100.0
 """Stands in for the infinite usage of a failed simulation."""
 
 
-def sensitivity_cuts(engine: Engine, candidate: Candidate) -> list[Row]:
+def sensitivity_cuts(engine: Engine, candidate: Candidate) -> list[PeriodConstraint]:
     """sum(sensitivity * (on - on_now)) <= -margin * metric, at each failed metric's worst place."""
     problem, schedule, assessment = (
         engine.problem,
@@ -29,7 +29,7 @@ def sensitivity_cuts(engine: Engine, candidate: Candidate) -> list[Row]:
     trials, wanted = trials_of(problem, schedule, periods, events), worst[periods, events]
 
     units = np.arange(len(problem.case.thermal))
-    span_mw = (problem.upper_mw - problem.lower_mw)[0, units]
+    span_mw = (problem.fleet.upper_mw - problem.fleet.lower_mw)[0, units]
     switches = [
         changed(trials[[index]], units, 1 - online[units], span_mw)
         for index, online in enumerate(trials.online)
@@ -45,5 +45,5 @@ def sensitivity_cuts(engine: Engine, candidate: Candidate) -> list[Row]:
         relief = np.zeros(len(online))
         relief[units] = (1 - switched[index, :, area, metric] / now) * (1 - 2 * online[units])
         floor = relief @ online + problem.study.cuts.margin
-        rows.append(Row(int(periods[index]), floor, online=relief))
+        rows.append(PeriodConstraint(int(periods[index]), floor, online=relief))
     return rows

@@ -13,8 +13,8 @@ from ...grid.record import Floats
 from ...uc.master import Preference, Proposal
 from ..andes_calibration import Corrections
 from ..plan import check_method
+from ..search import OUT_OF_TIME, Candidate, Progress, SolveResult
 from .rounds import MOST_ROUNDS, NONE_PASSES, OUT_OF_ROUNDS, Rounds
-from ..search import OUT_OF_TIME, Candidate, Finding, Progress
 
 _ROUNDS_ONCE_SECURE = 2
 _WORTH_RELAXING = 0.99
@@ -23,7 +23,7 @@ _WORTH_RELAXING = 0.99
 
 def find_judged(
     problem: Problem, progress: Progress, preference: Preference | None = None
-) -> Finding:
+) -> SolveResult:
     """Run the study's method until ANDES passes its schedule.
 
     The reduced model proves nothing about ANDES, so the bound and any claim of infeasibility come
@@ -43,7 +43,7 @@ class _Loop(Rounds):
     def secure(self) -> bool:
         return self.found.best is not None and self.found.best.assessment.secure
 
-    def finding(self) -> Finding:
+    def finding(self) -> SolveResult:
         plain = self._search("none")
         found = self.found
         found.lower_bound, found.infeasible = plain.lower_bound, plain.infeasible
@@ -95,7 +95,7 @@ class _Loop(Rounds):
                 return False
         return self.is_new(proposal)
 
-    def _search(self, method: str) -> Finding:
+    def _search(self, method: str) -> SolveResult:
         return self.search(self.problem, method, self.corrections)
 
     def _judge(self, proposal: Proposal) -> bool:

@@ -7,14 +7,14 @@ only in small neighbourhoods while that works. A small fleet is enumerated, whic
 import numpy as np
 
 from ...grid.record import Ints
-from ...uc.master import Proposal
 from ...uc.heuristics.neighbourhood_search import switches
-from . import exact
-from ..cuts.pool import CAUTION, MARGIN, Guesses
+from ...uc.master import Proposal
 from ..cuts.linear_limits import broken_limits
+from ..cuts.pool import CAUTION, MARGIN, CutPool
 from ..loop import propose_once
-from .local_search import search_neighbours
 from ..search import Candidate, Search
+from . import exact
+from .local_search import search_neighbours
 
 _ENUMERATE_UP_TO = 11
 _RELAXATION_ROUNDS = 10
@@ -49,15 +49,17 @@ def auto(search: Search) -> None:
 def _is_one_free_day(search: Search) -> bool:
     """Whether it has one scenario, or so few that they are no more than a long day."""
     problem = search.problem
-    return problem.first_stage is None and (len(problem.days) == 1 or problem.periods <= 120)
+    return problem.first_stage is None and (
+        len(problem.time.days) == 1 or problem.time.periods <= 120
+    )
 
 
-def cut_the_relaxation(search: Search) -> Guesses | None:
+def cut_the_relaxation(search: Search) -> CutPool | None:
     """Put in force the valid rows and the guesses that the relaxation needs, if it is feasible."""
     search.caution = CAUTION
     if (relaxed := _apply_linear_limits(search)) is None:
         return None
-    guesses = Guesses(search)
+    guesses = CutPool(search)
     _cut_relaxation(search, guesses, relaxed)
     return guesses
 
@@ -89,12 +91,12 @@ def _apply_linear_limits(search: Search) -> Candidate | None:
     if master.infeasible and master.rows:
         search.reasons.append(
             "No schedule has the inertia and steady response that the limits need in "
-            f"{search.problem.in_words(row.period for row in master.rows)}."
+            f"{search.problem.time.in_words(row.period for row in master.rows)}."
         )
     return relaxed if proposal else None
 
 
-def _cut_relaxation(search: Search, guesses: Guesses, relaxed: Candidate) -> None:
+def _cut_relaxation(search: Search, guesses: CutPool, relaxed: Candidate) -> None:
     """Revise the cuts until the relaxation is nearly secure."""
     master = search.master
     for _ in range(_RELAXATION_ROUNDS):
@@ -109,9 +111,9 @@ def _cut_relaxation(search: Search, guesses: Guesses, relaxed: Candidate) -> Non
     guesses.renew(relaxed)
 
 
-def _repair(search: Search, guesses: Guesses, last: Candidate | None) -> None:
+def _repair(search: Search, guesses: CutPool, last: Candidate | None) -> None:
     """Propose and cut until secure. Margins double wherever a period fails again."""
-    margin = np.full(search.problem.periods, MARGIN)
+    margin = np.full(search.problem.time.periods, MARGIN)
     hopeless = 0
     while not search.exhausted and hopeless < _HOPELESS_REPAIRS:
         if last is not None:
@@ -123,7 +125,7 @@ def _repair(search: Search, guesses: Guesses, last: Candidate | None) -> None:
         if (proposal := _propose(search, last)) is None:
             return
         last = search.simulate(proposal)
-        hopeless = hopeless + 1 if proposal.strained.any() else 0
+        hopeless = hopeless + 1 if proposal.violated.any() else 0
 
 
 def _propose(search: Search, last: Candidate | None) -> Proposal | None:
@@ -131,13 +133,13 @@ def _propose(search: Search, last: Candidate | None) -> Proposal | None:
     master = search.master
     if (relaxed := master.relax()) is None:
         return None
-    shape = (search.problem.periods, len(search.problem.case.thermal))
+    shape = (search.problem.time.periods, len(search.problem.case.thermal))
     if last is None:
         base = master.dive(relaxed) if master.can_dive else None
         base = base or master.propose_near(relaxed, np.zeros(shape, dtype=bool), master.gap)
         if base is None:
             return master.propose()
-        failing = base.strained & ~relaxed.strained
+        failing = base.violated & ~relaxed.violated
     else:
         base, failing = last.proposal, last.assessment.insecure
     for reach in _REPAIR_REACH:
@@ -146,16 +148,16 @@ def _propose(search: Search, last: Candidate | None) -> Proposal | None:
         around = np.convolve(failing, np.ones(2 * reach + 1))[reach:-reach, None] > 0
         free = np.broadcast_to(around, shape)
         repaired = master.dive(base, free) if master.can_dive else None
-        if repaired is None or (repaired.strained & ~relaxed.strained).any():
+        if repaired is None or (repaired.violated & ~relaxed.violated).any():
             repaired = master.propose_near(base, free, master.gap, local=True, thorough=True)
         if repaired is None:
             return master.propose()
         base = repaired
-        failing = base.strained & ~relaxed.strained
+        failing = base.violated & ~relaxed.violated
     return (master.propose() or base) if failing.any() else base
 
 
-def _polish(search: Search, guesses: Guesses) -> bool:
+def _polish(search: Search, guesses: CutPool) -> bool:
     """Cut afresh at the best schedule, and search where it differs from the relaxation.
 
     True if the schedule ends within the gap of the relaxation under those cuts.
@@ -183,10 +185,10 @@ def _polish(search: Search, guesses: Guesses) -> bool:
     return False
 
 
-def _improve(search: Search, guesses: Guesses, relaxed: Proposal, units: Ints) -> None:
+def _improve(search: Search, guesses: CutPool, relaxed: Proposal, units: Ints) -> None:
     """Look for a cheaper secure schedule that moves some statuses towards the relaxation,
     or shifts their starts and stops by a period."""
-    master, margin = search.master, np.full(search.problem.periods, MARGIN)
+    master, margin = search.master, np.full(search.problem.time.periods, MARGIN)
     for _ in range(_POLISH_TRIES):
         if search.best is None or search.exhausted:
             return
@@ -202,7 +204,7 @@ def _improve(search: Search, guesses: Guesses, relaxed: Proposal, units: Ints) -
             return
 
 
-def _close_the_gap(search: Search, guesses: Guesses) -> None:
+def _close_the_gap(search: Search, guesses: CutPool) -> None:
     """Solve the whole MILP from the best schedule, unless a bound shows that it cannot pay."""
     master, best = search.master, search.best
     if (
@@ -213,7 +215,7 @@ def _close_the_gap(search: Search, guesses: Guesses) -> None:
         return
     guesses.renew(best)
     problem = search.problem
-    small = _is_one_free_day(search) and problem.periods * len(problem.case.thermal) <= _SMALL
+    small = _is_one_free_day(search) and problem.time.periods * len(problem.case.thermal) <= _SMALL
     if small and exact.obstacle(problem, len(problem.case.thermal)) is None:
         master.drop([row for row in master.rows if not row.valid])
         search_neighbours(search, best, guesses.tried)
@@ -224,13 +226,13 @@ def _close_the_gap(search: Search, guesses: Guesses) -> None:
         _repair(search, guesses, search.simulate(proposal))
 
 
-def _climb(search: Search, guesses: Guesses, best: Proposal) -> None:
+def _climb(search: Search, guesses: CutPool, best: Proposal) -> None:
     """Start again without cuts, and add timid ones until a schedule is secure or no cheaper.
 
     In a small fleet one unit changes much, so a cut aimed at the limit can pass over a secure
     schedule. Timid cuts seldom do, and a small MILP can afford the extra rounds.
     """
-    master, margin = search.master, np.full(search.problem.periods, MARGIN)
+    master, margin = search.master, np.full(search.problem.time.periods, MARGIN)
     guesses.forget()
     for _ in range(_CLIMB_ROUNDS):
         if search.exhausted or (relaxed := master.relax()) is None:

@@ -7,12 +7,12 @@ from joblib import cpu_count
 
 from ...dynamics.assessment import assess
 from ...dynamics.engines.registry import make_engine
-from ...grid.settings.approximation import EMBEDDED_METHODS
 from ...grid.problem import Problem
+from ...grid.settings.approximation import EMBEDDED_METHODS
 from ...uc.master import Preference
+from ..search import Candidate, Progress, SolveResult
 from .confirmation import Doubted, confirm
 from .rounds import MOST_ROUNDS, NONE_PASSES, OUT_OF_ROUNDS, Rounds
-from ..search import Candidate, Finding, Progress
 from .tightening import Tightening
 
 
@@ -26,7 +26,7 @@ def can_tighten(problem: Problem) -> bool:
 
 def find_confirmed(
     problem: Problem, progress: Progress, preference: Preference | None, doubted: Doubted
-) -> Finding:
+) -> SolveResult:
     """Run the study's method until ANDES passes the tightest cases and all that it has rejected.
 
     Limits only tighten, so the schedule is secure on the fast model too, and the bound of the first
@@ -44,7 +44,7 @@ class _Loop(Rounds):
         self._tightening = Tightening(problem, len(self._fast.plant.areas))
         self.found.doubted = set(doubted)
 
-    def finding(self) -> Finding:
+    def finding(self) -> SolveResult:
         first, found = self.search(self.problem, self.settings.method), self.found
         found.lower_bound, found.infeasible = first.lower_bound, first.infeasible
         if (candidate := self._worth_judging(first)) is None:
@@ -67,7 +67,7 @@ class _Loop(Rounds):
                 if not (self.limit_reached or self._tightening.back_off()):
                     return [NONE_PASSES]
             elif self._passes(proposed):
-                self.problem.assumptions.append(
+                self.found.assumptions.append(
                     "ANDES rejected a schedule that the fast model passes, so the search tightened "
                     f"the limits, by up to {1 - 1 / factor.max():.1%}. The lower bound is that of "
                     "the study's own limits."
@@ -75,7 +75,7 @@ class _Loop(Rounds):
                 return [reason for reason in latest.reasons if reason == self.limit_reached]
         return [OUT_OF_ROUNDS]
 
-    def _worth_judging(self, finding: Finding) -> Candidate | None:
+    def _worth_judging(self, finding: SolveResult) -> Candidate | None:
         """Its schedule, if that is new and secure on the fast model under the study's limits."""
         if finding.best is None or not self.is_new(proposal := finding.best.proposal):
             return None

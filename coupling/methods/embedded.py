@@ -17,14 +17,14 @@ from ...dynamics.model.coefficients import Plant
 from ...grid.errors import InputError
 from ...grid.problem import Problem
 from ...grid.record import Floats
+from ...uc.constraint import PeriodConstraint
 from ...uc.formulation.frequency.exposure import Exposure
 from ...uc.master import Proposal
-from ...uc.constraint import Row
+from ..cuts.linear_limits import broken_limits, facing_the_loss, left_side
+from ..search import Candidate, Search
 from . import embedded_constraints as exposures
 from .auto import aim_at_the_limits
 from .embedded_constraints import Loss
-from ..cuts.linear_limits import broken_limits, facing_the_loss, left_side
-from ..search import Candidate, Search
 
 _INSIDE = 1 - 1e-6
 """Rows aim this far inside a limit, so that the solver's tolerance cannot break it."""
@@ -52,7 +52,7 @@ def check_embedded(problem: Problem) -> None:
 def slack_cost_per_mw(problem: Problem) -> float:
     """The price of a MW of a storm's disturbance that the rows leave uncovered."""
     dearest = max([1.0, *(unit.top_price_per_mwh for unit in problem.case.thermal)])
-    default = 10 * (problem.shedding_price or 100 * dearest)
+    default = 10 * (problem.prices.shedding or 100 * dearest)
     return problem.study.islanding.slack_cost_per_mw or default
 
 
@@ -158,14 +158,14 @@ class Embedding:
                 found[exposure.period] = max(nadir_hz, found.get(exposure.period, 0.0))
         return found
 
-    def tangents(self, proposal: Proposal, margin: float) -> list[Row]:
+    def tangents(self, proposal: Proposal, margin: float) -> list[PeriodConstraint]:
         """Where the approximate nadir is too deep: its inverse, linearised, >= 1 + margin."""
         problem, rows = self._search.problem, {}
         thermal, step = len(problem.case.thermal), 1e-4
         for loss, watched in self._losses(proposal):
             fleet = watched.exposure.fleet
             swing = loss.swing.uncapped()[np.zeros(thermal + 1, dtype=np.intp)]
-            more = step * np.eye(thermal + 1, len(problem.units), -1)
+            more = step * np.eye(thermal + 1, len(problem.fleet.units), -1)
             probes = replace(
                 swing,
                 inertia=swing.inertia + more * fleet.inertia,
@@ -174,25 +174,30 @@ class Embedding:
             depth_hz = np.maximum(watched.approximation.depth_hz(probes), 1e-9)
             borne = (watched.limits[NADIR] - swing.start_hz) / depth_hz
             if borne[0] < 1:
-                row = Row(loss.period, 0.0, (borne - borne[0]) @ more / step**2, elastic=True)
-                buses, loss_mw = problem.network.island == loss.island, swing.loss_mw[0] * loss.sign
+                row = PeriodConstraint(
+                    loss.period, 0.0, (borne - borne[0]) @ more / step**2, elastic=True
+                )
+                buses, loss_mw = (
+                    problem.grid.network.island == loss.island,
+                    swing.loss_mw[0] * loss.sign,
+                )
                 row = facing_the_loss(self._search.engine, loss.trial, row, buses, 1 / loss_mw)
                 floor = left_side(row, loss.trial) + 1 + margin - borne[0]
                 rows[id(watched)] = replace(row, floor=floor)
         return list(rows.values())
 
-    def room_rows(self, proposal: Proposal) -> list[Row]:
+    def room_rows(self, proposal: Proposal) -> list[PeriodConstraint]:
         """Where a thermal unit lacks it, room for a nadir at the limit: with level = gain * limit,
         sum(min(room, level * on) - level * on) >= 0."""
         problem, rows = self._search.problem, {}
-        thermal = np.arange(len(problem.units)) < len(problem.case.thermal)
+        thermal = np.arange(len(problem.fleet.units)) < len(problem.case.thermal)
         for loss, watched in self._losses(proposal):
             exposure, swing = watched.exposure, loss.swing
             seen_hz = swing.seen_hz(float(watched.limits[NADIR])) * thermal
             if (swing.gain * seen_hz > swing.room_mw + 1e-4).any():
                 level_mw = exposure.fleet.gain[0] * seen_hz
                 weight = (level_mw > 0) / level_mw.sum()
-                rows[loss.period, loss.island, loss.sign] = Row(
+                rows[loss.period, loss.island, loss.sign] = PeriodConstraint(
                     loss.period,
                     0.0,
                     online=-weight * level_mw,
@@ -242,7 +247,8 @@ def embed(search: Search, name: str) -> None:
         if too_deep := embedding.beyond_reach():
             search.reasons.append(
                 f"Even with every unit online, `{name}` puts the nadir beyond its limit in "
-                f"{search.problem.in_words(too_deep)}, at up to {max(too_deep.values()):.4f} Hz."
+                f"{search.problem.time.in_words(too_deep)}, at up to "
+                f"{max(too_deep.values()):.4f} Hz."
             )
         if not search.exhausted:
             search.reasons.append(
@@ -256,7 +262,7 @@ def embed(search: Search, name: str) -> None:
     search.reasons.append(
         f"The rows of `{name}` let an insecure schedule through: in simulation it uses "
         f"{candidate.assessment.worst_usage:.2%} of a limit, and fails in "
-        f"{search.problem.in_words(np.flatnonzero(candidate.assessment.insecure))}."
+        f"{search.problem.time.in_words(np.flatnonzero(candidate.assessment.insecure))}."
     )
     if settings.if_insecure == "report":
         search.reasons.append('Set approximation.if_insecure to "tighten" or "loop" to repair it.')
@@ -287,7 +293,7 @@ def _bound(search: Search) -> Proposal | None:
             break
         master.add(rows)
     if master.infeasible and master.rows:
-        periods = search.problem.in_words(row.period for row in master.rows)
+        periods = search.problem.time.in_words(row.period for row in master.rows)
         search.reasons.append(f"No schedule has enough inertia and steady response in {periods}.")
     return relaxed
 
@@ -314,7 +320,7 @@ def _guided_start(search: Search, embedding: Embedding, relaxed: Proposal) -> Pr
         broken = embedding.cover_linear(proposal)
         if round_ > 0 and not tangents and not broken:
             break
-        if round_ == _GUIDE_ROUNDS or (round_ >= 0 and proposal.strained.any()):
+        if round_ == _GUIDE_ROUNDS or (round_ >= 0 and proposal.violated.any()):
             proposal = None
             break
         if round_ < 0 and not tangents and not broken:
@@ -343,7 +349,7 @@ def _solve(search: Search, embedding: Embedding, start: Proposal | None) -> Cand
 
 def _redispatched(search: Search, embedding: Embedding, proposal: Proposal) -> Proposal | None:
     """The same commitment, dispatched so that it meets the rows in force and all others too."""
-    held = np.zeros((search.problem.periods, len(search.problem.case.thermal)), dtype=bool)
+    held = np.zeros((search.problem.time.periods, len(search.problem.case.thermal)), dtype=bool)
     while not search.exhausted and (
         found := search.master.propose_near(proposal, held, search.master.gap / 10)
     ):

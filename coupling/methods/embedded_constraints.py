@@ -15,15 +15,15 @@ from ...dynamics.assessment import happens
 from ...dynamics.engines.base import NADIR
 from ...dynamics.model.coefficients import Plant
 from ...dynamics.trials import Trials, trials_of
-from ...grid.settings.approximation import ApproximationSettings
 from ...grid.problem import Problem
 from ...grid.record import Floats, Ints
 from ...grid.schedule import Schedule
+from ...grid.settings.approximation import ApproximationSettings
 from ...uc.formulation.frequency.bernstein import add_bernstein_nadir
 from ...uc.formulation.frequency.exposure import Exposure, Rows, add_rocof_limit, add_settling_limit
-from ...uc.formulation.model import UnitCommitment
 from ...uc.formulation.frequency.piecewise import add_piecewise_nadir
 from ...uc.formulation.frequency.ramp import add_ramp_nadir
+from ...uc.formulation.model import UnitCommitment
 
 APPROXIMATIONS: dict[str, Callable[[ApproximationSettings, Callable[[], Swing]], Approximation]] = {
     "bernstein": lambda s, _: Bernstein(s.segments_s, s.degree, s.pieces),
@@ -59,8 +59,8 @@ class Loss:
 
 
 def _unshed(problem: Problem, trials: Trials) -> Trials:
-    load_mw = problem.load_mw[trials.period] * (True if trials.buses is None else trials.buses)
-    return replace(trials, load_mw=load_mw @ np.eye(len(problem.areas))[problem.bus_area])
+    load_mw = problem.grid.load_mw[trials.period] * (True if trials.buses is None else trials.buses)
+    return replace(trials, load_mw=load_mw @ np.eye(len(problem.grid.areas))[problem.grid.bus_area])
 
 
 def _as_embedded(plant: Plant, trials: Trials, island: int) -> tuple[Swing, Floats]:
@@ -106,19 +106,26 @@ def identity(plant: Plant, loss: Loss) -> tuple[object, ...]:
 def exposure_to(model: UnitCommitment, plant: Plant, loss: Loss) -> Exposure:
     """The loss in terms of the model's variables."""
     problem, t, trial = model.problem, loss.period, loss.trial
-    event, buses = problem.events[trial.event[0]], problem.network.island == loss.island
+    event, buses = problem.events[trial.event[0]], problem.grid.network.island == loss.island
     buses = buses if trial.buses is None else buses & trial.buses[0]
-    lost = (problem.unit_buses @ buses) * (1.0 * trial.tripped[0] - event.splits)
+    lost = (problem.fleet.buses @ buses) * (1.0 * trial.tripped[0] - event.splits)
     sources = [
-        (lost[i], model.output[i][t], min(problem.lower_mw[t, i], 0), problem.upper_mw[t, i])
+        (
+            lost[i],
+            model.output[i][t],
+            min(problem.fleet.lower_mw[t, i], 0),
+            problem.fleet.upper_mw[t, i],
+        )
         for i in np.flatnonzero(lost).tolist()
     ]
     for index, link in enumerate(problem.case.links):
-        if weight := (problem.link_buses[index] @ buses) * ((index == event.link) - event.splits):
+        if weight := (problem.grid.link_buses[index] @ buses) * (
+            (index == event.link) - event.splits
+        ):
             sources.append((weight, model.grid.transfer[index][t], *link.range_mw))
     shed = [series[t] for bus, series in model.grid.shed.items() if buses[bus]]
     if event.splits:
-        load_mw = float(problem.load_mw[t] @ buses)
+        load_mw = float(problem.grid.load_mw[t] @ buses)
         spilt = [series[t] for bus, series in model.grid.spilt.items() if buses[bus]]
         served_mw = load_mw - quicksum(shed) + quicksum(spilt)
         most_mw = max(load_mw, 0.0) + problem.most_spilt_mw[t] @ buses
@@ -130,14 +137,14 @@ def exposure_to(model: UnitCommitment, plant: Plant, loss: Loss) -> Exposure:
         most_mw += max(weight * low_mw, weight * high_mw, 0.0)
     everything = replace(
         _unshed(problem, trial),
-        online=1.0 * problem.available[[t]],
+        online=1.0 * problem.fleet.available[[t]],
         gain_mw_per_hz=plant.gain[None],
     )
     fleet = _as_embedded(plant, everything, loss.island)[0]
     if event.of_storm:
         most_mw = min(most_mw, _most_bearable_mw(problem, fleet))
     direction: Any = "up" if loss.sign > 0 else "down"
-    per_mw = problem.study.dynamics.load_damping_pu / problem.nominal_hz
+    per_mw = problem.study.dynamics.load_damping_pu / problem.frequency.nominal_hz
     return Exposure(
         model,
         t,
@@ -168,7 +175,9 @@ def approximation_for(name: str, exposure: Exposure) -> Approximation:
 def _fitting_points(exposure: Exposure) -> Swing:
     """The choices on which planes are fitted: those whose steady state meets the nadir limit."""
     points = exposure.choices()[0].uncapped()
-    limit_hz = min(exposure.model.problem.limits[NADIR], exposure.model.problem.nominal_hz)
+    limit_hz = min(
+        exposure.model.problem.limits[NADIR], exposure.model.problem.frequency.nominal_hz
+    )
     relief_mw = points.relief_mw(np.full(len(points), limit_hz))
     useful = (points.inertia.sum(axis=1) > 0) & (relief_mw >= points.loss_mw * exposure.is_fixed)
     return points[useful] if useful.any() else exposure.fleet

@@ -21,10 +21,10 @@ def variations(problem: Problem, period: int, base: Flags, free: Ints) -> Flags:
     commitments[:, free] = np.arange(len(commitments))[:, None] >> np.arange(len(free)) & 1
     least, most = (
         commitments @ limit_mw[: len(thermal)] + limit_mw[len(thermal) :].sum()
-        for limit_mw in (problem.lower_mw[period], problem.upper_mw[period])
+        for limit_mw in (problem.fleet.lower_mw[period], problem.fleet.upper_mw[period])
     )
-    load_mw = problem.load_mw[period].sum()
-    enough = (most >= load_mw - 1e-6) | (problem.shedding_price is not None)
+    load_mw = problem.grid.load_mw[period].sum()
+    enough = (most >= load_mw - 1e-6) | (problem.prices.shedding is not None)
     return commitments[enough & (least <= load_mw + 1e-6)]
 
 

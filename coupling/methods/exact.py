@@ -5,8 +5,8 @@ import numpy as np
 from ...grid.problem import Problem
 from ...grid.record import Flags
 from ...grid.study import METRICS
-from .enumeration import variations, worst_usage
 from ..search import Candidate, Search
+from .enumeration import variations, worst_usage
 
 MOST_UNITS = 14
 _AT_RISK = 0.85
@@ -26,7 +26,7 @@ def obstacle(problem: Problem, most_units: int = MOST_UNITS) -> str | None:
             "capped responses make security depend on dispatch, which cannot be enumerated. It "
             'needs dynamics.response_cap = "none"'
         )
-    if problem.gain_levels:
+    if problem.frequency.gain_levels:
         return "a decided droop is not enumerated"
     if any(event.step_mw is None for event in problem.events):
         return "the loss in a trip depends on dispatch, which cannot be enumerated"
@@ -48,7 +48,7 @@ def exact(search: Search, gap: float = 1e-7) -> None:
         if not pending.any() or search.exhausted:
             break
     if master.infeasible and not search.reasons and (done | pending).any():
-        periods = search.problem.in_words(np.flatnonzero(done | pending))
+        periods = search.problem.time.in_words(np.flatnonzero(done | pending))
         search.reasons.append(
             f"Secure commitments exist for {periods}, "
             "but none fit together with the units' limits, the reserves and the network."
@@ -60,7 +60,7 @@ def _is_exhaustive(problem: Problem) -> bool:
 
     If not, a period that fails is enumerated again at its dispatch, and nothing is proven.
     """
-    return problem.shedding_price is None and not problem.has_line_losses
+    return problem.prices.shedding is None and not problem.frequency.has_line_losses
 
 
 def _restrict(search: Search, candidate: Candidate, periods: Flags) -> bool:
@@ -86,8 +86,9 @@ def _restrict(search: Search, candidate: Candidate, periods: Flags) -> bool:
         metric = int(usage.argmax())
         search.master.infeasible = valid
         search.reasons.append(
-            f"No commitment that can serve the load is secure in {problem.in_words(hopeless)}. "
-            f"In {problem.in_words([period])} each exceeds a limit by at least "
+            f"No commitment that can serve the load is secure in "
+            f"{problem.time.in_words(hopeless)}. "
+            f"In {problem.time.in_words([period])} each exceeds a limit by at least "
             f"{usage.max() - 1:.1%}, as on {METRICS[metric]}. Loosen the limit, or add inertia "
             "or response."
         )

@@ -2,15 +2,15 @@
 
 import numpy as np
 
-from ...grid.restoration.damage import Damage, Failure
 from ...grid.problem import Problem
 from ...grid.record import Flags
+from ...grid.restoration.damage import Damage, Failure
 
 
 def with_islands_joined(problem: Problem, damage: Damage, line_in: Flags) -> Flags:
     """Further repairs, each as early as a crew is free, until no repair could join two islands."""
     line_in, busy = line_in.copy(), damage.repairing(line_in).sum(axis=1)
-    for t in range(problem.periods):
+    for t in range(problem.time.periods):
         while ready := [
             failure
             for failure in damage.failures
@@ -27,11 +27,12 @@ def with_islands_joined(problem: Problem, damage: Damage, line_in: Flags) -> Fla
 
 def _most_needed(problem: Problem, line_in: Flags, ready: list[Failure], t: int) -> Failure | None:
     """The line that covers most of an island's deficit, and then that joins the most load."""
-    end, network = ready[0].end, problem.network
+    end, network = ready[0].end, problem.grid.network
     island = network.without(~line_in[end - 1]).island
-    load_mw = np.bincount(island, problem.load_mw[t:end].max(axis=0))
+    load_mw = np.bincount(island, problem.grid.load_mw[t:end].max(axis=0))
     spare_mw = (
-        np.bincount(island, problem.upper_mw[t:end].min(axis=0) @ problem.unit_buses) - load_mw
+        np.bincount(island, problem.fleet.upper_mw[t:end].min(axis=0) @ problem.fleet.buses)
+        - load_mw
     )
     worth = {}
     for failure in ready:

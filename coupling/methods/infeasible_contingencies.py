@@ -24,7 +24,7 @@ def unsurvivable(problem: Problem, deadline: float) -> list[str]:
         failing = (search.simulate(proposal, "relaxation").assessment.usage > 1).any(axis=(2, 3))
         for period, event in np.argwhere(failing).tolist():
             if _excludes_every_schedule(search, period, event):
-                where = f" of scenario {part.scenarios[0].name}" if part.scenarios else ""
+                where = f" of scenario {part.time.scenarios[0].name}" if part.time.scenarios else ""
                 names.append(f"'{part.events[event].name}' in period {period + 1}{where}")
     return [f"No schedule can survive {listing(names, most=24)}."] if names else []
 

@@ -10,16 +10,16 @@ import numpy as np
 from ...dynamics.workers import run_all
 from ...grid.problem import Problem
 from ...grid.record import Floats, Ints
+from ...uc.constraint import PeriodConstraint
 from ...uc.decomposition.l_shaped import Hedging
-from ...uc.constraint import Row
 from ...uc.decomposition.subproblem import as_first_stage, compile_subproblem
-from ..cuts.linearized_limit import aimed_cuts
-from .auto import cut_the_relaxation
 from ..andes_calibration import steering_engine
-from ..cuts.pool import MARGIN
 from ..cuts.linear_limits import broken_limits
+from ..cuts.linearized_limit import aimed_cuts
+from ..cuts.pool import MARGIN
 from ..loop import CutFamily
-from ..search import OUT_OF_TIME, Candidate, Finding, Progress, Search, Step
+from ..search import OUT_OF_TIME, Candidate, Progress, Search, SolveResult, Step
+from .auto import cut_the_relaxation
 from .second_stage import Method, dispatch_each, is_heavy, joined
 
 _AIMED_ROUNDS = 8
@@ -34,15 +34,15 @@ def find_hedged(
     deadline: float,
     progress: Progress,
     jobs: int,
-) -> Finding:
+) -> SolveResult:
     """`method` dispatches a scenario. Cuts come from `family`, or else are aimed at the limits."""
     began, settings = time.perf_counter(), problem.study.solve
     secures = bool(problem.events) and settings.method != "none"
     bundles = _bundles(problem)
-    chances = np.array([problem.probability[bundle].sum() for bundle in bundles])
-    hedging, total = Hedging(problem, deadline, lambda cost: report("hedging", cost)), Finding()
+    chances = np.array([problem.time.probability[bundle].sum() for bundle in bundles])
+    hedging, total = Hedging(problem, deadline, lambda cost: report("hedging", cost)), SolveResult()
     workers = jobs if is_heavy(problem) else 1
-    rows: list[list[Row]] = [[] for _ in problem.days]
+    rows: list[list[PeriodConstraint]] = [[] for _ in problem.time.days]
     if secures and family is None:
         rows = run_all(_first_cuts, problem.parts, workers, in_python=True)
     seconds = {"build": 0.0, "milp": 0.0, "simulation": 0.0}
@@ -76,7 +76,7 @@ def find_hedged(
             total.best = candidate
         if verdict.secure or not secures or time.monotonic() >= deadline:
             break
-        margin = np.full(problem.span, min(MARGIN * _MARGIN_GROWTH**round_, _MOST_MARGIN))
+        margin = np.full(problem.time.span, min(MARGIN * _MARGIN_GROWTH**round_, _MOST_MARGIN))
         failed = [
             (part, finding.best, family, margin)
             for part, finding in zip(problem.parts, findings, strict=True)
@@ -92,28 +92,32 @@ def find_hedged(
 
 def _bundles(problem: Problem) -> list[Ints]:
     """Scenarios are dealt out in order of their net energy, so that bundles resemble each other."""
-    net_mw = problem.load_mw.sum(axis=1) - problem.upper_mw.sum(axis=1)
-    order = np.argsort([net_mw[day].sum() for day in problem.days], kind="stable")
+    net_mw = problem.grid.load_mw.sum(axis=1) - problem.fleet.upper_mw.sum(axis=1)
+    order = np.argsort([net_mw[day].sum() for day in problem.time.days], kind="stable")
     count = -(-len(order) // problem.study.stochastic.bundle)
     return [np.sort(order[first::count]) for first in range(count)]
 
 
-def _shifted(problem: Problem, bundle: Ints, rows: Sequence[list[Row]]) -> list[Row]:
+def _shifted(
+    problem: Problem, bundle: Ints, rows: Sequence[list[PeriodConstraint]]
+) -> list[PeriodConstraint]:
     """The rows of some scenarios, in the periods that they have in their bundle."""
     return [
-        replace(row, period=row.period + place * problem.span)
+        replace(row, period=row.period + place * problem.time.span)
         for place, scenario in enumerate(bundle)
         for row in rows[scenario]
     ]
 
 
-def _first_cuts(problem: Problem) -> list[Row]:
+def _first_cuts(problem: Problem) -> list[PeriodConstraint]:
     search = Search(problem, "auto", inf, lambda _step: None, 1)
     cut_the_relaxation(search)
     return search.master.rows
 
 
-def _cuts(given: tuple[Problem, Candidate | None, CutFamily | None, Floats]) -> list[Row]:
+def _cuts(
+    given: tuple[Problem, Candidate | None, CutFamily | None, Floats],
+) -> list[PeriodConstraint]:
     problem, candidate, family, margin = given
     if candidate is None or candidate.assessment.secure:
         return []

@@ -6,8 +6,8 @@ No cut is involved, so no secure commitment in the neighbourhood is passed over.
 import numpy as np
 
 from ...grid.record import Floats, Ints
-from .enumeration import variations, worst_usage
 from ..search import Candidate, Search
+from .enumeration import variations, worst_usage
 
 _CONTESTED_UNITS = 9
 _AT_RISK = 0.85

@@ -15,14 +15,14 @@ import numpy as np
 from ...grid.problem import Problem
 from ...grid.record import Flags, Floats
 from ...grid.schedule import Held, Schedule
-from ...uc.solvers.highs import Highs
-from ...uc.master import Master, lookup, make_solver, solve_with_lines
-from ...uc.formulation.model import UnitCommitment
-from ...uc.decomposition.lagrangian_relaxation import Outline
 from ...uc.decomposition.cutset_inequalities import PocketCuts
+from ...uc.decomposition.lagrangian_relaxation import Outline
+from ...uc.formulation.model import UnitCommitment
+from ...uc.master import Master, lookup, make_solver, solve_with_lines
+from ...uc.solvers.base import Request
+from ...uc.solvers.highs import Highs
 from ...uc.solvers.matrix_model import Job
 from ...uc.solvers.replay import run_once
-from ...uc.solvers.base import Request
 from .idle_crews import with_islands_joined
 
 Report = Callable[[float, float], None]
@@ -60,8 +60,12 @@ def find_order(problem: Problem, deadline: float, report: Report) -> Order:
     built = time.perf_counter()
     search.search_outlines()
     search.close_the_gap()
-    if search.best is None and search.bound < inf and problem.damage:  # time has run out
-        search.price(with_islands_joined(problem, problem.damage, problem.topology.line_in))
+    if (
+        search.best is None and search.bound < inf and problem.restoration.damage
+    ):  # time has run out
+        search.price(
+            with_islands_joined(problem, problem.restoration.damage, problem.grid.topology.line_in)
+        )
     schedule = search.best.schedule if search.best else None
     return Order(
         schedule, search.bound, search.within_gap, built - began, time.perf_counter() - built
@@ -128,7 +132,7 @@ class _OrderSearch:
     def search_outlines(self) -> None:
         """Each outline settles the urgent repairs. Idle crews then join what islands are left."""
         problem, solver, repairs = self._problem, self._solver, self._model.repairs
-        if not isinstance(solver, Highs) or repairs is None or problem.damage is None:
+        if not isinstance(solver, Highs) or repairs is None or problem.restoration.damage is None:
             return
         relaxed = run_once(Job(solver.as_program().relaxed(), seconds=self._seconds))
         if relaxed.values is None or relaxed.row_duals is None:
@@ -147,15 +151,17 @@ class _OrderSearch:
                 return
             self._raise_bound(found.bound)
             line_in = repairs.line_in(lookup(solver, found.values), periods)
-            self.price(with_islands_joined(problem, problem.damage, line_in))
+            self.price(with_islands_joined(problem, problem.restoration.damage, line_in))
             if not self._add_lazy_rows(found.values):
-                if periods == problem.span:
+                if periods == problem.time.span:
                     return
-                periods = min(periods + int(problem.damage.work_periods.max()), problem.span)
+                periods = min(
+                    periods + int(problem.restoration.damage.work_periods.max()), problem.time.span
+                )
 
     def _until_quiet(self, schedule: Schedule, periods: int) -> int:
         """The length of an outline that covers a schedule's shedding, and is no shorter."""
-        span = self._problem.span
+        span = self._problem.time.span
         shedding = np.flatnonzero(schedule.shed_mw.sum(axis=1) > 1e-3) % span + 1
         return min(max(int(shedding.max(initial=0)) + _QUIET_PERIODS, periods), span)
 
@@ -204,7 +210,7 @@ class _OrderSearch:
                 return
             schedule = self._schedule(outcome.values)
             if self._add_lazy_rows(outcome.values):
-                self.price(self._problem.topology.changed(schedule.line_in).line_in)
+                self.price(self._problem.grid.topology.changed(schedule.line_in).line_in)
                 continue
             if outcome.objective < self._cost:
                 self.best = _Plan(schedule, outcome.objective)

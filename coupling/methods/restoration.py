@@ -11,43 +11,47 @@ from typing import Literal
 
 import numpy as np
 
-from ...grid.restoration.damage import AHEAD, AWAY, INSIDE, Damage
 from ...grid.problem import Problem
+from ...grid.restoration.damage import AHEAD, AWAY, INSIDE, Damage
 from ...grid.schedule import Held, Schedule
 from ...grid.study import Study
 from ...uc.heuristics.voltage_support import with_voltage_support
+from ..search import OUT_OF_TIME, Progress, SolveResult, Step, cut_short
 from .repair_order import find_order
-from ..search import OUT_OF_TIME, Finding, Progress, Step, cut_short
 
-Find = Callable[[Problem], Finding]
+Find = Callable[[Problem], SolveResult]
 _EARLY_SHARE = 0.7
 
 
 def is_unsettled(problem: Problem) -> bool:
     """Whether `restore` must settle something before a method can run."""
-    if problem.damage is None or problem.held is not None:
+    if problem.restoration.damage is None or problem.held is not None:
         return False
-    return problem.repairs or problem.begins_on_dc or not problem.damage.settings.prepares
+    return (
+        problem.restoration.repairs
+        or problem.restoration.begins_on_dc
+        or not problem.restoration.damage.settings.prepares
+    )
 
 
-def restore(problem: Problem, find: Find, deadline: float, progress: Progress) -> Finding:
+def restore(problem: Problem, find: Find, deadline: float, progress: Progress) -> SolveResult:
     """A restoration plan. `find` runs the study's method on a problem whose repairs are data."""
-    assert problem.damage is not None
-    held, before = Held(), Finding()
-    if not problem.damage.settings.prepares:
+    assert problem.restoration.damage is not None
+    held, before = Held(), SolveResult()
+    if not problem.restoration.damage.settings.prepares:
         before = _plan(_calm(problem), find, _part_of(deadline), progress)
         if before.best is None:
             return before
-        held = _unprepared(problem, problem.damage, before.best.proposal.schedule)
+        held = _unprepared(problem, problem.restoration.damage, before.best.proposal.schedule)
         before = _unproven(before, -inf)
     return _after(before, _plan(problem.holding(held), find, deadline, progress))
 
 
-def _plan(problem: Problem, find: Find, deadline: float, progress: Progress) -> Finding:
+def _plan(problem: Problem, find: Find, deadline: float, progress: Progress) -> SolveResult:
     held, study = problem.held or Held(), problem.study
-    if problem.begins_on_dc:
+    if problem.restoration.begins_on_dc:
         return _from_dc(problem, find, deadline, progress)
-    if not problem.repairs:
+    if not problem.restoration.repairs:
         return find(problem.holding(held, _timed(study, deadline)))
     goes_on = _secures(problem) or study.stochastic.abrupt_drop
     ordering, schedule = _order(problem, _part_of(deadline) if goes_on else deadline, progress)
@@ -60,7 +64,7 @@ def _plan(problem: Problem, find: Find, deadline: float, progress: Progress) -> 
     return _after(ordering, _unproven(finding, ordering.lower_bound, "the repairs"))
 
 
-def _from_dc(problem: Problem, find: Find, deadline: float, progress: Progress) -> Finding:
+def _from_dc(problem: Problem, find: Find, deadline: float, progress: Progress) -> SolveResult:
     """The repairs and the commitment of the DC plan, with further units for the voltages."""
     held, study = problem.held or Held(), problem.study
     assert study.restoration is not None
@@ -79,7 +83,7 @@ def _from_dc(problem: Problem, find: Find, deadline: float, progress: Progress) 
     return _after(first, _unproven(finding, -inf, "the repairs and the commitment"))
 
 
-def _unproven(finding: Finding, bound: float, held: str = "") -> Finding:
+def _unproven(finding: SolveResult, bound: float, held: str = "") -> SolveResult:
     """A finding on a changed problem. Its proofs give way to a bound that holds."""
     return replace(
         finding,
@@ -107,7 +111,7 @@ def _timed(study: Study, deadline: float) -> Study:
     return study.replace(solve=study.solve.replace(time_limit_s=left_s))
 
 
-def _after(first: Finding, second: Finding) -> Finding:
+def _after(first: SolveResult, second: SolveResult) -> SolveResult:
     """The second finding, with the effort and the reasons of both."""
     return replace(
         second,
@@ -123,9 +127,9 @@ def _calm(problem: Problem) -> Problem:
     study = problem.study
     study = study.replace(
         contingency=tuple(c for c in study.contingency if c.kind != "storm"),
-        dynamics=study.dynamics.replace(coupling=problem.coupling),
+        dynamics=study.dynamics.replace(coupling=problem.frequency.coupling),
     )
-    return problem.holding(Held(np.ones_like(problem.topology.line_in), calm=True), study)
+    return problem.holding(Held(np.ones_like(problem.grid.topology.line_in), calm=True), study)
 
 
 def _unprepared(problem: Problem, damage: Damage, calm: Schedule) -> Held:
@@ -133,10 +137,10 @@ def _unprepared(problem: Problem, damage: Damage, calm: Schedule) -> Held:
 
     Every other unit does so until the storm reaches the grid.
     """
-    paths, thermal = len(problem.days), len(problem.case.thermal)
+    paths, thermal = len(problem.time.days), len(problem.case.thermal)
     struck = (damage.bus_zone == INSIDE).any(axis=1) | ~damage.line_in.all(axis=1)
     arrived = np.logical_or.accumulate(struck.reshape(paths, -1).any(axis=0))
-    zone = damage.unit_zone.reshape(paths, problem.span, thermal)
+    zone = damage.unit_zone.reshape(paths, problem.time.span, thermal)
     reached = np.logical_or.accumulate((zone == INSIDE).any(axis=0))
     waiting = np.where((zone == AWAY).all(axis=0), ~arrived[:, None], (zone == AHEAD).any(axis=0))
     kept = np.tile(waiting & ~reached, (paths, 1))
@@ -148,7 +152,7 @@ def _unprepared(problem: Problem, damage: Damage, calm: Schedule) -> Held:
 
 def _order(
     problem: Problem, deadline: float, progress: Progress
-) -> tuple[Finding, Schedule | None]:
+) -> tuple[SolveResult, Schedule | None]:
     """The plan before any frequency limit. A given first stage leaves each path on its own."""
     began, study, steps = time.monotonic(), problem.study, list[Step]()
     if study.stochastic.abrupt_drop:  # the cover for a drop only adds cost, so the bound holds
@@ -164,8 +168,8 @@ def _order(
     parts = [problem] if problem.first_stage is None else problem.parts
     orders = [find_order(part, deadline, report) for part in parts]
     bounds = [order.bound for order in orders]
-    bound = bounds[0] if len(parts) == 1 else float(problem.probability @ bounds)
-    finding = Finding(
+    bound = bounds[0] if len(parts) == 1 else float(problem.time.probability @ bounds)
+    finding = SolveResult(
         lower_bound=bound,
         infeasible=inf in bounds,
         steps=steps,

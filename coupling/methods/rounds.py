@@ -1,6 +1,5 @@
 """Several searches of one problem, with ANDES between them, as one run on one budget."""
 
-import copy
 import time
 from dataclasses import replace
 from math import inf
@@ -13,7 +12,7 @@ from ...grid.schedule import Schedule
 from ...uc.master import Preference, Proposal
 from ..andes_calibration import Corrections
 from ..plan import find_schedule
-from ..search import OUT_OF_ITERATIONS, OUT_OF_TIME, Finding, Progress, Step
+from ..search import OUT_OF_ITERATIONS, OUT_OF_TIME, Progress, SolveResult, Step
 
 MOST_ROUNDS = 20
 OUT_OF_ROUNDS = f"The search ended after {MOST_ROUNDS} rounds with ANDES."
@@ -28,7 +27,7 @@ class Rounds:
         self.settings = problem.study.solve
         self._began = time.monotonic()
         self._deadline = self._began + (self.settings.time_limit_s or inf)
-        self.found = Finding(seconds=dict.fromkeys(("build", "milp", "simulation"), 0.0))
+        self.found = SolveResult(seconds=dict.fromkeys(("build", "milp", "simulation"), 0.0))
         self._iterations = 0
         self._seen: list[Schedule] = []
 
@@ -41,16 +40,15 @@ class Rounds:
 
     def search(
         self, problem: Problem, method: str, corrections: Corrections | None = None
-    ) -> Finding:
+    ) -> SolveResult:
         """One run of a method in what is left. On a tightened problem its bounds mean nothing."""
-        problem, earlier = copy.copy(problem), self._iterations
+        earlier = self._iterations
         left_s = max(self._deadline - time.monotonic(), 1e-3)
-        settings = self.settings.replace(
+        problem = problem.solved_with(
             method=method,
             time_limit_s=left_s if np.isfinite(left_s) else None,
             max_iterations=max(self.settings.max_iterations - earlier, 1),
         )
-        problem.study = problem.study.replace(solve=settings)
 
         def report(step: Step) -> None:
             bound = self.found.lower_bound if problem.tightening else step.lower_bound

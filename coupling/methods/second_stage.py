@@ -12,7 +12,7 @@ from ...grid.problem import Problem
 from ...grid.schedule import FirstStage, Schedule
 from ...uc.master import Proposal
 from ..loop import propose_once
-from ..search import Candidate, Finding, Search
+from ..search import Candidate, Search, SolveResult
 
 Method = Callable[[Search], None]
 _PROCESSES_FROM = 40_000
@@ -21,19 +21,22 @@ _PROCESSES_FROM = 40_000
 
 def is_heavy(problem: Problem) -> bool:
     """Whether building its scenarios' models is worth processes of their own."""
-    return problem.periods * (len(problem.units) + problem.network.size) >= _PROCESSES_FROM
+    return (
+        problem.time.periods * (len(problem.fleet.units) + problem.grid.network.size)
+        >= _PROCESSES_FROM
+    )
 
 
 def dispatch_each(
     problem: Problem, first_stage: FirstStage, method: Method, jobs: int
-) -> list[Finding]:
+) -> list[SolveResult]:
     """By scenario, the best dispatch. Where none is secure, the one that comes nearest."""
-    days = [(problem.part([s], first_stage), method) for s in range(len(problem.days))]
+    days = [(problem.part([s], first_stage), method) for s in range(len(problem.time.days))]
     heavy = is_heavy(problem)
     return run_all(_dispatch, days, jobs if heavy else 1, in_python=True)
 
 
-def _dispatch(given: tuple[Problem, Method]) -> Finding:
+def _dispatch(given: tuple[Problem, Method]) -> SolveResult:
     problem, method = given
     for attempt in (method, propose_once):
         search = Search(problem, problem.study.solve.method, np.inf, lambda _step: None, 1)
@@ -48,15 +51,17 @@ def _dispatch(given: tuple[Problem, Method]) -> Finding:
     return finding
 
 
-def joined(problem: Problem, findings: Sequence[Finding]) -> Finding:
+def joined(problem: Problem, findings: Sequence[SolveResult]) -> SolveResult:
     """The scenarios' findings as one. Its assessment holds each period's worst metrics alone."""
-    whole = Finding(
+    whole = SolveResult(
         simulations=sum(finding.simulations for finding in findings),
         seconds={key: sum(f.seconds[key] for f in findings) for key in findings[0].seconds},
     )
     found = [finding.best for finding in findings if finding.best is not None]
     if len(found) < len(findings):
-        names = (s.name for s, f in zip(problem.scenarios, findings, strict=False) if not f.best)
+        names = (
+            s.name for s, f in zip(problem.time.scenarios, findings, strict=False) if not f.best
+        )
         whole.reasons.append(
             f"No dispatch fits this first stage in scenario {listing(names)}. Check the units' "
             "minimum times and the reserve requirements, or price shedding (costs.load_shedding)."
@@ -64,7 +69,7 @@ def joined(problem: Problem, findings: Sequence[Finding]) -> Finding:
         return whole
     proposals = [candidate.proposal for candidate in found]
     cost, preference, objective = (
-        float(problem.probability @ [getattr(proposal, key) for proposal in proposals])
+        float(problem.time.probability @ [getattr(proposal, key) for proposal in proposals])
         for key in ("cost", "preference", "objective")
     )
     proposal = Proposal(
@@ -72,7 +77,7 @@ def joined(problem: Problem, findings: Sequence[Finding]) -> Finding:
         cost=cost,
         preference=preference,
         objective=objective,
-        strained=np.concatenate([proposal.strained for proposal in proposals]),
+        violated=np.concatenate([proposal.violated for proposal in proposals]),
         values=np.empty(0),
         uncovered_mw=np.concatenate([proposal.uncovered_mw for proposal in proposals]),
     )

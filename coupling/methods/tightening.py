@@ -23,7 +23,7 @@ class Tightening:
     ratio of their contingency, or else the median of all."""
 
     def __init__(self, problem: Problem, areas: int) -> None:
-        self._limits, shape = problem.limits, (problem.periods, len(problem.events), areas, 3)
+        self._limits, shape = problem.limits, (problem.time.periods, len(problem.events), areas, 3)
         self._ratio: Floats = np.full(shape, np.nan)
         """The largest that each case has shown near a limit."""
         self._own: Floats = np.ones(shape)

@@ -161,7 +161,7 @@ def swing_of(plant: Plant, trials: Trials, island: int) -> tuple[Swing, Floats]:
     areas = plant.coupling.island == island
     inside = areas[plant.unit_area]
     present = trials.online * plant.remaining(trials) * inside
-    loss_mw = plant.loss_mw(trials) @ (plant.problem.network.island == island)
+    loss_mw = plant.loss_mw(trials) @ (plant.problem.grid.network.island == island)
     sign = np.where(loss_mw < 0, -1.0, 1.0)
     rooms = np.array([trials.room_up_mw, trials.room_down_mw])
     rooms = np.where(sign[:, None] > 0, rooms, rooms[::-1]) + (0.0 if plant.capped else np.inf)

@@ -26,25 +26,25 @@ class Plant:
 
     def __init__(self, problem: Problem) -> None:
         self.problem = problem
-        settings, hz = problem.study.dynamics, problem.nominal_hz
-        self.coupling: Areas = COUPLINGS[problem.coupling](problem)
+        settings, hz = problem.study.dynamics, problem.frequency.nominal_hz
+        self.coupling: Areas = COUPLINGS[problem.frequency.coupling](problem)
         self.areas = self.coupling.names
         self.capped = settings.response_cap != "none"
-        data = problem.responses
-        self.unit_area = self.coupling.area_of[problem.unit_area]
+        data = problem.frequency.responses
+        self.unit_area = self.coupling.area_of[problem.fleet.area]
         self.inertia: Floats = np.array([2 * r.inertia_s * r.rating_mva / hz for r in data])
         """By unit, MW s per Hz."""
-        self.gain: Floats = problem.gain_mw_per_hz.copy()
+        self.gain: Floats = problem.frequency.gain_mw_per_hz.copy()
         """By unit, MW per Hz. Where droop is a decision, the most that it can be."""
-        for unit, levels in problem.gain_levels.items():
+        for unit, levels in problem.frequency.gain_levels.items():
             self.gain[unit] = levels[-1]
         self.holds_frequency: Flags = (self.inertia > 0) & self.coupling.anchors
         """The units of which an island needs at least one."""
         bands = [
             settings.dead_band_hz if u.dead_band_hz is None else u.dead_band_hz
-            for u in problem.units
+            for u in problem.fleet.units
         ]
-        responding = np.flatnonzero(problem.responds)
+        responding = np.flatnonzero(problem.frequency.responds)
         self.responders = Responders(
             unit=responding,
             area=self.unit_area[responding],
@@ -54,15 +54,17 @@ class Plant:
             dead_band_slope=STEP_SLOPE if settings.dead_band_type == "step" else 1.0,
             governors=tuple(data[unit].governor for unit in responding),
         )
-        bus_area = self.coupling.area_of[problem.bus_area]
+        bus_area = self.coupling.area_of[problem.grid.bus_area]
         self.rotors = Rotors(problem, self.inertia, self.unit_area, bus_area)
         self._merge = np.eye(len(self.areas))[self.coupling.area_of]
-        self._bus_in_area = self._merge[problem.bus_area]
-        self._unit_in_area = self._merge[problem.unit_area]
-        self.motors = motor_constants(problem.motors, hz)
+        self._bus_in_area = self._merge[problem.grid.bus_area]
+        self._unit_in_area = self._merge[problem.fleet.area]
+        self.motors = motor_constants(problem.frequency.motors, hz)
         self._motor_mva = np.zeros(len(self.areas))
-        if motors := problem.motors:
-            area_load = problem.base_load_mw @ np.eye(len(problem.areas))[problem.bus_area]
+        if motors := problem.frequency.motors:
+            area_load = (
+                problem.grid.base_load_mw @ np.eye(len(problem.grid.areas))[problem.grid.bus_area]
+            )
             peak_mw = np.maximum(area_load.max(axis=0), 0) @ self._merge
             self._motor_mva = motors.share * peak_mw / motors.load_rate
 
@@ -86,11 +88,15 @@ class Plant:
     def gain_in(self, trials: Trials) -> Floats:
         """By trial and unit, MW per Hz while online."""
         given = trials.gain_mw_per_hz
-        return np.tile(self.problem.gain_mw_per_hz, (len(trials), 1)) if given is None else given
+        return (
+            np.tile(self.problem.frequency.gain_mw_per_hz, (len(trials), 1))
+            if given is None
+            else given
+        )
 
     def remaining(self, trials: Trials) -> Floats:
         """By trial and unit, the share of it that is there to meet the event if it is online."""
-        inside = 1.0 if trials.buses is None else trials.buses @ self.problem.unit_buses.T
+        inside = 1.0 if trials.buses is None else trials.buses @ self.problem.fleet.buses.T
         return ~trials.tripped * inside
 
     def motor_gain(self, trials: Trials) -> Floats:
@@ -98,12 +104,12 @@ class Plant:
         gain = np.tile(self._motor_mva / self.motors.slip_hz, (len(trials), 1))
         if trials.buses is None:
             return gain
-        whole_mw = self.problem.load_mw[trials.period] @ self._bus_in_area
+        whole_mw = self.problem.grid.load_mw[trials.period] @ self._bus_in_area
         return gain * np.clip(trials.load_mw @ self._merge / np.maximum(whole_mw, _TINY), 0, 1)
 
     def load_damping(self, trials: Trials) -> Floats:
         """By trial and area, MW per Hz."""
-        per_hz = self.problem.study.dynamics.load_damping_pu / self.problem.nominal_hz
+        per_hz = self.problem.study.dynamics.load_damping_pu / self.problem.frequency.nominal_hz
         return per_hz * np.maximum(trials.load_mw, 0) @ self._merge
 
     def steady_damping(self, trials: Trials) -> Floats:
@@ -121,21 +127,24 @@ class Plant:
         Settling takes no factor below 1, which keeps the lossless balance a necessary condition.
         """
         problem = self.problem
-        if not problem.has_line_losses:
-            return np.ones((len(trials), problem.network.size))
+        if not problem.frequency.has_line_losses:
+            return np.ones((len(trials), problem.grid.network.size))
         loss_mw = self.loss_mw(trials.scaled(np.ones(len(trials))))
-        remaining, depth_hz = self.remaining(trials), _TYPICAL_DEPTH_PU * problem.nominal_hz
+        remaining, depth_hz = (
+            self.remaining(trials),
+            _TYPICAL_DEPTH_PU * problem.frequency.nominal_hz,
+        )
         response_mw = trials.online * self.gain_in(trials) * depth_hz
         if self.capped:
             deficit = loss_mw.sum(axis=1, keepdims=True) >= 0
             room_mw = np.where(deficit, trials.room_up_mw, trials.room_down_mw)
             response_mw = np.minimum(response_mw, room_mw)
         relieved = _TYPICAL_DEPTH_PU * problem.study.dynamics.load_damping_pu
-        relief_mw = relieved * np.maximum(problem.load_mw[trials.period], 0) + _TINY
-        island, pick_up = problem.network.island, np.zeros(loss_mw.shape)
+        relief_mw = relieved * np.maximum(problem.grid.load_mw[trials.period], 0) + _TINY
+        island, pick_up = problem.grid.network.island, np.zeros(loss_mw.shape)
         for weight in (
-            (trials.online * remaining * self.inertia) @ problem.unit_buses + _TINY,
-            (response_mw * remaining) @ problem.unit_buses + relief_mw,
+            (trials.online * remaining * self.inertia) @ problem.fleet.buses + _TINY,
+            (response_mw * remaining) @ problem.fleet.buses + relief_mw,
         ):
             weight = weight if trials.buses is None else weight * trials.buses
             total = weight @ np.eye(island.max() + 1)[island]
@@ -187,7 +196,7 @@ class Plant:
         else:
             coupled = coupling.couple_islands(trials.buses, trials.line_in_after, *given)
         inertia = (online * self.inertia) @ self._unit_in_area
-        mobility = inverse_inertia(inertia, coupled, self.problem.nominal_hz)
+        mobility = inverse_inertia(inertia, coupled, self.problem.frequency.nominal_hz)
         return AreaModel(
             **self._common(trials, loss_mw, np.einsum("baa->ba", mobility) > 0),
             disturbance_mw=coupled.disturbance_mw,
@@ -196,7 +205,7 @@ class Plant:
         )
 
     def _rotor_model(self, trials: Trials, loss_mw: Floats) -> RotorModel:
-        problem, rotors, island = self.problem, self.rotors, self.problem.network.island
+        problem, rotors, island = self.problem, self.rotors, self.problem.grid.network.island
         inside = np.ones(loss_mw.shape, dtype=bool) if trials.buses is None else trials.buses
         status = (trials.online * ~trials.tripped)[:, rotors.unit] * inside[:, rotors.bus]
         status *= status > LEAST_STATUS
@@ -204,7 +213,7 @@ class Plant:
         common = self._common(trials, loss_mw, running > 0)
         has_machine = status @ np.eye(island.max() + 1)[island[rotors.bus]] > 0
         shed_mw = 0.0 if trials.shed_mw is None else trials.shed_mw
-        served_mw = (np.maximum(problem.load_mw[trials.period] - shed_mw, 0) + _TINY) * inside
+        served_mw = (np.maximum(problem.grid.load_mw[trials.period] - shed_mw, 0) + _TINY) * inside
         motor_mw = rotors.bus_weight * inside if trials.buses is None else served_mw
         line_in, remaining = trials.line_in_after, self.remaining(trials)[:, self.responders.unit]
         if line_in is None:

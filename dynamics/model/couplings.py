@@ -31,13 +31,13 @@ class Areas:
 
     def __init__(self, problem: Problem) -> None:
         self.problem = problem
-        first_bus = np.unique(problem.bus_area, return_index=True)[1]
-        self.island: Ints = problem.network.island[first_bus]
+        first_bus = np.unique(problem.grid.bus_area, return_index=True)[1]
+        self.island: Ints = problem.grid.network.island[first_bus]
         """The island of each of this coupling's areas."""
-        self.names: tuple[str, ...] = problem.areas
-        self.area_of: Ints = np.arange(len(problem.areas))
+        self.names: tuple[str, ...] = problem.grid.areas
+        self.area_of: Ints = np.arange(len(problem.grid.areas))
         """For each area of the case, this coupling's area."""
-        self.anchors: Flags = np.ones(len(problem.units), dtype=bool)
+        self.anchors: Flags = np.ones(len(problem.fleet.units), dtype=bool)
         """The units that can give an area a frequency of its own."""
 
 
@@ -64,7 +64,7 @@ class Coupling(Areas, ABC):
             np.hstack([buses, line_in]), axis=0, return_index=True, return_inverse=True
         )
         for number, trial in enumerate(first):
-            part, network, chosen = copy(self), self.problem.network, kind == number
+            part, network, chosen = copy(self), self.problem.grid.network, kind == number
             inside = line_in[trial] & buses[trial, network.origin]
             part.connect(network.without(~inside), buses[trial])
             for whole, own in zip(found, part.couple(*(g[chosen] for g in given)), strict=True):
@@ -75,8 +75,8 @@ class Coupling(Areas, ABC):
         """A loss is felt in the area of its bus, or of its unit where that has one of its own."""
         identity = np.eye(len(self.names))
         copies = (len(loss_mw), 1, 1)
-        of_bus = identity[self.area_of[self.problem.bus_area]]
-        moved = identity[self.area_of[self.problem.unit_area]] - self.problem.unit_buses @ of_bus
+        of_bus = identity[self.area_of[self.problem.grid.bus_area]]
+        moved = identity[self.area_of[self.problem.fleet.area]] - self.problem.fleet.buses @ of_bus
         disturbance = loss_mw @ of_bus + tripped_mw @ moved
         return Coupled(np.tile(stiffness, copies), disturbance, np.tile(identity, copies))
 
@@ -100,10 +100,10 @@ class TieLines(Coupling):
 
     def __init__(self, problem: Problem) -> None:
         super().__init__(problem)
-        self.connect(problem.network, problem.buses_in(None))
+        self.connect(problem.grid.network, problem.grid.buses_in(None))
 
     def connect(self, network: Network, buses: Flags) -> None:
-        self._stiffness = network.laplacian(self.problem.bus_area)
+        self._stiffness = network.laplacian(self.problem.grid.bus_area)
 
     def couple(self, online: Floats, loss_mw: Floats, tripped_mw: Floats) -> Coupled:
         return self._by_own_area(self._stiffness, loss_mw, tripped_mw)
@@ -117,25 +117,27 @@ class ReducedNetwork(Coupling):
         self._admittance = np.array(
             [
                 response.rating_mva / response.reactance_pu * unit.is_synchronous
-                for unit, response in zip(problem.units, problem.responses, strict=True)
+                for unit, response in zip(
+                    problem.fleet.units, problem.frequency.responses, strict=True
+                )
             ]
         )
         if len(self.names) > 1:
             self.anchors = self._admittance > 0
-        self.connect(problem.network, problem.buses_in(None))
+        self.connect(problem.grid.network, problem.grid.buses_in(None))
 
     def connect(self, network: Network, buses: Flags) -> None:
         problem = self.problem
-        at_bus = self._admittance[:, None] * problem.unit_buses
+        at_bus = self._admittance[:, None] * problem.fleet.buses
         terminal: Flags = at_bus.any(axis=0)
         self._lines, self._to_terminals = kron_reduce(network.laplacian(), terminal)
-        in_area = np.eye(len(self.names))[problem.unit_area]
+        in_area = np.eye(len(self.names))[problem.fleet.area]
         self._machines = at_bus[:, terminal, None] * in_area[:, None, :]
         """(unit, terminal bus, area): the admittance that each unit adds."""
         self._terminal_island = network.island[terminal]
-        load = (np.maximum(problem.load_mw, 0).sum(axis=0) + _TINY) * buses
-        centres = np.eye(len(self.names))[problem.bus_area].T * load
-        self._least_admittance = _WEAKEST_AREA * centres.sum(axis=1) / problem.periods
+        load = (np.maximum(problem.grid.load_mw, 0).sum(axis=0) + _TINY) * buses
+        centres = np.eye(len(self.names))[problem.grid.bus_area].T * load
+        self._least_admittance = _WEAKEST_AREA * centres.sum(axis=1) / problem.time.periods
         centres /= np.maximum(centres.sum(axis=1, keepdims=True), _TINY**2)
         self._load_centres = centres @ self._to_terminals
 

@@ -12,7 +12,7 @@ ROUNDING_MW = 1e-4
 
 def disturbance_mw(problem: Problem, trials: Trials) -> Floats:
     """By trial and bus. Positive is a deficit."""
-    loss = (trials.output_mw * trials.tripped) @ problem.unit_buses
+    loss = (trials.output_mw * trials.tripped) @ problem.fleet.buses
     for index in np.unique(trials.event):
         event, chosen = problem.events[index], trials.event == index
         if event.step_mw is not None and event.bus_shares is not None:
@@ -20,7 +20,7 @@ def disturbance_mw(problem: Problem, trials: Trials) -> Floats:
             loss[chosen] += event.step_mw[period, None] * event.bus_shares[period]
         if event.link is not None:
             loss[chosen] += np.outer(
-                trials.transfer_mw[chosen, event.link], problem.link_buses[event.link]
+                trials.transfer_mw[chosen, event.link], problem.grid.link_buses[event.link]
             )
         if event.splits:
             loss[chosen] += _lost_imports_mw(problem, trials[chosen])
@@ -40,7 +40,7 @@ def _lost_imports_mw(problem: Problem, trials: Trials) -> Floats:
     """
     assert trials.line_in is not None and trials.line_in_after is not None
     assert trials.buses is not None
-    network, injected_mw = problem.network, net_injection_mw(problem, trials)
+    network, injected_mw = problem.grid.network, net_injection_mw(problem, trials)
     flow_mw = flows_mw(problem, trials.line_in, injected_mw) * ~trials.line_in_after
     lost_mw = np.zeros(injected_mw.shape)
     np.add.at(lost_mw.T, network.end, flow_mw.T)
@@ -51,9 +51,9 @@ def _lost_imports_mw(problem: Problem, trials: Trials) -> Floats:
 
 def net_injection_mw(problem: Problem, trials: Trials) -> Floats:
     """By trial and bus, generation less served load before the event."""
-    supply = trials.output_mw @ problem.unit_buses + trials.transfer_mw @ problem.link_buses
+    supply = trials.output_mw @ problem.fleet.buses + trials.transfer_mw @ problem.grid.link_buses
     relief = 0.0 if trials.relief_mw is None else trials.relief_mw
-    return supply + relief - problem.load_mw[trials.period]
+    return supply + relief - problem.grid.load_mw[trials.period]
 
 
 def flows_mw(problem: Problem, line_in: Flags, injected_mw: Floats) -> Floats:
@@ -62,5 +62,5 @@ def flows_mw(problem: Problem, line_in: Flags, injected_mw: Floats) -> Floats:
     states, state = np.unique(line_in, axis=0, return_inverse=True)
     for number, lines in enumerate(states):
         chosen = state == number
-        found[chosen] = injected_mw[chosen] @ problem.topology.with_lines(lines).ptdf.T
+        found[chosen] = injected_mw[chosen] @ problem.grid.topology.with_lines(lines).ptdf.T
     return found

@@ -24,7 +24,7 @@ def loss_factors(problem: Problem, trials: Trials, loss_mw: Floats, pick_up: Flo
     `loss_mw` is the disturbance at its true size, and `pick_up` each bus's share of its island's
     answer to it.
     """
-    whole = problem.network
+    whole = problem.grid.network
     in_island = np.eye(whole.island.max() + 1)[whole.island]
     resistance = np.array([line.resistance_pu or 0.0 for line in problem.case.lines])
     net_mw = loss_mw @ in_island
@@ -33,7 +33,7 @@ def loss_factors(problem: Problem, trials: Trials, loss_mw: Floats, pick_up: Flo
     before_mw: Floats
     change_mw: Floats
     if trials.line_in is None or trials.line_in_after is None or trials.buses is None:
-        served_mw = np.maximum(problem.load_mw[trials.period], 0) + 1e-9
+        served_mw = np.maximum(problem.grid.load_mw[trials.period], 0) + 1e-9
         spare = (injected_mw @ in_island) / (served_mw @ in_island)  # a given schedule's own losses
         before_mw = (injected_mw - served_mw * spare[:, whole.island]) @ whole.ptdf.T
         change_mw = moved_mw @ whole.ptdf.T

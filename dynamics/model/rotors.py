@@ -31,18 +31,22 @@ class Rotors:
 
     def __init__(self, problem: Problem, inertia: Floats, unit_area: Ints, bus_area: Ints) -> None:
         """`inertia` is by unit. An inverter's virtual inertia is a rotor without a governor."""
-        self.network, self.unit_buses, self.bus_area = problem.network, problem.unit_buses, bus_area
-        self.unit, self.bus = np.nonzero(problem.unit_buses * (inertia > 0)[:, None])
-        self.share: Floats = problem.unit_buses[self.unit, self.bus]
+        self.network, self.unit_buses, self.bus_area = (
+            problem.grid.network,
+            problem.fleet.buses,
+            bus_area,
+        )
+        self.unit, self.bus = np.nonzero(problem.fleet.buses * (inertia > 0)[:, None])
+        self.share: Floats = problem.fleet.buses[self.unit, self.bus]
         """Of its unit."""
-        ties_mw = np.array([r.rating_mva / r.reactance_pu for r in problem.responses])
+        ties_mw = np.array([r.rating_mva / r.reactance_pu for r in problem.frequency.responses])
         self.tie_mw: Floats = ties_mw[self.unit] * self.share
         """MW per radian."""
         self.inertia: Floats = inertia[self.unit] * self.share
         self.area: Ints = unit_area[self.unit]
-        self.turbines: Flags = (inertia > 0) & [unit.is_synchronous for unit in problem.units]
+        self.turbines: Flags = (inertia > 0) & [unit.is_synchronous for unit in problem.fleet.units]
         """By unit: its response drives its rotor. Any other enters the network at its buses."""
-        self.bus_weight: Floats = np.maximum(problem.base_load_mw, 0).mean(axis=0) + 1e-9
+        self.bus_weight: Floats = np.maximum(problem.grid.base_load_mw, 0).mean(axis=0) + 1e-9
         """The weight of each bus in the frequency of an area that has no machine."""
 
 

@@ -8,17 +8,17 @@ import numpy as np
 
 from ...grid.components.case import Case
 from ...grid.components.demand import Load
+from ...grid.components.units import Condenser, RenewableUnit, ThermalUnit
 from ...grid.errors import InputError
 from ...grid.network.dc import Bus, Line, Link
-from ...grid.components.units import Condenser, RenewableUnit, ThermalUnit
 from ..io.cells import as_number
 from ..io.documents import Omissions
-from ..reactive_data import bus_fields, line_fields, near_nominal, unit_fields
 from ..io.records import at_row, build, build_case
 from ..io.tables import Line as Cells
 from ..io.tables import Names, Row, Sheet, Table
-from .technologies import technology_of
 from ..io.text import read_text
+from ..reactive_data import bus_fields, line_fields, near_nominal, unit_fields
+from .technologies import technology_of
 
 _COLUMNS = {
     "bus": "bus_i type Pd Qd Gs Bs area",

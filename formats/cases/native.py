@@ -6,11 +6,11 @@ from typing import Any
 
 from ...grid.components.case import UNIT_TABLES, Case
 from ...grid.components.demand import Load, Reserve
+from ...grid.components.storage import Storage
+from ...grid.components.units import Condenser, CostPoint, RenewableUnit, StartupCost, ThermalUnit
 from ...grid.errors import InputError, suggest
 from ...grid.network.dc import Bus, Line, Link
 from ...grid.record import Record
-from ...grid.components.storage import Storage
-from ...grid.components.units import Condenser, CostPoint, RenewableUnit, StartupCost, ThermalUnit
 from ..io.cells import as_text, name_key
 from ..io.records import build, build_case, dotted, from_row, plain_type
 from ..io.tables import Names, Row, Sheet, Table, read_csv

@@ -9,10 +9,10 @@ import tomli_w
 from ...grid.components.case import Case
 from ...grid.errors import InputError, listing
 from ...grid.record import Record
-from . import native
 from ..io.folders import replacing_files
 from ..io.tables import write_csv
 from ..io.text import write_text
+from . import native
 
 _Rows = list[Sequence[Any]]
 

@@ -5,13 +5,13 @@ from pathlib import Path
 from typing import Any
 
 from ...grid.components.case import UNIT_TABLES, Case
-from ...grid.errors import InputError, listing
 from ...grid.components.units import RenewableUnit, ThermalUnit, Unit
+from ...grid.errors import InputError, listing
 from ..io.cells import name_key
-from .native import RECORD_TABLES, columns_of
 from ..io.records import FieldPath, at_row, build, from_row, row_fields
-from .side_tables import read_rows
 from ..io.tables import Names, Row
+from .native import RECORD_TABLES, columns_of
+from .side_tables import read_rows
 
 PLACE_COLUMNS = {"latitude_deg": ("latitude", "lat"), "longitude_deg": ("longitude", "lon", "long")}
 """Other headings that coordinates go by."""

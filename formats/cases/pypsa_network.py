@@ -9,16 +9,16 @@ import numpy as np
 
 from ...grid.components.case import Case
 from ...grid.components.demand import Load
+from ...grid.components.storage import Storage
+from ...grid.components.units import RenewableUnit, ThermalUnit
 from ...grid.errors import InputError
 from ...grid.network.dc import Bus, Line, Link
 from ...grid.record import Record
-from ...grid.components.storage import Storage
-from ...grid.components.units import RenewableUnit, ThermalUnit
 from ..io.documents import Omissions
 from ..io.netcdf import describe_file
 from ..io.records import build, build_case
-from .technologies import technology_of
 from ..io.text import check_file_size
+from .technologies import technology_of
 
 R = TypeVar("R", bound=Record)
 _BASE_MVA = 100.0

@@ -6,6 +6,8 @@ from pathlib import Path
 
 from ...grid.components.case import Case
 from ...grid.errors import InputError
+from ..io.tables import is_workbook
+from ..io.text import read_text
 from ..psse.andes_case import read_andes_case
 from ..psse.andes_files import is_andes_case
 from .matpower import read_matpower
@@ -13,8 +15,6 @@ from .native import read_native_case
 from .pglib_uc import read_pglib_uc
 from .pypsa_network import is_pypsa, read_pypsa
 from .rts_gmlc import read_rts_gmlc, source_folder
-from ..io.tables import is_workbook
-from ..io.text import read_text
 from .unitcommitment_jl import read_unitcommitment_jl
 from .workbook import read_multi_area_workbook
 

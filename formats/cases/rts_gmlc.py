@@ -9,16 +9,16 @@ import numpy as np
 
 from ...grid.components.case import Case
 from ...grid.components.demand import Load, Reserve
+from ...grid.components.storage import Storage
+from ...grid.components.units import Condenser, RenewableUnit, ThermalUnit
 from ...grid.errors import InputError
 from ...grid.network.dc import Bus, Line, Link
 from ...grid.record import Floats
-from ...grid.components.storage import Storage
-from ...grid.components.units import Condenser, RenewableUnit, ThermalUnit
 from ..io.cells import name_key
 from ..io.documents import Omissions
-from ..reactive_data import bus_fields, line_fields, near_nominal
 from ..io.records import at_row, build, build_case
 from ..io.tables import Names, Row, Table, read_csv
+from ..reactive_data import bus_fields, line_fields, near_nominal
 from .technologies import technology_of
 
 _DATE = ("Year", "Month", "Day")

@@ -5,12 +5,12 @@ from pathlib import Path
 from typing import Any
 
 from ...grid.components.case import SERIES_FIELDS, UNIT_TABLES, Case
-from ...grid.errors import InputError, listing
 from ...grid.components.units import Unit
+from ...grid.errors import InputError, listing
 from ..io.cells import heading_key, name_key
-from .native import RECORD_TABLES, columns_of
 from ..io.records import at_row, build, row_fields
 from ..io.tables import Names, Row, read_sheet
+from .native import RECORD_TABLES, columns_of
 
 _KEYS = ("unit", "technology")
 _REPLACED = {

@@ -8,9 +8,9 @@ from typing import Any
 
 from ...grid.components.case import Case
 from ...grid.components.demand import Load, Reserve
-from ...grid.network.dc import Bus, Line
 from ...grid.components.storage import Storage
 from ...grid.components.units import RenewableUnit, ThermalUnit
+from ...grid.network.dc import Bus, Line
 from ..io.documents import Node, Omissions, read_json
 from ..io.records import build_case
 from ..io.tables import Names

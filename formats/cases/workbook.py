@@ -7,9 +7,9 @@ import numpy as np
 
 from ...grid.components.case import Case
 from ...grid.components.demand import Load, Motors
+from ...grid.components.units import RenewableUnit, ThermalUnit
 from ...grid.errors import InputError, listing
 from ...grid.network.dc import Bus, Line
-from ...grid.components.units import RenewableUnit, ThermalUnit
 from ..io.cells import as_text, heading_key, name_key
 from ..io.records import build, build_case, from_row
 from ..io.tables import Names, Row, Sheet, Table, read_workbook

@@ -7,16 +7,16 @@ from typing import Any
 from ...grid.components.case import Case
 from ...grid.components.demand import Load
 from ...grid.components.detailed import VALVE_LIMITS, DetailedModels, Device
+from ...grid.components.units import Condenser, RenewableUnit, ThermalUnit
 from ...grid.errors import InputError
 from ...grid.network.dc import Bus, Line
-from ...grid.components.units import Condenser, RenewableUnit, ThermalUnit
+from ..io.documents import Omissions
+from ..io.records import R, build, build_case
+from ..reactive_data import bus_fields, unit_fields
 from .andes_files import Devices, parse
 from .andes_governors import GOVERNORS, Equivalent, equivalents
 from .andes_governors import Path as Response
 from .andes_system import new_system, quiet
-from ..io.documents import Omissions
-from ..reactive_data import bus_fields, unit_fields
-from ..io.records import R, build, build_case
 
 _NO_REACTANCE_PU, _JUMPER_PU = 1e-7, 1e-4
 """In the DC network, a branch without reactance gets a small one."""

@@ -9,10 +9,10 @@ from pathlib import Path
 from typing import Any
 
 from ...grid.errors import InputError, listing, suggest
-from .andes_system import System, new_system, quiet
 from ..io.documents import Omissions
 from ..io.text import read_bytes, read_text
 from ..io.unpacking import check_nesting, check_workbook
+from .andes_system import System, new_system, quiet
 
 INSTALLED = "andes:"
 """Begins the name of a case that ANDES installs, as in `andes:npcc/npcc.xlsx`."""

@@ -7,14 +7,14 @@ from pathlib import Path
 import xarray as xr
 
 from ...grid.errors import InputError
-from . import accuracy_files, comparisons
 from ..io.folders import finish_writing, refuse_foreign, replacing_files
-from .migrations import current_comparison, current_result, current_study
 from ..io.netcdf import describe_file, read_dataset, write_dataset
-from .tables import TABLES, tables_of
-from .summary import FORMAT, summary
 from ..io.tables import write_csv
 from ..io.text import check_version, write_text
+from . import accuracy_files, comparisons
+from .migrations import current_comparison, current_result, current_study
+from .summary import FORMAT, summary
+from .tables import TABLES, tables_of
 
 VERSION = 2
 _ALWAYS = ("summary.json", "result.nc", "report.html")

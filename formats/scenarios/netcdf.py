@@ -12,10 +12,10 @@ import xarray as xr
 from ...grid.components.case import Case
 from ...grid.errors import FieldError, InputError, listing
 from ...grid.network.dc import Network
+from ...grid.network.topology import Topology
 from ...grid.record import Floats
 from ...grid.scenarios.scenario import Scenario, ScenarioSet, Track
 from ...grid.scenarios.stacking import check_scenario, lines_in_service
-from ...grid.network.topology import Topology
 from ..io.netcdf import read_dataset, write_dataset
 from ..io.records import FieldPath, build, dotted
 from ..io.text import check_version, read_bytes

@@ -8,10 +8,10 @@ from typing import Any
 from ...grid.errors import InputError
 from ...grid.settings.storm import TrackPoint
 from ...grid.settings.track_model import TrackModel
-from ..io.documents import read_json
 from ..cases.network_tables import PLACE_COLUMNS
-from ..io.records import build, dotted, from_row
 from ..cases.side_tables import read_rows
+from ..io.documents import read_json
+from ..io.records import build, dotted, from_row
 from ..io.text import check_version, read_bytes, write_text
 
 FORMAT = "freqloop-track-model"

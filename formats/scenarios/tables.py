@@ -6,9 +6,9 @@ from pathlib import Path
 from ...grid.components.case import Case
 from ...grid.errors import InputError, listing, period_ranges
 from ...grid.scenarios.scenario import Outage, Scenario, ScenarioSet
+from ..cases.side_tables import read_rows
 from ..io.cells import heading_key, name_key
 from ..io.records import at_row, build, from_row
-from ..cases.side_tables import read_rows
 from ..io.tables import Names, Row, read_sheet
 
 _KEYS = {

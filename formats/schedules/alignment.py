@@ -9,8 +9,8 @@ from ...grid.components.case import Case
 from ...grid.errors import InputError
 from ...grid.record import Floats
 from ...grid.study import Horizon
-from .tables import Columns
 from ..io.times import readings
+from .tables import Columns
 
 
 def align(

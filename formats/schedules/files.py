@@ -7,9 +7,9 @@ import numpy as np
 from ...grid.record import Floats
 from ..io.cells import heading_key
 from ..io.documents import Node, read_json
-from .tables import HEADINGS, NAME_HEADINGS, Columns, Quantity, TableReader, as_status, known_names
 from ..io.tables import Names, Sheet, is_workbook, pick_sheet, read_csv, read_workbook
 from ..io.text import read_text
+from .tables import HEADINGS, NAME_HEADINGS, Columns, Quantity, TableReader, as_status, known_names
 
 _SOLUTION_KEYS: dict[Quantity, dict[str, int]] = {
     "commitment": {"Is on": 1},

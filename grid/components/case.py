@@ -5,12 +5,12 @@ from typing import Self
 
 from pydantic import NaiveDatetime, model_validator
 
-from .demand import Load, Motors, Reserve
-from .detailed import DetailedModels
 from ..errors import FieldError, suggest
 from ..network.dc import Bus, Line, Link
 from ..record import NonNegative, Positive, Record
 from ..sizes import check_size
+from .demand import Load, Motors, Reserve
+from .detailed import DetailedModels
 from .storage import Storage
 from .units import Condenser, RenewableUnit, ThermalUnit, Unit
 

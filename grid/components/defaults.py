@@ -5,8 +5,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from .governors import TransferFunction
 from ..errors import listing
+from .governors import TransferFunction
 from .units import Unit
 
 

@@ -7,7 +7,19 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, model_validator
 
 from ..errors import FieldError
-from ..record import AnyCase, Count, Latitude, Longitude, Name, NonNegative, Positive, Real, Record, Series, Share
+from ..record import (
+    AnyCase,
+    Count,
+    Latitude,
+    Longitude,
+    Name,
+    NonNegative,
+    Positive,
+    Real,
+    Record,
+    Series,
+    Share,
+)
 
 GAIN_RANGE = ("gain_min_mw_per_hz", "gain_max_mw_per_hz", "gain_step_mw_per_hz")
 

@@ -5,11 +5,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..settings.contingency import Contingency
 from ..errors import FieldError, suggest
-from .event import Event
 from ..layout import Layout
 from ..record import Floats
+from ..settings.contingency import Contingency
+from .event import Event
 from .islands import confined, storm_events
 
 
@@ -23,7 +23,7 @@ def spell_out(
             found = list(_KINDS[contingency.kind](contingency, layout))
         except FieldError as error:
             raise FieldError(str(error), "contingency", position, *error.path) from None
-        if layout.has_outages:
+        if layout.grid.has_outages:
             found = [own for event in found for own in confined(event, layout, repaired)]
         for event in found:
             name, copy = event.name, 1
@@ -38,39 +38,46 @@ def _steps(contingency: Contingency, layout: Layout) -> Iterator[Event]:
     label = contingency.name or contingency.kind.replace("_", " ")
     step_mw = contingency.mw + layout.share_of_forecasts(contingency.load, contingency.renewables)
     if contingency.bus:
-        bus = _known(contingency.bus, layout.bus_index, "bus")
-        shares = np.broadcast_to(layout.spread(bus, None), layout.load_mw.shape)
+        bus = _known(contingency.bus, layout.grid.bus_index, "bus")
+        shares = np.broadcast_to(layout.grid.spread(bus, None), layout.grid.load_mw.shape)
         yield Event(contingency.name or f"{label} at bus {bus}", step_mw, shares)
     elif contingency.area is None:
         yield Event(label, step_mw, _load_shares(layout, None))
     elif contingency.area.lower() == "each":
-        for area in layout.areas:
+        for area in layout.grid.areas:
             yield Event(f"{label} in area {area}", step_mw, _load_shares(layout, area))
     else:
-        area = _known(contingency.area, layout.areas, "area")
+        area = _known(contingency.area, layout.grid.areas, "area")
         name = contingency.name or f"{label} in area {area}"
         yield Event(name, step_mw, _load_shares(layout, area))
 
 
 def _unit_trips(contingency: Contingency, layout: Layout) -> Iterator[Event]:
-    everything = [index for index in range(len(layout.units)) if not layout.is_spread(index)]
+    everything = [
+        index for index in range(len(layout.fleet.units)) if not layout.fleet.is_spread(index)
+    ]
     groups = {"all": everything, "largest": everything}
     groups["thermal"] = list(range(len(layout.case.thermal)))
     for index in everything:
-        if (technology := layout.units[index].technology) not in ("", "all", "largest", "thermal"):
+        if (technology := layout.fleet.units[index].technology) not in (
+            "",
+            "all",
+            "largest",
+            "thermal",
+        ):
             groups.setdefault(technology, []).append(index)
-    groups |= {name: [index] for name, index in layout.unit_index.items()}
+    groups |= {name: [index] for name, index in layout.fleet.index.items()}
     words = [_known(word, groups, "units") for word in _as_tuple(contingency.units)]
     units = tuple(dict.fromkeys(index for word in words for index in groups[word]))
     if not units:
         raise FieldError("selects no unit of this case. Name one.", "units")
-    if contingency.largest or ("largest" in words and "largest" not in layout.unit_index):
+    if contingency.largest or ("largest" in words and "largest" not in layout.fleet.index):
         yield Event(contingency.name or "trip of the largest unit", units=units, largest=True)
     elif contingency.together:
         yield Event(contingency.name or f"trip of {' + '.join(words)}", units=units)
     else:
         for index in units:
-            name = layout.units[index].name
+            name = layout.fleet.units[index].name
             yield Event(_label(contingency.name, "trip of", name, len(units)), units=(index,))
 
 
@@ -104,8 +111,8 @@ def _as_tuple(names: str | tuple[str, ...]) -> tuple[str, ...]:
 
 
 def _load_shares(layout: Layout, area: str | None) -> Floats:
-    load = np.maximum(layout.load_mw, 0) * layout.buses_in(area)
-    load = np.where(load.any(axis=1, keepdims=True), load, layout.spread(None, area))
+    load = np.maximum(layout.grid.load_mw, 0) * layout.grid.buses_in(area)
+    load = np.where(load.any(axis=1, keepdims=True), load, layout.grid.spread(None, area))
     return load / load.sum(axis=1, keepdims=True)
 
 

@@ -5,17 +5,17 @@ from dataclasses import replace
 
 import numpy as np
 
-from .event import Event
 from ..layout import Layout
-from ..record import Flags
 from ..network.topology import Topology
+from ..record import Flags
+from .event import Event
 
 
 def storm_events(label: str | None, layout: Layout) -> Iterator[Event]:
     """Splits and cut-offs, and both at once. Each comes at the end of a period."""
     prefix = f"{label}: " if label else ""
     yield Event(f"{prefix}cut-off", cuts_off=True)
-    if layout.has_outages:
+    if layout.grid.has_outages:
         yield Event(f"{prefix}split", splits=True)
         yield Event(f"{prefix}split and cut-off", splits=True, cuts_off=True)
 
@@ -26,7 +26,7 @@ def confined(event: Event, layout: Layout, repaired: bool) -> Iterator[Event]:
     if len(place := np.flatnonzero(struck.any(axis=0))) == 1 and not event.splits:
         yield replace(event, island=int(place[0]))
         return
-    topology = layout.topology
+    topology = layout.grid.topology
     for bus in np.unique(topology.island_after if event.splits else topology.island).tolist():
         name = f"{event.name}, island of bus {layout.case.buses[bus].name}"
         own = replace(event, name=name, island=bus, leads=True)
@@ -41,13 +41,13 @@ def _keeps_watch(event: Event) -> bool:
 
 def _struck_buses(event: Event, layout: Layout) -> Flags:
     """By period and bus: where the event takes power away or adds it, splits aside."""
-    struck = np.zeros(layout.load_mw.shape, dtype=bool)
+    struck = np.zeros(layout.grid.load_mw.shape, dtype=bool)
     if event.cuts_off:
-        struck |= layout.cuts_off @ layout.unit_buses > 0
+        struck |= layout.fleet.cuts_off @ layout.fleet.buses > 0
     if event.units:
-        struck |= layout.unit_buses[list(event.units)].any(axis=0)
+        struck |= layout.fleet.buses[list(event.units)].any(axis=0)
     if event.link is not None:
-        struck |= layout.link_buses[event.link] != 0
+        struck |= layout.grid.link_buses[event.link] != 0
     if event.bus_shares is not None:
         struck |= event.bus_shares > 0
     return struck

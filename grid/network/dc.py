@@ -11,7 +11,18 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from ..errors import FieldError, InputError
-from ..record import Flags, Floats, Ints, Latitude, Longitude, Name, NonNegative, Positive, Real, Record
+from ..record import (
+    Flags,
+    Floats,
+    Ints,
+    Latitude,
+    Longitude,
+    Name,
+    NonNegative,
+    Positive,
+    Real,
+    Record,
+)
 
 
 class Bus(Record):

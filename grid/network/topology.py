@@ -4,8 +4,8 @@ from functools import cached_property
 
 import numpy as np
 
-from .dc import Network
 from ..record import Flags, Ints
+from .dc import Network
 
 
 class Topology:

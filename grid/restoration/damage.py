@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..components.units import whole_periods
 from ..layout import Layout
 from ..record import Flags, Floats, Ints
 from ..settings.restoration import LEAST_SEVERITY, RestorationSettings
-from ..components.units import whole_periods
 
 ZONES = ("away", "ahead", "inside", "behind")
 AWAY, AHEAD, INSIDE, BEHIND = range(4)
@@ -36,7 +36,7 @@ class Damage:
     """Arrays by period, over the scenarios end to end."""
 
     def __init__(self, layout: Layout, settings: RestorationSettings) -> None:
-        self.settings, lines, network = settings, layout.case.lines, layout.network
+        self.settings, lines, network = settings, layout.case.lines, layout.grid.network
         self.work_periods: Ints = np.array(
             [
                 max(1, whole_periods(k.repair_h or settings.repair_h, layout.case.period_hours))
@@ -51,31 +51,33 @@ class Damage:
         )
         """By line, of a crew's work."""
         self.failures: list[Failure] = []
-        self.line_in: Flags = np.ones((layout.periods, len(lines)), dtype=bool)
+        self.line_in: Flags = np.ones((layout.time.periods, len(lines)), dtype=bool)
         """By period and line, if nothing is repaired."""
         self.line_zone: Ints = np.zeros(self.line_in.shape, dtype=np.intp)
-        self.bus_zone: Ints = np.zeros(layout.load_mw.shape, dtype=np.intp)
+        self.bus_zone: Ints = np.zeros(layout.grid.load_mw.shape, dtype=np.intp)
         ends = np.zeros((len(lines), network.size), dtype=bool)
         ends[np.arange(len(lines)), network.origin] = True
         ends[np.arange(len(lines)), network.end] = True
         index = {line.name: position for position, line in enumerate(lines)}
-        for scenario, day in zip(layout.scenarios, layout.days, strict=True):
-            struck = np.zeros((layout.span, len(lines)), dtype=bool)
+        for scenario, day in zip(layout.time.scenarios, layout.time.days, strict=True):
+            struck = np.zeros((layout.time.span, len(lines)), dtype=bool)
             for outage in scenario.outages:
                 line, first = index[outage.line], outage.period - 1
                 clear = (outage.clear_period or outage.period + 1) - 1
                 struck[first:clear, line] = True
                 severe = outage.severity >= LEAST_SEVERITY[settings.damage] - 1e-9
-                if severe and first < layout.span:
+                if severe and first < layout.time.span:
                     self.line_in[day][first:, line] = False
                     times = day.start + first, day.start + clear, day.stop
                     self.failures.append(Failure(line, *times, int(self.work_periods[line])))
-            inside, given = struck @ ends, np.zeros((layout.span, network.size), dtype=bool)
+            inside, given = struck @ ends, np.zeros((layout.time.span, network.size), dtype=bool)
             for name, flags in scenario.in_storm.items():
-                inside[:, layout.bus_index[name]] = given[:, layout.bus_index[name]] = flags
+                inside[:, layout.grid.bus_index[name]] = given[:, layout.grid.bus_index[name]] = (
+                    flags
+                )
             self.bus_zone[day] = _zones(inside)
             self.line_zone[day] = _zones(np.where(struck.any(axis=0), struck, given @ ends.T))
-        at_one_bus = layout.unit_buses[: len(layout.case.thermal)] == 1
+        at_one_bus = layout.fleet.buses[: len(layout.case.thermal)] == 1
         self.unit_zone: Ints = self.bus_zone @ at_one_bus.T
         """By period and thermal unit. One that is spread over an area counts as away."""
 

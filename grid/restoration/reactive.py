@@ -2,10 +2,10 @@
 
 import numpy as np
 
+from ..components.units import Condenser, Unit
 from ..errors import listing
 from ..layout import Layout
 from ..record import Floats
-from ..components.units import Condenser, Unit
 
 VOLTAGE_PU = (0.9, 1.1)
 MVAR_PER_MW = 0.48
@@ -16,7 +16,7 @@ class Reactive:
     """Arrays in case order. Each range is a pair: the least and the most."""
 
     def __init__(self, layout: Layout) -> None:
-        buses, lines, units = layout.case.buses, layout.case.lines, layout.units
+        buses, lines, units = layout.case.buses, layout.case.lines, layout.fleet.units
         self.impedance_pu = np.array(
             [complex(line.resistance_pu or 0.0, line.reactance_pu) for line in lines]
         )
@@ -24,11 +24,11 @@ class Reactive:
         self.voltage_pu: Floats = np.array([_voltages(b.v_min_pu, b.v_max_pu) for b in buses]).T
         self.shunt_mvar: Floats = np.array([sorted((0.0, bus.shunt_mvar)) for bus in buses]).T
         half_mvar = [layout.case.base_mva * line.charging_pu / 2 for line in lines]
-        ends = np.eye(len(buses))[[layout.network.origin, layout.network.end]].sum(axis=0)
+        ends = np.eye(len(buses))[[layout.grid.network.origin, layout.grid.network.end]].sum(axis=0)
         self.charging_mvar: Floats = np.array(half_mvar)[:, None] * ends
         """By line and bus: what the line adds to the bus's shunt range while it is closed."""
         self.unit_mvar: Floats = np.array([_range_mvar(unit) for unit in units]).T
-        loaded = np.abs(layout.load_mw).sum(axis=0) > 0
+        loaded = np.abs(layout.grid.load_mw).sum(axis=0) > 0
         gaps = {
             "No resistance is given for line {}, so it is 0.": [
                 line.name for line in lines if line.resistance_pu is None

@@ -5,11 +5,11 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 
 from ..components.case import Case
+from ..components.units import RenewableUnit
 from ..errors import FieldError, suggest
 from ..record import Flags
-from .scenario import Scenario, ScenarioSet
 from ..sizes import check_size
-from ..components.units import RenewableUnit
+from .scenario import Scenario, ScenarioSet
 
 
 def check_scenario(case: Case, scenario: Scenario) -> None:

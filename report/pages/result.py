@@ -8,7 +8,8 @@ import xarray as xr
 from ...formats.results.migrations import current_result
 from ...formats.results.summary import summary
 from .. import binding, wording
-from ..figures import engines, schedule as figures, restoration, storm
+from ..figures import engines, restoration, storm
+from ..figures import schedule as figures
 from ..figures.drawing import Plot
 from .frame import fill
 

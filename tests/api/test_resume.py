@@ -15,9 +15,9 @@ from stormy import windy
 import freqloop
 from freqloop.formats.results.checkpoints import Checkpoint
 from freqloop.resuming import checkpoint_of
+from freqloop.uc.master import Master
 from freqloop.uc.solvers.highs import Highs
 from freqloop.uc.solvers.journal import keeping
-from freqloop.uc.master import Master
 
 STORED = Path(__file__).parents[1] / "stored" / "checkpoint-v1"
 

@@ -8,8 +8,8 @@ from builders import MIDDAY
 from stormy import windy
 
 import freqloop
-from freqloop.results import cross_check
 from freqloop.grid.problem import Problem
+from freqloop.results import cross_check
 
 COARSE = MIDDAY | {"dynamics.coupling": "network_areas"}
 
@@ -80,7 +80,7 @@ def test_of_too_many_cases_every_period_keeps_its_tightest():
 def test_a_problems_warning_is_shown_everywhere(run, tmp_path, monkeypatch):
     def build(problem, *given, **named):
         original(problem, *given, **named)
-        problem.warnings.append("Mind <this>.")
+        vars(problem).update(warnings=("Mind <this>.",))
 
     original = Problem.__init__
     monkeypatch.setattr(Problem, "__init__", build)

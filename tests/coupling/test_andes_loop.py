@@ -58,9 +58,7 @@ def test_the_reduced_model_cannot_prove_andes_infeasible():
 def test_a_power_flow_that_fails_brings_more_units_online(tmp_path):
     system = fleet((150,), reactance_pu=0.4)
     settings = step(5) | QUICK | {"andes.hold_voltages": False}
-    plain = freqloop.solve(
-        system, engine="andes", method="none", overrides=settings, out=tmp_path
-    )
+    plain = freqloop.solve(system, engine="andes", method="none", overrides=settings, out=tmp_path)
     assert (plain.status, online(plain)) == ("insecure", "A")
     assert "power flow did not converge: period 1" in plain.reasons
     assert "did not converge" in (tmp_path / "frequency.csv").read_text(encoding="utf-8")

@@ -5,8 +5,8 @@ import pytest
 from builders import MIDDAY, case, problem, random_system, solve, step, unit
 
 import freqloop
-from freqloop.coupling.methods import auto
 from freqloop.coupling import plan as methods
+from freqloop.coupling.methods import auto
 from freqloop.dynamics.engines.batch.engine import BatchEngine
 from freqloop.uc.master import Master
 

@@ -48,7 +48,7 @@ def test_the_118_bus_workbook_as_published_cannot_be_served(shared):
 
 def test_the_39_bus_load_is_read_as_gigawatts(ieee39):
     study = problem(ieee39)
-    assert study.load_mw.sum(axis=1).max() == pytest.approx(2805)
+    assert study.grid.load_mw.sum(axis=1).max() == pytest.approx(2805)
     assert study.events[0].step_mw[np.array([3, 11, 20]) - 1] == pytest.approx(
         [91.23, 245.51, 207.64]
     )

@@ -210,10 +210,14 @@ def test_a_quadratic_cost_is_exact_at_its_corners():
 
 def test_the_example_has_the_papers_size_and_the_files_reactive_data():
     problem = problem_of(freqloop.load("restoration-118", {"restoration.flow": "linear_ac"}))
-    assert (problem.span, problem.hours, len(problem.damage.failures)) == (48, 0.5, 62)
-    assert problem.upper_mw[0].sum() == 7220
-    assert problem.damage.work_periods.tolist() == [6] * 186
-    data = problem.reactive
+    assert (problem.time.span, problem.time.hours, len(problem.restoration.damage.failures)) == (
+        48,
+        0.5,
+        62,
+    )
+    assert problem.fleet.upper_mw[0].sum() == 7220
+    assert problem.restoration.damage.work_periods.tolist() == [6] * 186
+    data = problem.restoration.reactive
     assert data.impedance_pu[0] == pytest.approx(0.0303 + 0.0999j)
     assert data.load_mvar_per_mw[0] == pytest.approx(27 / 51)
     assert data.charging_mvar[0, :3] == pytest.approx([1.27, 1.27, 0])

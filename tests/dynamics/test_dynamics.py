@@ -56,7 +56,7 @@ def test_settling_with_dead_bands_and_caps(engine, overrides, settling):
 
 def test_settling_is_where_a_long_simulation_ends():
     study = problem(random_system(3), step(40) | {"dynamics.dead_band_hz": 0.02})
-    point = schedule(study, output_mw=study.upper_mw - 7)
+    point = schedule(study, output_mw=study.fleet.upper_mw - 7)
     engine, first = make_engine("batch", study), np.zeros(1, dtype=int)
     trial = trials_of(study, point, first, first)
     end = engine.trajectories(trial, np.array([0, 900.0]))[0, :, -1]
@@ -108,10 +108,10 @@ def test_engines_agree_on_random_cases(seed):
         "dynamics.motors": seed % 7 != 0,
     }
     study = problem(random_system(seed), overrides)
-    online = np.ones(study.upper_mw.shape)
+    online = np.ones(study.fleet.upper_mw.shape)
     online[1, seed % 5] = 0
     room = random.uniform(3, 20, online.shape)
-    output = online * (study.upper_mw - room if seed % 4 else study.lower_mw + room)
+    output = online * (study.fleet.upper_mw - room if seed % 4 else study.fleet.lower_mw + room)
     batch, scipy = (metrics(study, engine, online=online, output_mw=output) for engine in ENGINES)
     assert np.isfinite(batch).all()
     assert batch == pytest.approx(scipy, abs=1e-3)

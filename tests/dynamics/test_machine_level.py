@@ -115,7 +115,7 @@ def test_a_governor_of_higher_order(engine, coupling):
         system, step(20) | {"dynamics.response_cap": "none", "dynamics.coupling": coupling}
     )
     governor = TransferFunction(tuple(above), tuple(below))
-    study.responses[0] = replace(study.responses[0], governor=governor)
+    study.frequency.responses[0] = replace(study.frequency.responses[0], governor=governor)
     loop = np.polyadd(np.polymul([100, 6], below), 200 * above)
     response = signal.step((20 * below, loop), T=np.arange(0, 30, 0.002))[1]
     assert metrics(study, engine).ravel()[1:] == pytest.approx([response.max(), 20 / 206], rel=2e-4)
@@ -148,11 +148,11 @@ def test_engines_agree_on_trips_links_and_islands(seed):
     }
     outages = [{"line": name, "period": 2} for name in ("L0", "L2")] if seed % 2 else []
     study = problem_of(stormy.study(crowded(seed), [{"outages": outages}], **settings))
-    online = np.ones(study.upper_mw.shape)
+    online = np.ones(study.fleet.upper_mw.shape)
     online[:, 3:5] = random.choice([0, 0.4, 1], 2)
-    output = online * study.upper_mw * random.uniform(0.2, 0.9, len(study.units))
+    output = online * study.fleet.upper_mw * random.uniform(0.2, 0.9, len(study.fleet.units))
     output[:, [0, 5]] = 30, 65
-    output *= study.load_mw.sum(axis=1, keepdims=True) / output.sum(axis=1, keepdims=True)
+    output *= study.grid.load_mw.sum(axis=1, keepdims=True) / output.sum(axis=1, keepdims=True)
     point = schedule(study, online=online, output_mw=output, transfer_mw=25)
     trials = trials_of(study, point, *np.nonzero(happens(study, point)[:1]))
     batch, scipy = (make_engine(engine, study).metrics(trials, until_s=12) for engine in ENGINES)

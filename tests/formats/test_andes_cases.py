@@ -24,7 +24,7 @@ def trip(name, units, settings=None):
     study = problem(name, events | quick | {"dynamics.coupling": "single_area"} | (settings or {}))
     statics = (d for d in study.case.detailed.devices if d.group == "StaticGen")
     output_mw = {device.units[0]: 100 * device.values["p0"] for device in statics}
-    return study, schedule(study, output_mw=[output_mw[unit.name] for unit in study.units])
+    return study, schedule(study, output_mw=[output_mw[unit.name] for unit in study.fleet.units])
 
 
 def both(study, given):
@@ -109,9 +109,9 @@ def test_a_raw_file_alone_gets_classical_machines_and_says_so(kundur):
 def test_an_offline_unit_takes_its_controls_with_it():
     study, given = trip("andes:ieee39/ieee39_full.xlsx", "G37")
     online, output_mw = given.online.copy(), given.output_mw.copy()
-    output_mw[0, study.unit_index["G30"]] += 200
-    output_mw[0, study.unit_index["G38"]] += output_mw[0, study.unit_index["G34"]] - 200
-    online[0, study.unit_index["G34"]] = output_mw[0, study.unit_index["G34"]] = 0
+    output_mw[0, study.fleet.index["G30"]] += 200
+    output_mw[0, study.fleet.index["G38"]] += output_mw[0, study.fleet.index["G34"]] - 200
+    online[0, study.fleet.index["G34"]] = output_mw[0, study.fleet.index["G34"]] = 0
     andes, batch = both(study, schedule(study, online=online, output_mw=output_mw))
     all_on = assess(make_engine("batch", study), given).metrics[..., SETTLING].max()
     assert andes[SETTLING] > 1.08 * all_on
@@ -128,7 +128,7 @@ def test_a_detailed_inverter_trips():
 def test_output_beyond_the_turbine_fails_the_initialisation():
     study, given = trip("andes:ieee39/ieee39_full.xlsx", "G37")
     output_mw = given.output_mw.copy()
-    output_mw[0, [study.unit_index["G32"], study.unit_index["G38"]]] += [300, -300]
+    output_mw[0, [study.fleet.index["G32"], study.fleet.index["G38"]]] += [300, -300]
     given, engine = schedule(study, output_mw=output_mw), make_engine("andes", study)
     (outcome,) = engine.outcomes(trials_of(study, given, np.array([0]), np.array([0])))
     assert "initialisation failed" in outcome.failure

@@ -18,11 +18,11 @@ from test_workbook import sheets
 
 import freqloop
 from freqloop.formats.psse.andes_files import installed_case
-from freqloop.storms.best_tracks import read_best_tracks
 from freqloop.formats.results.checkpoints import Checkpoint
 from freqloop.formats.scenarios.storm_files import read_track_model
 from freqloop.given_stages import read_all_stages
 from freqloop.planning import problem_of
+from freqloop.storms.best_tracks import read_best_tracks
 
 STORED = Path(__file__).parents[1] / "stored"
 EXAMPLES = int(os.environ.get("FREQLOOP_FUZZ", "20"))

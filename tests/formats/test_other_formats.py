@@ -161,7 +161,7 @@ def test_side_tables_give_dynamics_costs_and_a_day(sample, tmp_path):
         0.04,
         [(20, 240), (120, 1440)],
     )
-    assert study.load_mw.sum(axis=1).tolist() == [45, 90]
+    assert study.grid.load_mw.sum(axis=1).tolist() == [45, 90]
     notes = " ".join(study.assumptions)
     assert "no unit has: tidal" in notes
     assert "governor = first_order, inertia_s = 4, droop_pu = 0.05, governor_time_s = 1.5" in notes

@@ -128,7 +128,11 @@ def test_netcdf_keeps_scenarios_whole_and_holds_their_islands(load, tmp_path):
     dataset = describe_set(scenarios, two_periods)
     assert dataset.island.sel(scenario="gale").values.tolist() == [[1] * 6, [1] * 5 + [2]]
     write_scenarios(dataset, path)
-    for given in (dataset, str(path), str(Path(__file__).parents[1] / "stored" / "v1/scenarios.nc")):
+    for given in (
+        dataset,
+        str(path),
+        str(Path(__file__).parents[1] / "stored" / "v1/scenarios.nc"),
+    ):
         assert freqloop.load(study, {"scenarios": given}).scenarios == scenarios
     with pytest.raises(freqloop.InputError, match=r"s\.nc: .* has 2 periods, but the study has 24"):
         freqloop.load("six-bus", {"scenarios": str(path)})

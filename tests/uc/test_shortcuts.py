@@ -13,13 +13,14 @@ from freqloop.coupling.search import Search
 from freqloop.dynamics.engines.batch import engine as batch_engine
 from freqloop.dynamics.engines.registry import make_engine
 from freqloop.dynamics.trials import trials_of
-from freqloop.uc.solvers import highs, lagrangian_warm_start as pricing
+from freqloop.uc.constraint import PeriodConstraint
 from freqloop.uc.heuristics.diving import RULES
-from freqloop.uc.solvers.sparse_rows import collect
 from freqloop.uc.master import Master
-from freqloop.uc.constraint import Row
-from freqloop.validation.audit.schedule import audit
+from freqloop.uc.solvers import highs
+from freqloop.uc.solvers import lagrangian_warm_start as pricing
+from freqloop.uc.solvers.sparse_rows import collect
 from freqloop.validation.audit.costs import costs
+from freqloop.validation.audit.schedule import audit
 
 
 def fleet(units, periods):
@@ -95,7 +96,7 @@ def test_local_searches_meet_a_new_row_and_change_only_free_statuses(day):
     master = Master(day)
     base = master.dive(master.relax())
     wanted = base.schedule.online[12].sum() + 2
-    master.add([Row(12, wanted, np.ones(len(day.units)))])
+    master.add([PeriodConstraint(12, wanted, np.ones(len(day.units)))])
     free = np.zeros(base.schedule.online.shape, dtype=bool)
     free[10:15] = True
     for found in (master.dive(base, free), master.propose_near(base, free, 0.01, local=True)):
@@ -105,7 +106,7 @@ def test_local_searches_meet_a_new_row_and_change_only_free_statuses(day):
 
 
 def test_dropping_rows_gives_the_relaxation_of_those_that_remain(day):
-    rows = [Row(t, 14 if t % 2 else 1, np.ones(len(day.units))) for t in range(2, 14)]
+    rows = [PeriodConstraint(t, 14 if t % 2 else 1, np.ones(len(day.units))) for t in range(2, 14)]
     master, fresh = Master(day), Master(day)
     master.add(rows)
     for dropped in (rows[:4], rows[6:9], rows[10:]):  # some bind, and some are slack
@@ -137,7 +138,7 @@ def test_a_trial_does_not_depend_on_its_company_or_on_threads(monkeypatch):
     monkeypatch.setattr(batch_engine, "_TRIALS_IN_A_SHARE", 9)
     study = problem(random_system(2), step(30) | {"dynamics.dead_band_hz": 0.02})
     random, first = np.random.default_rng(0), np.zeros(37, dtype=int)
-    trials = trials_of(study, schedule(study, output_mw=study.upper_mw - 9), first, first)
+    trials = trials_of(study, schedule(study, output_mw=study.fleet.upper_mw - 9), first, first)
     room = random.choice([0.0, 4.0, 30.0], trials.online.shape)
     online = 1.0 * (random.random(room.shape) < 0.9)
     trials = replace(trials, online=online, room_up_mw=room, scale=random.uniform(-1, 1, 37))

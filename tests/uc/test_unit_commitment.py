@@ -148,8 +148,8 @@ def test_another_pyomo_solver_gives_the_same_cost():
 
 
 def test_a_wrong_verdict_of_presolve_is_overruled(monkeypatch):
-    from freqloop.uc.solvers.highs import Highs
     from freqloop.uc.solvers.base import Outcome
+    from freqloop.uc.solvers.highs import Highs
 
     honest = Highs.solve
 

@@ -8,8 +8,8 @@ import pytest
 from builders import problem, random_system, schedule, step
 from scipy.integrate import solve_ivp
 
-from freqloop.coupling.methods import embedded_constraints as exposures
 from freqloop.coupling.cuts.linearized_limit import aimed_cuts
+from freqloop.coupling.methods import embedded_constraints as exposures
 from freqloop.coupling.search import Candidate
 from freqloop.dynamics.approximations.bernstein import Bernstein
 from freqloop.dynamics.approximations.piecewise import Piecewise, strength, totals
@@ -21,8 +21,8 @@ from freqloop.dynamics.model.coefficients import Plant
 from freqloop.dynamics.trials import trials_of
 from freqloop.uc.formulation.frequency.bernstein import add_bernstein_nadir
 from freqloop.uc.formulation.frequency.exposure import Rows
-from freqloop.uc.master import Proposal, make_solver
 from freqloop.uc.formulation.model import UnitCommitment
+from freqloop.uc.master import Proposal, make_solver
 from freqloop.uc.solvers.base import Request
 from freqloop.validation.accuracy.reference import reference
 
@@ -74,7 +74,7 @@ def test_a_run_is_extended_to_its_nadir_and_has_none_without_relief(paper):
 def test_it_agrees_with_the_scipy_engine_under_caps_bands_and_motors(mw, band):
     study = one_area(3, mw, response_cap="headroom", dead_band_hz=0.03, dead_band_type=band)
     room = np.array([2, 30, 5, 9, 40, 3])
-    output = study.upper_mw - room if mw > 0 else study.lower_mw + room
+    output = study.fleet.upper_mw - room if mw > 0 else study.fleet.lower_mw + room
     true, time_s = reference(swing_at(study, output_mw=output), 0, 30), np.linspace(0, 30, 61)
     engine = make_engine("scipy", study)
     trials = trials_of(study, schedule(study, output_mw=output), FIRST, FIRST)

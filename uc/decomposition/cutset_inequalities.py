@@ -11,11 +11,11 @@ import numpy as np
 from pyomo.core import ConstraintList, quicksum
 from pyomo.core.base.constraint import ConstraintData
 
-from ...grid.restoration.open_lines import most_withdrawn_mw
 from ...grid.record import Flags, Floats, Ints
 from ...grid.schedule import Schedule
-from ..formulation.units.commitment import Expression
 from ..formulation.model import UnitCommitment, Values
+from ..formulation.restoration.big_m import most_withdrawn_mw
+from ..formulation.units.commitment import Expression
 
 _LARGEST_POCKET = 14
 """In islands of the unrepaired grid."""
@@ -39,8 +39,8 @@ class PocketCuts:
         if model.repairs is None:
             return []
         schedule = model.schedule(values)
-        for t in range(model.problem.periods):
-            if t % model.problem.span < periods and model.problem.islands_in(t).any():
+        for t in range(model.problem.time.periods):
+            if t % model.problem.time.span < periods and model.problem.grid.islands_in(t).any():
                 period = _Period(model, t, schedule[t : t + 1], values)
                 rows += [self._block.rows.add(row >= 0) for row in period.rows()]
         return rows
@@ -51,7 +51,7 @@ class _Period:
 
     def __init__(self, model: UnitCommitment, t: int, now: Schedule, values: Values) -> None:
         problem, thermal = model.problem, len(model.online)
-        network, island = problem.network, problem.islands_in(t)
+        network, island = problem.grid.network, problem.grid.islands_in(t)
         self._model, self._t = model, t
         self._member: Flags = island == np.unique(island)[:, None]
         """By node and bus."""
@@ -64,19 +64,24 @@ class _Period:
         self._state = np.append(ahead, whole - ahead)
         ends = island[np.array([network.origin[lines], network.end[lines]])]
         self._ends: Ints = np.hstack([ends, ends[::-1]])
-        limited = problem.has_line_limits or problem.reactive is not None
+        limited = problem.grid.has_line_limits or problem.restoration.reactive is not None
         self._rating_mw = np.where(limited, network.rating_mw[lines * 2], np.inf)
-        self._share: Floats = self._member @ problem.unit_buses[:thermal].T
+        self._share: Floats = self._member @ problem.fleet.buses[:thermal].T
         """By node and thermal unit."""
         self._on, self._output_mw = now.online[0, :thermal], now.output_mw[0, :thermal]
-        self._least_mw, self._most_mw = problem.lower_mw[t, :thermal], problem.upper_mw[t, :thermal]
-        self._load_mw = self._member @ np.maximum(problem.load_mw[t], 0)
+        self._least_mw, self._most_mw = (
+            problem.fleet.lower_mw[t, :thermal],
+            problem.fleet.upper_mw[t, :thermal],
+        )
+        self._load_mw = self._member @ np.maximum(problem.grid.load_mw[t], 0)
         self._shed_mw = self._member @ now.shed_mw[0]
         self._spilt_mw = self._member @ (now.shed_mw - now.relief_mw)[0]
         self._taken_mw = self._member @ most_withdrawn_mw(problem, t)
         links_mw = np.array([np.abs(link.range_mw).max() for link in problem.case.links])
-        given_mw = problem.upper_mw[t, thermal:] @ problem.unit_buses[thermal:]
-        given_mw += np.maximum(-problem.load_mw[t], 0) + links_mw @ np.abs(problem.link_buses)
+        given_mw = problem.fleet.upper_mw[t, thermal:] @ problem.fleet.buses[thermal:]
+        given_mw += np.maximum(-problem.grid.load_mw[t], 0) + links_mw @ np.abs(
+            problem.grid.link_buses
+        )
         self._given_mw = self._member @ given_mw
         """The most that all but thermal units can give."""
 

@@ -13,10 +13,10 @@ import numpy as np
 
 from ...grid.problem import Problem
 from ...grid.record import Floats
-from .benders_master import CostModel
 from ..solvers.journal import current_journal, digest
-from .pool import Pool
 from ..solvers.matrix_model import Answer, Program
+from .benders_master import CostModel
+from .pool import Pool
 from .subproblem import Subproblem
 
 _QUORUMS = (0.01, 0.3)
@@ -54,7 +54,7 @@ class Hedging:
         self._guessing = any(len(sub.guesses) for sub in subproblems)
         self._key = digest("hedging", *(digest(*sub.program.arrays()) for sub in subproblems))
         self.best, self.cost, is_first = None, inf, self._known is None
-        self._known = self._known or CostModel(subproblems, chances, self._problem.span)
+        self._known = self._known or CostModel(subproblems, chances, self._problem.time.span)
         self._model = self._known
         if (finished := self._resume()) or (
             finished is None and is_first and not self._hedge(proving=True)
@@ -134,9 +134,11 @@ class Hedging:
         """Each decision's cost: an hour at minimum output, or a MW of reserve."""
         problem, sub = self._problem, self._pool.subproblems[0]
         ends = [np.abs([unit.cost_points[i][1] for i in (0, -1)]) for unit in problem.case.thermal]
-        running = [problem.hours * max(least, 0.05 * most, 1.0) for least, most in ends]
-        held = np.maximum(sub.program.cost[sub.first[sub.statuses : sub.decisions]], problem.hours)
-        return np.append(np.repeat(running, problem.span), held)
+        running = [problem.time.hours * max(least, 0.05 * most, 1.0) for least, most in ends]
+        held = np.maximum(
+            sub.program.cost[sub.first[sub.statuses : sub.decisions]], problem.time.hours
+        )
+        return np.append(np.repeat(running, problem.time.span), held)
 
     def _price(self, point: Floats, proving: bool) -> tuple[float, bool]:
         """The expected cost of the relaxed recourse at a first stage, and whether it has any."""

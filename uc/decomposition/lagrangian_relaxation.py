@@ -9,10 +9,10 @@ from dataclasses import replace
 import numpy as np
 from pyomo.core import Var, VarList
 
-from ...grid.restoration.damage import AWAY
 from ...grid.record import Flags, Floats
-from ..solvers.highs import Highs
+from ...grid.restoration.damage import AWAY
 from ..formulation.model import UnitCommitment
+from ..solvers.highs import Highs
 from ..solvers.matrix_model import Program
 
 
@@ -22,23 +22,27 @@ class Outline:
     def __init__(self, model: UnitCommitment, solver: Highs, values: Floats, duals: Floats) -> None:
         """`values` and `duals` solve the LP relaxation."""
         problem, repairs = model.problem, model.repairs
-        assert problem.damage is not None and repairs is not None
+        assert problem.restoration.damage is not None and repairs is not None
         self._solver, self._values, self._duals = solver, values, duals
         self._period = np.full(len(values), -1)
         """By column, its period of the day, if it has one."""
         for series in model.pyomo.component_objects(Var):
-            if len(series) in (problem.span, problem.periods) and not isinstance(series, VarList):
+            if len(series) in (problem.time.span, problem.time.periods) and not isinstance(
+                series, VarList
+            ):
                 self._period[solver.columns(series.values())] = (
-                    np.arange(len(series)) % problem.span
+                    np.arange(len(series)) % problem.time.span
                 )
-        work = problem.damage.work_periods
-        longer = work - min(failure.work for failure in problem.damage.failures)
+        work = problem.restoration.damage.work_periods
+        longer = work - min(failure.work for failure in problem.restoration.damage.failures)
         for t, (closed, forward) in enumerate(zip(repairs.closed, repairs.forward, strict=True)):
-            self._period[solver.columns(forward.values())] = t % problem.span
+            self._period[solver.columns(forward.values())] = t % problem.time.span
             # A long repair counts as early as a short one that starts with it. They share crews.
-            self._period[solver.columns(closed.values())] = t % problem.span - longer[list(closed)]
+            self._period[solver.columns(closed.values())] = (
+                t % problem.time.span - longer[list(closed)]
+            )
         self._away: Flags = np.zeros(len(values), dtype=bool)
-        for unit in np.flatnonzero((problem.damage.unit_zone == AWAY).all(axis=0)):
+        for unit in np.flatnonzero((problem.restoration.damage.unit_zone == AWAY).all(axis=0)):
             for block in model.thermal_blocks[unit]:
                 self._away[solver.columns(block.component_data_objects(Var))] = True
 

@@ -11,9 +11,9 @@ from scipy import sparse
 from ...grid.problem import Problem
 from ...grid.record import Flags, Floats, Ints
 from ...grid.schedule import FirstStage
+from ..constraint import PeriodConstraint
 from ..master import Master
 from ..solvers.matrix_model import Answer, Program
-from ..constraint import Row
 
 _ZERO = 1e-9
 
@@ -113,7 +113,7 @@ def _reach(matrix: sparse.csr_array, lower: Floats, upper: Floats) -> tuple[Floa
     return rising @ lower + falling @ upper, rising @ upper + falling @ lower
 
 
-def compile_subproblem(given: tuple[Problem, Sequence[Row]]) -> Subproblem:
+def compile_subproblem(given: tuple[Problem, Sequence[PeriodConstraint]]) -> Subproblem:
     """The one model, built for these scenarios and rows, as arrays."""
     problem, rows = given
     master = Master(problem)
@@ -157,9 +157,9 @@ def compile_subproblem(given: tuple[Problem, Sequence[Row]]) -> Subproblem:
 
 def as_first_stage(problem: Problem, decisions: Floats) -> FirstStage:
     """A subproblem's statuses and reserves, as tables."""
-    thermal, by_row = len(problem.case.thermal), decisions.reshape(-1, problem.span).T
-    reserve, demand = 0 * by_row[:, :thermal], np.zeros(problem.base_load_mw.shape)
-    if problem.drop_product is not None:
+    thermal, by_row = len(problem.case.thermal), decisions.reshape(-1, problem.time.span).T
+    reserve, demand = 0 * by_row[:, :thermal], np.zeros(problem.grid.base_load_mw.shape)
+    if problem.reserves.drop_product is not None:
         reserve = by_row[:, thermal : 2 * thermal]
         demand[:, problem.most_demand_reserve_mw.any(axis=0)] = by_row[:, 2 * thermal :]
     online = np.abs(by_row[:, :thermal].round())

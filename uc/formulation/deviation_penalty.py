@@ -4,8 +4,8 @@ import numpy as np
 from pyomo.core import ConstraintList, quicksum
 
 from ...grid.schedule import Schedule
-from .units.commitment import Expression, variables
 from .model import UnitCommitment
+from .units.commitment import Expression, variables
 
 _WEIGHT = 3.0
 """How many times more a change weighs than the most that it could save."""
@@ -20,20 +20,20 @@ def price_of_leaving(given: Schedule, model: UnitCommitment) -> Expression:
     block.rows = ConstraintList()
     thermal = problem.case.thermal
     full_load = [abs(unit.cost_points[-1][1]) / unit.p_max_mw for unit in thermal if unit.p_max_mw]
-    per_mwh = _WEIGHT * max([1.0, *full_load, *problem.curtailment_price.values()])
+    per_mwh = _WEIGHT * max([1.0, *full_load, *problem.prices.curtailment.values()])
     prices = []
     for unit, on, was in zip(thermal, model.online, given.online.T.tolist(), strict=False):
-        saving = unit.startup_steps[-1].cost / max(1.0, unit.min_up_h / problem.hours)
-        price = _WEIGHT * (saving + problem.hours * abs(unit.cost_points[0][1])) + per_mwh
+        saving = unit.startup_steps[-1].cost / max(1.0, unit.min_up_h / problem.time.hours)
+        price = _WEIGHT * (saving + problem.time.hours * abs(unit.cost_points[0][1])) + per_mwh
         prices += [
             price * (1 - now if before else now) for now, before in zip(on, was, strict=True)
         ]
-    for index in np.flatnonzero((problem.upper_mw > 0).any(axis=0)).tolist():
-        moved = variables(block, f"moved{index}", problem.periods, bounds=(0, None))
+    for index in np.flatnonzero((problem.fleet.upper_mw > 0).any(axis=0)).tolist():
+        moved = variables(block, f"moved{index}", problem.time.periods, bounds=(0, None))
         for mw, now, before in zip(
             moved, model.output[index], given.output_mw[:, index].tolist(), strict=True
         ):
             block.rows.add(mw - now >= -before)
             block.rows.add(mw + now >= before)
-        prices.append(per_mwh * problem.hours / 2 * quicksum(moved))
+        prices.append(per_mwh * problem.time.hours / 2 * quicksum(moved))
     return quicksum(prices)

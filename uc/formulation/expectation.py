@@ -10,7 +10,9 @@ from .units.commitment import Expression
 
 def expected(layout: Layout, series: Sequence[Expression]) -> Expression:
     """The sum over a day of a quantity by period, weighted by each scenario's probability."""
-    if len(layout.days) == 1:
+    if len(layout.time.days) == 1:
         return quicksum(series)
-    chances = layout.probability.tolist()
-    return quicksum(p * quicksum(series[day]) for p, day in zip(chances, layout.days, strict=True))
+    chances = layout.time.probability.tolist()
+    return quicksum(
+        p * quicksum(series[day]) for p, day in zip(chances, layout.time.days, strict=True)
+    )

@@ -9,25 +9,25 @@ import numpy as np
 from pyomo.core import Block, ConcreteModel, ConstraintList, Var, quicksum
 from pyomo.core.base.constraint import ConstraintData
 
-from ...grid.restoration.damage import Damage
 from ...grid.components.demand import Direction
-from ...grid.problem import Problem
-from ...grid.record import Floats
-from ...grid.schedule import FirstStage, Held, Schedule
 from ...grid.components.storage import Storage
 from ...grid.components.units import RenewableUnit, ThermalUnit
-from .units.commitment import Expression, Horizon, add_commitment, variables
-from .units.droop import DecidedGain
+from ...grid.problem import Problem
+from ...grid.record import Floats
+from ...grid.restoration.damage import Damage
+from ...grid.schedule import FirstStage, Held, Schedule
 from .expectation import expected
+from .network.balance import Grid
 from .network.line_limits import wanted_limits
 from .network.linear_ac import LinearAc
-from .network.balance import Grid
-from .stochastic.recourse import Recourse
+from .network.switched import SwitchedLines
 from .restoration.repairs import Repairs
+from .restoration.storm_rules import StormRules
+from .stochastic.recourse import Recourse
+from .units.commitment import Expression, Horizon, add_commitment, variables
+from .units.droop import DecidedGain
 from .units.reserves import Reserves
 from .units.storage import add_storage
-from .restoration.storm_rules import StormRules
-from .network.switched import SwitchedLines
 from .units.thermal import ThermalDispatch
 
 Values = Callable[[Sequence[Expression]], Floats]
@@ -41,7 +41,7 @@ class UnitCommitment:
         """An `elastic` model can always be solved; it serves to explain why the real one cannot."""
         self.problem = problem
         self.pyomo = ConcreteModel()
-        self._horizon = Horizon(problem.span, problem.hours)
+        self._horizon = Horizon(problem.time.span, problem.time.hours)
         self.reserves = Reserves(self.block("reserves"), problem, elastic)
         self.online: list[list[Expression]] = []
         """Binaries of the thermal units. Every other unit's status is data."""
@@ -57,25 +57,30 @@ class UnitCommitment:
         costs += [self._add_storage(unit) for unit in problem.case.storage]
         for _ in problem.case.condensers:
             block = self.block(f"dispatch{len(self.output)}")
-            nothing = variables(block, "above", problem.periods, bounds=(0, 0))
+            nothing = variables(block, "above", problem.time.periods, bounds=(0, 0))
             self._register(nothing, nothing, ("up", "down"))
         self.decided = {
-            unit: DecidedGain(self.block(f"droop{unit}"), levels, problem.periods)
-            for unit, levels in problem.gain_levels.items()
+            unit: DecidedGain(self.block(f"droop{unit}"), levels, problem.time.periods)
+            for unit, levels in problem.frequency.gain_levels.items()
         }
         """By unit, where its droop is a decision."""
         self.repairs: Repairs | None = None
         self._switched: SwitchedLines | None = None
-        if problem.damage and problem.repairs:
-            self.repairs = Repairs(self.block("repairs"), problem, problem.damage)
-            if not problem.reactive:
+        if problem.restoration.damage and problem.restoration.repairs:
+            self.repairs = Repairs(self.block("repairs"), problem, problem.restoration.damage)
+            if not problem.restoration.reactive:
                 self._switched = SwitchedLines(self.block("switched"), problem, self.repairs)
         self.grid = Grid(self.block("grid"), problem, self.output, elastic, self._switched)
-        self._ac = problem.reactive and LinearAc(
-            self.block("ac"), problem, problem.reactive, self.grid, self.is_online, self.repairs
+        self._ac = problem.restoration.reactive and LinearAc(
+            self.block("ac"),
+            problem,
+            problem.restoration.reactive,
+            self.grid,
+            self.is_online,
+            self.repairs,
         )
-        if problem.damage:
-            costs.append(self._add_restoration(problem.damage))
+        if problem.restoration.damage:
+            costs.append(self._add_restoration(problem.restoration.damage))
         self.flows = list(self.grid.flows)
         """The states of the network whose line limits are added once they are violated."""
         self.recourse = self._add_recourse()
@@ -106,7 +111,7 @@ class UnitCommitment:
         ramped = self.reserves.total(index, "up") if within_ramp else None
         days = [
             ThermalDispatch(block, unit, status, self._horizon, ramped and ramped[day])
-            for block, day in zip(blocks, problem.days, strict=True)
+            for block, day in zip(blocks, problem.time.days, strict=True)
         ]
         self.online.append(status.on * len(days))
         self._register(
@@ -118,23 +123,28 @@ class UnitCommitment:
 
     def _day_blocks(self) -> list[Block]:
         """For the next unit, a block for each scenario."""
-        return [self.block(f"dispatch{len(self.output)}_{day.start}") for day in self.problem.days]
+        return [
+            self.block(f"dispatch{len(self.output)}_{day.start}") for day in self.problem.time.days
+        ]
 
     def _mean(self, costs: list[Expression]) -> Expression:
-        chances = self.problem.probability.tolist()
+        chances = self.problem.time.probability.tolist()
         return costs[0] if len(costs) == 1 else quicksum(map(mul, chances, costs))
 
     def _add_renewable(self, unit: RenewableUnit) -> Expression:
         """minimum <= output <= upper limit. What is not taken costs the curtailment price."""
         problem, index = self.problem, len(self.output)
-        lower, upper = problem.lower_mw[:, index].tolist(), problem.upper_mw[:, index].tolist()
-        above = variables(self.block(f"dispatch{index}"), "above", problem.periods)
+        lower, upper = (
+            problem.fleet.lower_mw[:, index].tolist(),
+            problem.fleet.upper_mw[:, index].tolist(),
+        )
+        above = variables(self.block(f"dispatch{index}"), "above", problem.time.periods)
         for variable, least, most in zip(above, lower, upper, strict=True):
             variable.bounds = (0, most - least)
         output = [variable + least for variable, least in zip(above, lower, strict=True)]
         self._register(above, output, ("up", "down"))
-        price = problem.curtailment_price[unit.name]
-        return problem.hours * (
+        price = problem.prices.curtailment[unit.name]
+        return problem.time.hours * (
             (unit.energy_cost_per_mwh - price) * expected(problem, output)
             + price * expected(problem, unit.forecast_mw)
         )
@@ -148,7 +158,7 @@ class UnitCommitment:
         return self._mean([day.cost for day in days])
 
     def _add_recourse(self) -> Recourse | None:
-        if (product := self.problem.drop_product) is None:
+        if (product := self.problem.reserves.drop_product) is None:
             return None
         held = [self.reserves.held[unit, product] for unit in range(len(self.online))]
         return Recourse(self.block("recourse"), self.problem, self.grid, self._above, held)
@@ -165,12 +175,12 @@ class UnitCommitment:
         rules.add_frozen_units(damage)
         if self.repairs:
             return self.repairs.cost
-        hourly = damage.repairing(problem.topology.line_in) @ damage.cost_per_h
-        return problem.hours * expected(problem, hourly.tolist())
+        hourly = damage.repairing(problem.grid.topology.line_in) @ damage.cost_per_h
+        return problem.time.hours * expected(problem, hourly.tolist())
 
     def first_stage(self) -> list[dict[int, list[Expression]]]:
         """The variables of each field of a `FirstStage`: by unit or bus, then period."""
-        span, product = self.problem.span, self.problem.drop_product
+        span, product = self.problem.time.span, self.problem.reserves.drop_product
         held = self.reserves.held.items()
         return [
             {unit: on[:span] for unit, on in enumerate(self.online)},
@@ -196,7 +206,9 @@ class UnitCommitment:
         self._above.append(above)
         self.output.append(output)
         for direction in reserves:
-            if self.problem.eligible[index, self.problem.products(direction)].any():
+            if self.problem.reserves.eligible[
+                index, self.problem.reserves.in_direction(direction)
+            ].any():
                 room = [self.headroom(index, t, direction) for t in range(len(above))]
                 self.reserves.add_room_limits(index, direction, room)
 
@@ -207,10 +219,10 @@ class UnitCommitment:
         """
         problem, block = self.problem, self.block("cover")
         block.rows = ConstraintList()
-        needed_mw = problem.load_mw.sum(axis=1) - problem.upper_mw[:, len(self.online) :].sum(
-            axis=1
-        )
-        for reserve in problem.reserves:
+        needed_mw = problem.grid.load_mw.sum(axis=1) - problem.fleet.upper_mw[
+            :, len(self.online) :
+        ].sum(axis=1)
+        for reserve in problem.reserves.products:
             if reserve.direction == "up" and reserve.shortfall_cost_per_mwh is None:
                 needed_mw += reserve.requirement_mw
         units = list(zip(problem.case.thermal, self.online, strict=True))
@@ -224,14 +236,14 @@ class UnitCommitment:
         return (
             self.online[unit][t]
             if unit < len(self.online)
-            else float(self.problem.available[t, unit])
+            else float(self.problem.fleet.available[t, unit])
         )
 
     def gain(self, unit: int, t: int) -> Expression:
         """A unit's gain in MW per Hz, which is 0 while it is offline."""
         if unit in self.decided:
             return self.decided[unit].gain[t] * self.is_online(unit, t)
-        return float(self.problem.gain_mw_per_hz[unit]) * self.is_online(unit, t)
+        return float(self.problem.frequency.gain_mw_per_hz[unit]) * self.is_online(unit, t)
 
     def headroom(self, unit: int, t: int, direction: Direction) -> Expression:
         """The distance from a unit's output to its limit."""
@@ -239,14 +251,14 @@ class UnitCommitment:
             return self._room[unit][direction][t]
         if direction == "down":
             return self._above[unit][t]
-        span_mw = float(self.problem.upper_mw[t, unit] - self.problem.lower_mw[t, unit])
+        span_mw = float(self.problem.fleet.upper_mw[t, unit] - self.problem.fleet.lower_mw[t, unit])
         return span_mw * self.is_online(unit, t) - self._above[unit][t]
 
     def response_room(self, unit: int, t: int, direction: Direction) -> Expression:
         """What caps a unit's primary response: its reserve or its headroom, as the study says."""
         if self.problem.study.dynamics.response_cap == "reserve":
             products = np.flatnonzero(
-                self.problem.eligible[unit] & self.problem.products(direction)
+                self.problem.reserves.eligible[unit] & self.problem.reserves.in_direction(direction)
             )
             return quicksum(self.reserves.held[unit, int(product)][t] for product in products)
         return self.headroom(unit, t, direction)
@@ -254,46 +266,55 @@ class UnitCommitment:
     def schedule(self, values: Values) -> Schedule:
         """The schedule in a solution."""
         problem = self.problem
-        online = problem.available.astype(float)
+        online = problem.fleet.available.astype(float)
         for unit, on in enumerate(self.online):
             online[:, unit] = values(on)
         online = np.where(np.abs(online - online.round()) < 1e-6, np.abs(online.round()), online)
         above = np.array([values(variables) for variables in self._above]).T
-        reserve = np.zeros((*online.shape, len(problem.reserves)))
+        reserve = np.zeros((*online.shape, len(problem.reserves.products)))
         for (unit, product), held in self.reserves.held.items():
             reserve[:, unit, product] = values(held)
-        shed, spilt = np.zeros((2, *problem.load_mw.shape))
+        shed, spilt = np.zeros((2, *problem.grid.load_mw.shape))
         for found, by_bus in ((shed, self.grid.shed), (spilt, self.grid.spilt)):
             for bus, series in by_bus.items():
                 found[:, bus] = np.maximum(values(series), 0)
         parts: dict[str, Any] = self.recourse.fields(values) if self.recourse else {}
-        gain = np.tile(problem.gain_mw_per_hz, (problem.periods, 1))
+        gain = np.tile(problem.frequency.gain_mw_per_hz, (problem.time.periods, 1))
         for unit, decided in self.decided.items():
             gain[:, unit] = values(decided.gain).round(9)
         schedule = Schedule(
             gain_mw_per_hz=gain if self.decided else None,
             online=online,
-            output_mw=problem.lower_mw * online + np.maximum(above, 0) * (online > 0),
+            output_mw=problem.fleet.lower_mw * online + np.maximum(above, 0) * (online > 0),
             reserve_mw=np.maximum(reserve, 0),
             shed_mw=shed,
-            spilt_mw=None if problem.spillage_price is None else spilt,
+            spilt_mw=None if problem.prices.spillage is None else spilt,
             transfer_mw=np.reshape(
-                [values(x) for x in self.grid.transfer], (-1, problem.periods)
+                [values(x) for x in self.grid.transfer], (-1, problem.time.periods)
             ).T,
             **parts,
         )
-        return self._restored(schedule, problem.damage, values) if problem.damage else schedule
+        return (
+            self._restored(schedule, problem.restoration.damage, values)
+            if problem.restoration.damage
+            else schedule
+        )
 
     def _restored(self, schedule: Schedule, damage: Damage, values: Values) -> Schedule:
         """The schedule with its repairs and its flows."""
         problem = self.problem
-        line_in = self.repairs.line_in(values) if self.repairs else problem.topology.line_in.copy()
+        line_in = (
+            self.repairs.line_in(values) if self.repairs else problem.grid.topology.line_in.copy()
+        )
         schedule = replace(schedule, line_in=line_in, repairing=damage.repairing(line_in))
         if self._ac:
             return replace(schedule, **self._ac.fields(values))
         if not problem.case.lines or problem.study.network.model == "none":
             return schedule
-        topology, injected = problem.topology.changed(line_in), self._injected_mw(schedule, values)
+        topology, injected = (
+            problem.grid.topology.changed(line_in),
+            self._injected_mw(schedule, values),
+        )
         flow_mw = [topology.network(t).ptdf @ mw for t, mw in enumerate(injected)]
         return replace(schedule, flow_mw=np.array(flow_mw))
 
@@ -303,8 +324,10 @@ class UnitCommitment:
 
     def _injected_mw(self, schedule: Schedule, values: Values) -> Floats:
         problem = self.problem
-        injection = schedule.output_mw @ problem.unit_buses + schedule.shed_mw - problem.load_mw
-        injection += schedule.transfer_mw @ problem.link_buses
+        injection = (
+            schedule.output_mw @ problem.fleet.buses + schedule.shed_mw - problem.grid.load_mw
+        )
+        injection += schedule.transfer_mw @ problem.grid.link_buses
         for bus, spilt in self.grid.spilt.items():
             injection[:, bus] -= values(spilt)
         return injection

@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ...grid.record import Flags, Floats
-from .diving import RULES
 from ..proposal import Proposal, cheapest
+from .diving import RULES
 
 if TYPE_CHECKING:
     from ..master import Master

@@ -6,8 +6,8 @@ import numpy as np
 
 from ...grid.problem import Problem
 from ...grid.record import Flags, Floats
-from ..master import make_solver
 from ..formulation.model import UnitCommitment
+from ..master import make_solver
 from ..solvers.base import Request
 
 
@@ -20,7 +20,7 @@ def with_voltage_support(problem: Problem, online: Floats, deadline: float) -> F
     solver = make_solver(model)
     solver.minimise(model.cost)
     columns = np.array([solver.columns(on) for on in model.online], dtype=np.intp)
-    columns = columns.reshape(-1, problem.periods).T
+    columns = columns.reshape(-1, problem.time.periods).T
     running, barred = online > 0.5, ~_has_room(problem, online)
     while True:
         held = running | barred
@@ -37,9 +37,12 @@ def with_voltage_support(problem: Problem, online: Floats, deadline: float) -> F
 def _has_room(problem: Problem, online: Floats) -> Flags:
     """By period and thermal unit: on every path, its island can take its minimum output too."""
     thermal = online.shape[1]
-    least_mw, buses = problem.lower_mw[:, :thermal], problem.unit_buses[:thermal]
-    room_mw, place = np.zeros(problem.load_mw.shape), np.arange(problem.periods)[:, None]
-    island = problem.topology.island
-    np.add.at(room_mw, (place, island), problem.load_mw - (least_mw * online) @ buses)
+    least_mw, buses = problem.fleet.lower_mw[:, :thermal], problem.fleet.buses[:thermal]
+    room_mw, place = np.zeros(problem.grid.load_mw.shape), np.arange(problem.time.periods)[:, None]
+    island = problem.grid.topology.island
+    np.add.at(room_mw, (place, island), problem.grid.load_mw - (least_mw * online) @ buses)
     fits = least_mw <= room_mw[place, island] @ buses.T
-    return np.tile(fits.reshape(len(problem.days), problem.span, -1).all(0), (len(problem.days), 1))
+    return np.tile(
+        fits.reshape(len(problem.time.days), problem.time.span, -1).all(0),
+        (len(problem.time.days), 1),
+    )

@@ -21,10 +21,10 @@ from pyomo.core.base.constraint import ConstraintData
 from scipy import sparse
 
 from ...grid.record import Floats, Ints
-from .sparse_rows import Expression, Rows, Table, collect
+from .base import Outcome, Request, Solver
 from .lagrangian_warm_start import basis_from_prices
 from .matrix_model import Program
-from .base import Outcome, Request, Solver
+from .sparse_rows import Expression, Rows, Table, collect
 
 _Status = highspy.HighsModelStatus
 _INFEASIBLE = (_Status.kInfeasible, _Status.kUnboundedOrInfeasible)

@@ -12,8 +12,8 @@ import highspy
 import numpy as np
 
 from ...grid.problem import Problem
-from .matrix_model import Program
 from .base import Outcome
+from .matrix_model import Program
 
 _LONG_ROW = 300
 _ROUNDS = 25
@@ -28,10 +28,12 @@ def merit_price(problem: Problem) -> float:
     """The full-load cost of the unit that meets the mean net load, per MW in the objective."""
     thermal = problem.case.thermal
     ranked = sorted((u.cost_points[-1][1] / u.p_max_mw, u.p_max_mw) for u in thermal if u.p_max_mw)
-    net_mw = (problem.load_mw.sum() - problem.upper_mw[:, len(thermal) :].sum()) / problem.periods
+    net_mw = (
+        problem.grid.load_mw.sum() - problem.fleet.upper_mw[:, len(thermal) :].sum()
+    ) / problem.time.periods
     cheaper_mw = np.cumsum([mw for _, mw in ranked[:-1]])
     price = ranked[np.searchsorted(cheaper_mw, net_mw)][0] if ranked else 0.0
-    return price * problem.hours / len(problem.days)
+    return price * problem.time.hours / len(problem.time.days)
 
 
 def basis_from_prices(

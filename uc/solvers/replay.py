@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING, Any, TypeVar, cast
 
 import numpy as np
 
-from .journal import current_journal, digest
-from .matrix_model import Answer, Job, run
 from ..proposal import Proposal
 from .base import Outcome
+from .journal import current_journal, digest
+from .matrix_model import Answer, Job, run
 
 if TYPE_CHECKING:
     from ..master import Master

@@ -5,9 +5,9 @@ from dataclasses import replace
 from math import inf
 
 from ...grid.record import Floats
-from .highs import Highs
 from ..formulation.model import UnitCommitment, Values
 from .base import Outcome, Request, Solver
+from .highs import Highs
 
 
 def make_solver(model: UnitCommitment) -> Solver:

@@ -15,11 +15,11 @@ from ...dynamics.approximations.segments import choose_spline, hull_rows
 from ...dynamics.approximations.swing import Approximation, Swing, swing_of
 from ...dynamics.engines.base import NADIR
 from ...dynamics.model.coefficients import Plant
-from ...grid.settings.approximation import EMBEDDED_METHODS
 from ...grid.errors import InputError
 from ...grid.problem import Problem
 from ...grid.record import Floats
 from ...grid.schedule import Schedule
+from ...grid.settings.approximation import EMBEDDED_METHODS
 from ...uc.formulation.frequency.exposure import Exposure
 from ...uc.formulation.model import UnitCommitment
 from .optimism import Found, most_optimistic
@@ -83,7 +83,7 @@ class Gauge:
         """The deepest loss of each period that has one."""
         losses = (
             _deepest(exposures.losses_in(self._plant, schedule, period))
-            for period in range(self.problem.periods)
+            for period in range(self.problem.time.periods)
         )
         return [self._point(loss, self._truth(loss)) for loss in losses if loss]
 
@@ -95,11 +95,11 @@ class Gauge:
         problem = self.problem
         ratings_mw = [max(link.range_mw, key=abs) for link in problem.case.links]
         schedule = Schedule(
-            online=1.0 * problem.available,
-            output_mw=problem.upper_mw.copy(),
-            reserve_mw=np.zeros((*problem.upper_mw.shape, len(problem.reserves))),
-            shed_mw=np.zeros(problem.load_mw.shape),
-            transfer_mw=np.tile(np.array(ratings_mw, dtype=float), (problem.periods, 1)),
+            online=1.0 * problem.fleet.available,
+            output_mw=problem.fleet.upper_mw.copy(),
+            reserve_mw=np.zeros((*problem.fleet.upper_mw.shape, len(problem.reserves.products))),
+            shed_mw=np.zeros(problem.grid.load_mw.shape),
+            transfer_mw=np.tile(np.array(ratings_mw, dtype=float), (problem.time.periods, 1)),
         )
         losses = [
             replace(loss, swing=loss.swing.uncapped())

@@ -13,14 +13,14 @@ def costs(problem: Problem, schedule: Schedule) -> dict[str, float]:
     """The expected cost of each part."""
     by_scenario = scenario_costs(problem, schedule)
     return {
-        part: float(problem.probability @ [found[part] for found in by_scenario])
+        part: float(problem.time.probability @ [found[part] for found in by_scenario])
         for part in by_scenario[0]
     }
 
 
 def scenario_costs(problem: Problem, schedule: Schedule) -> list[dict[str, float]]:
     """For each scenario, the cost of each part."""
-    days = zip(problem.parts, problem.days, strict=True)
+    days = zip(problem.parts, problem.time.days, strict=True)
     return [
         _day_costs(part, schedule[day]) | _storm_costs(part, schedule[day]) for part, day in days
     ]
@@ -29,13 +29,13 @@ def scenario_costs(problem: Problem, schedule: Schedule) -> list[dict[str, float
 def _storm_costs(problem: Problem, schedule: Schedule) -> dict[str, float]:
     settings = problem.study.stochastic
     priced = {
-        "spillage": (schedule.spilt_mw, problem.spillage_price),
+        "spillage": (schedule.spilt_mw, problem.prices.spillage),
         "demand reserve": (schedule.demand_reserve_mw, settings.demand_reserve_cost_per_mwh),
         "real-time demand response": (
             schedule.drop_response_mw,
             settings.demand_response_cost_per_mwh,
         ),
-        "real-time shedding": (schedule.drop_shed_mw, problem.shedding_price),
+        "real-time shedding": (schedule.drop_shed_mw, problem.prices.shedding),
     }
     total = {
         part: mw.sum() * (price or 0) for part, (mw, price) in priced.items() if mw is not None
@@ -48,11 +48,11 @@ def _storm_costs(problem: Problem, schedule: Schedule) -> dict[str, float]:
         own = (line.repair_cost_per_h for line in problem.case.lines)
         prices = [restoration.repair_cost_per_h if price is None else price for price in own]
         total["repair"] = schedule.repairing.sum(axis=0) @ prices
-    return {part: problem.hours * float(cost) for part, cost in total.items()}
+    return {part: problem.time.hours * float(cost) for part, cost in total.items()}
 
 
 def _day_costs(problem: Problem, schedule: Schedule) -> dict[str, float]:
-    hours, total = problem.hours, dict.fromkeys(PARTS, 0.0)
+    hours, total = problem.time.hours, dict.fromkeys(PARTS, 0.0)
     up, down = (held_mw(problem, schedule, direction).sum(axis=0) for direction in ("up", "down"))
     for index, unit in enumerate(problem.case.thermal):
         online, output = schedule.online[:, index], schedule.output_mw[:, index]
@@ -64,18 +64,18 @@ def _day_costs(problem: Problem, schedule: Schedule) -> dict[str, float]:
             reached = [step for step in steps if step.offline_h <= length_h + 1e-6] or [steps[0]]
             total["start and stop"] += unit.shutdown_cost if was_on else reached[-1].cost
     for renewable in problem.case.renewables:
-        index = problem.unit_index[renewable.name]
+        index = problem.fleet.index[renewable.name]
         taken = schedule.output_mw[:, index]
         total["reserve"] += hours * float(up[index]) * renewable.reserve_up_cost_per_mwh
         curtailed = np.maximum(renewable.forecast_mw - taken, 0).sum()
         total["production"] += hours * taken.sum() * renewable.energy_cost_per_mwh
-        total["curtailment"] += hours * curtailed * problem.curtailment_price[renewable.name]
+        total["curtailment"] += hours * curtailed * problem.prices.curtailment[renewable.name]
     for store in problem.case.storage:
-        output = schedule.output_mw[:, problem.unit_index[store.name]]
+        output = schedule.output_mw[:, problem.fleet.index[store.name]]
         price = np.where(output > 0, store.discharge_cost_per_mwh, store.charge_cost_per_mwh)
         total["production"] += hours * float(price @ np.abs(output))
-    total["shedding"] = hours * schedule.shed_mw.sum() * (problem.shedding_price or 0.0)
-    for product, reserve in enumerate(problem.reserves):
+    total["shedding"] = hours * schedule.shed_mw.sum() * (problem.prices.shedding or 0.0)
+    for product, reserve in enumerate(problem.reserves.products):
         short = np.maximum(
             reserve.requirement_mw - schedule.reserve_mw[:, :, product].sum(axis=1), 0
         )

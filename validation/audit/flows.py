@@ -15,25 +15,33 @@ Excess = tuple[str, str, Floats]
 
 def injections_mw(problem: Problem, schedule: Schedule) -> Floats:
     """Net injection by period and bus."""
-    supply = schedule.output_mw @ problem.unit_buses + schedule.transfer_mw @ problem.link_buses
-    return supply + schedule.relief_mw - problem.load_mw
+    supply = (
+        schedule.output_mw @ problem.fleet.buses + schedule.transfer_mw @ problem.grid.link_buses
+    )
+    return supply + schedule.relief_mw - problem.grid.load_mw
 
 
 def injections_mvar(problem: Problem, schedule: Schedule) -> Floats:
     """Net reactive injection by period and bus, in the linear AC flow."""
-    if problem.reactive is None or schedule.reactive_mvar is None or schedule.shunt_mvar is None:
-        return np.zeros(problem.load_mw.shape)
-    served_mvar = (problem.load_mw - schedule.shed_mw) * problem.reactive.load_mvar_per_mw
-    return schedule.reactive_mvar @ problem.unit_buses + schedule.shunt_mvar - served_mvar
+    if (
+        problem.restoration.reactive is None
+        or schedule.reactive_mvar is None
+        or schedule.shunt_mvar is None
+    ):
+        return np.zeros(problem.grid.load_mw.shape)
+    served_mvar = (
+        problem.grid.load_mw - schedule.shed_mw
+    ) * problem.restoration.reactive.load_mvar_per_mw
+    return schedule.reactive_mvar @ problem.fleet.buses + schedule.shunt_mvar - served_mvar
 
 
 def ac_flows(problem: Problem, injection: np.ndarray, line_in: Flags | None) -> np.ndarray:
     """P + jQ by period and line, for injections P + jQ by period and bus."""
-    lines, buses = problem.case.lines, np.eye(problem.network.size)
-    incidence = buses[problem.network.origin] - buses[problem.network.end]
+    lines, buses = problem.case.lines, np.eye(problem.grid.network.size)
+    incidence = buses[problem.grid.network.origin] - buses[problem.grid.network.end]
     admittance = np.array([1 / complex(k.resistance_pu or 0, k.reactance_pu) for k in lines])
-    flow = np.zeros((problem.periods, len(lines)), dtype=complex)
-    for period, closed in enumerate(problem.topology.changed(line_in).line_in):
+    flow = np.zeros((problem.time.periods, len(lines)), dtype=complex)
+    for period, closed in enumerate(problem.grid.topology.changed(line_in).line_in):
         branches = (admittance * closed)[:, None] * incidence
         phasor = np.linalg.lstsq(incidence.T @ branches, injection[period].conj(), rcond=1e-11)[0]
         flow[period] = (branches @ phasor).conj()
@@ -42,16 +50,16 @@ def ac_flows(problem: Problem, injection: np.ndarray, line_in: Flags | None) -> 
 
 def flows_mw(problem: Problem, schedule: Schedule) -> Floats:
     """Flow by period and line. An imbalance is shared by all buses of its island."""
-    if problem.reactive:
+    if problem.restoration.reactive:
         injection = injections_mw(problem, schedule) + 1j * injections_mvar(problem, schedule)
         return ac_flows(problem, injection, schedule.line_in).real
     return _flows_mw(problem, injections_mw(problem, schedule), schedule.line_in)
 
 
 def _flows_mw(problem: Problem, injection_mw: Floats, line_in: Flags | None) -> Floats:
-    topology, alike = problem.topology.changed(line_in), defaultdict(list)
-    flow_mw = np.zeros((problem.periods, len(problem.case.lines)))
-    for period in range(problem.periods if problem.case.lines else 0):
+    topology, alike = problem.grid.topology.changed(line_in), defaultdict(list)
+    flow_mw = np.zeros((problem.time.periods, len(problem.case.lines)))
+    for period in range(problem.time.periods if problem.case.lines else 0):
         alike[topology.network(period)].append(period)
     for network, periods in alike.items():
         angles = np.linalg.lstsq(network.laplacian(), injection_mw[periods].T)[0].T
@@ -64,15 +72,15 @@ def network_excesses(
     problem: Problem, injection_mw: Floats, line_in: Flags | None
 ) -> Iterator[Excess]:
     """The balance of each island, and the rating of each line."""
-    if problem.has_outages:
-        island = problem.topology.changed(line_in).island
+    if problem.grid.has_outages:
+        island = problem.grid.topology.changed(line_in).island
         names = {i: f"the island of bus {problem.case.buses[i].name}" for i in np.unique(island)}
     else:
-        island, numbers = problem.bus_island, np.unique(problem.bus_island)
+        island, numbers = problem.grid.bus_island, np.unique(problem.grid.bus_island)
         names = {i: f"island {i + 1}" if len(numbers) > 1 else "the system" for i in numbers}
     for number, name in names.items():
         yield "power balance", name, np.abs((injection_mw * (island == number)).sum(axis=1))
-    if problem.has_line_limits:
+    if problem.grid.has_line_limits:
         flow_mw = _flows_mw(problem, injection_mw, line_in)
         for line, mw in zip(problem.case.lines, flow_mw.T, strict=True):
             yield "rating", f"line {line.name}", np.abs(mw) - (line.rating_mw or np.inf)

@@ -10,10 +10,10 @@ from itertools import groupby
 
 import numpy as np
 
+from ...grid.components.units import ThermalUnit
 from ...grid.problem import Problem
 from ...grid.record import Floats
 from ...grid.schedule import Schedule
-from ...grid.components.units import ThermalUnit
 from .flows import Excess, injections_mw, network_excesses
 from .recourse import drop_excesses, first_stage_excesses
 from .restoration import UNITS, restoration_excesses
@@ -44,10 +44,10 @@ def audit(
 ) -> list[Violation]:
     """Every constraint that the schedule breaks by more than the tolerance, in order of time."""
     violations = []
-    for part, day in zip(problem.parts, problem.days, strict=True):
-        found = _audit_day(part, schedule[day], schedule[problem.days[0]], tolerance_mw)
-        if len(problem.days) > 1:
-            where = f" in scenario {part.scenarios[0].name}"
+    for part, day in zip(problem.parts, problem.time.days, strict=True):
+        found = _audit_day(part, schedule[day], schedule[problem.time.days[0]], tolerance_mw)
+        if len(problem.time.days) > 1:
+            where = f" in scenario {part.time.scenarios[0].name}"
             found = [replace(violation, element=violation.element + where) for violation in found]
         violations += found
     return sorted(violations, key=lambda violation: violation.period)
@@ -62,7 +62,7 @@ def _audit_day(
     excesses += [*_gains(problem, schedule), *restoration_excesses(problem, schedule)]
     violations: list[Violation] = []
     for index, unit in enumerate(problem.case.thermal):
-        violations += _commitment(unit, schedule.online[:, index], problem.hours)
+        violations += _commitment(unit, schedule.online[:, index], problem.time.hours)
         excesses += _ramps(problem, schedule, index, unit)
     violations += [
         Violation(
@@ -80,17 +80,17 @@ def _audit_day(
 
 def held_mw(problem: Problem, schedule: Schedule, direction: str) -> Floats:
     """Reserve of one direction by period and unit."""
-    wanted = [reserve.direction == direction for reserve in problem.reserves]
+    wanted = [reserve.direction == direction for reserve in problem.reserves.products]
     return schedule.reserve_mw[:, :, np.array(wanted, dtype=bool)].sum(axis=2)
 
 
 def _output_limits(problem: Problem, schedule: Schedule) -> Iterator[Excess]:
     output, online = schedule.output_mw, schedule.online
-    thermal = np.arange(len(problem.units)) < len(problem.case.thermal)
-    lower = problem.lower_mw * np.where(thermal, online, 1.0)
-    over = output + held_mw(problem, schedule, "up") - problem.upper_mw * online
+    thermal = np.arange(len(problem.fleet.units)) < len(problem.case.thermal)
+    lower = problem.fleet.lower_mw * np.where(thermal, online, 1.0)
+    over = output + held_mw(problem, schedule, "up") - problem.fleet.upper_mw * online
     under = lower - output + held_mw(problem, schedule, "down")
-    for index, unit in enumerate(problem.units):
+    for index, unit in enumerate(problem.fleet.units):
         yield "maximum output", unit.name, over[:, index]
         yield "minimum output", unit.name, under[:, index]
 
@@ -98,8 +98,11 @@ def _output_limits(problem: Problem, schedule: Schedule) -> Iterator[Excess]:
 def _gains(problem: Problem, schedule: Schedule) -> Iterator[Excess]:
     """A unit's gain is that of its own droop, or one of those that it offers."""
     if schedule.gain_mw_per_hz is not None:
-        for index, unit in enumerate(problem.units):
-            allowed = [problem.gain_mw_per_hz[index], *getattr(unit, "gain_levels_mw_per_hz", ())]
+        for index, unit in enumerate(problem.fleet.units):
+            allowed = [
+                problem.frequency.gain_mw_per_hz[index],
+                *getattr(unit, "gain_levels_mw_per_hz", ()),
+            ]
             distance = np.abs(schedule.gain_mw_per_hz[:, index, None] - allowed).min(axis=1)
             yield "choice of gain", unit.name, distance
 
@@ -133,10 +136,14 @@ def _commitment(unit: ThermalUnit, online: Floats, hours: float) -> Iterator[Vio
 
 
 def _ramps(problem: Problem, schedule: Schedule, index: int, unit: ThermalUnit) -> Iterator[Excess]:
-    hours, on, output = problem.hours, schedule.online[:, index] > 0.5, schedule.output_mw[:, index]
+    hours, on, output = (
+        problem.time.hours,
+        schedule.online[:, index] > 0.5,
+        schedule.output_mw[:, index],
+    )
     reach = output.copy()
     if problem.case.reserve_within_ramp:
-        up = [reserve.direction == "up" for reserve in problem.reserves]
+        up = [reserve.direction == "up" for reserve in problem.reserves.products]
         reach += schedule.reserve_mw[:, index] @ np.array(up, dtype=float)
     began_on = on[0] if unit.initial_state_h is None else unit.initial_state_h > 0
     first = np.nan if unit.initial_output_mw is None else unit.initial_output_mw
@@ -157,7 +164,7 @@ def _ramps(problem: Problem, schedule: Schedule, index: int, unit: ThermalUnit) 
 
 
 def _reserves(problem: Problem, schedule: Schedule) -> Iterator[Excess]:
-    for product, reserve in enumerate(problem.reserves):
+    for product, reserve in enumerate(problem.reserves.products):
         held = schedule.reserve_mw[:, :, product]
         if reserve.shortfall_cost_per_mwh is None:
             yield (
@@ -165,8 +172,8 @@ def _reserves(problem: Problem, schedule: Schedule) -> Iterator[Excess]:
                 f"reserve {reserve.name}",
                 reserve.requirement_mw - held.sum(axis=1),
             )
-        for index, unit in enumerate(problem.units):
-            most_mw = np.inf if problem.eligible[index, product] else 0.0
+        for index, unit in enumerate(problem.fleet.units):
+            most_mw = np.inf if problem.reserves.eligible[index, product] else 0.0
             if isinstance(unit, ThermalUnit) and reserve.delivery_min:
                 ramp = (
                     unit.ramp_up_mw_per_h if reserve.direction == "up" else unit.ramp_down_mw_per_h
@@ -181,27 +188,27 @@ def _reserves(problem: Problem, schedule: Schedule) -> Iterator[Excess]:
 def _storage(problem: Problem, schedule: Schedule) -> Iterator[Excess]:
     up, down = (held_mw(problem, schedule, direction) for direction in ("up", "down"))
     for store in problem.case.storage:
-        index = problem.unit_index[store.name]
+        index = problem.fleet.index[store.name]
         output = schedule.output_mw[:, index]
-        energy = store.energy_mwh(output, problem.hours)[1:]
+        energy = store.energy_mwh(output, problem.time.hours)[1:]
         least, most = np.full((2, len(energy)), [[store.minimum_mwh], [store.capacity_mwh]])
         least[-1] = max(least[-1], store.final_min_mwh)
         most[-1] = min(most[-1], np.inf if store.final_max_mwh is None else store.final_max_mwh)
         yield "state of charge", store.name, np.maximum(least - energy, energy - most)
         least_mw = np.where(output > 0, store.discharge_min_mw, store.charge_min_mw)
         yield "minimum rate", store.name, np.minimum(np.abs(output), least_mw - np.abs(output))
-        can_give, can_take = store.sustained_mw(output, problem.hours)
+        can_give, can_take = store.sustained_mw(output, problem.time.hours)
         excess = np.maximum(up[:, index] - can_give, down[:, index] - can_take)
         yield "energy behind the reserve", store.name, excess
 
 
 def _network(problem: Problem, schedule: Schedule) -> Iterator[Excess]:
     yield from network_excesses(problem, injections_mw(problem, schedule), schedule.line_in)
-    allowed = np.maximum(problem.load_mw, 0) * (problem.shedding_price is not None)
+    allowed = np.maximum(problem.grid.load_mw, 0) * (problem.prices.shedding is not None)
     excess = np.maximum(schedule.shed_mw - allowed, -schedule.shed_mw)
     spilt = schedule.shed_mw - schedule.relief_mw
     thermal = slice(len(problem.case.thermal))
-    idle = (problem.upper_mw - schedule.output_mw)[:, thermal] @ problem.unit_buses[thermal]
+    idle = (problem.fleet.upper_mw - schedule.output_mw)[:, thermal] @ problem.fleet.buses[thermal]
     surplus = np.maximum(spilt - np.maximum(problem.most_spilt_mw - idle, 0), -spilt)
     for index, bus in enumerate(problem.case.buses):
         yield "shedding", f"bus {bus.name}", excess[:, index]

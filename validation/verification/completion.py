@@ -10,10 +10,10 @@ import highspy
 import numpy as np
 from scipy import sparse
 
+from ...grid.components.units import ThermalUnit
 from ...grid.problem import Problem
 from ...grid.record import Floats
 from ...grid.schedule import Schedule
-from ...grid.components.units import ThermalUnit
 from ..audit.flows import injections_mw
 
 _BROKEN = 1e6
@@ -48,28 +48,28 @@ class _RepeatedLp:
 
 def with_reserves(problem: Problem, schedule: Schedule) -> Schedule:
     """The schedule with the cheapest reserves that its units' room allows."""
-    units, products = np.nonzero(problem.eligible)
+    units, products = np.nonzero(problem.reserves.eligible)
     if not len(units):
         return schedule
-    down = problem.products("down")[products]
+    down = problem.reserves.in_direction("down")[products]
     most_mw, prices = np.full(len(units), np.inf), np.full(len(units), 1e-6)
     for column, (index, product) in enumerate(zip(units, products, strict=True)):
-        unit, minutes = problem.units[index], problem.reserves[product].delivery_min
+        unit, minutes = problem.fleet.units[index], problem.reserves.products[product].delivery_min
         if isinstance(unit, ThermalUnit):
             ramp = unit.ramp_down_mw_per_h if down[column] else unit.ramp_up_mw_per_h
             most_mw[column] = np.inf if ramp is None or minutes is None else ramp * minutes / 60
             prices[column] += (
                 unit.reserve_down_cost_per_mwh if down[column] else unit.reserve_up_cost_per_mwh
             )
-    shortfall = [r.shortfall_cost_per_mwh for r in problem.reserves]
+    shortfall = [r.shortfall_cost_per_mwh for r in problem.reserves.products]
     prices -= np.array([_BROKEN if price is None else price for price in shortfall])[products]
-    count = len(problem.units)
+    count = len(problem.fleet.units)
     rows = np.concatenate([units + count * down, 2 * count + products])
-    shape = (2 * count + len(problem.reserves), len(units))
+    shape = (2 * count + len(problem.reserves.products), len(units))
     matrix = sparse.csr_array(
         (np.ones(len(rows)), (rows, np.tile(np.arange(len(units)), 2))), shape
     )
-    required = np.transpose([reserve.requirement_mw for reserve in problem.reserves])
+    required = np.transpose([reserve.requirement_mw for reserve in problem.reserves.products])
     ceilings = np.hstack([*_room_mw(problem, schedule), required])
     bounds = np.column_stack([np.zeros(len(units)), most_mw])
     held, lp = np.zeros(schedule.reserve_mw.shape), _RepeatedLp(prices, matrix)
@@ -80,8 +80,8 @@ def with_reserves(problem: Problem, schedule: Schedule) -> Schedule:
 
 def _room_mw(problem: Problem, schedule: Schedule) -> tuple[Floats, Floats]:
     """The most up and down reserve that each unit could hold, by period."""
-    output, on, hours = schedule.output_mw, schedule.online > 0, problem.hours
-    up, down = problem.upper_mw * on - output, output - problem.lower_mw * on
+    output, on, hours = schedule.output_mw, schedule.online > 0, problem.time.hours
+    up, down = problem.fleet.upper_mw * on - output, output - problem.fleet.lower_mw * on
     for index, unit in enumerate(problem.case.thermal if problem.case.reserve_within_ramp else ()):
         began_on = on[0, index] if unit.initial_state_h is None else unit.initial_state_h > 0
         first = np.inf if unit.initial_output_mw is None else unit.initial_output_mw
@@ -91,7 +91,7 @@ def _room_mw(problem: Problem, schedule: Schedule) -> tuple[Floats, Floats]:
         last = np.where(np.append(on[1:, index], True), np.inf, unit.shutdown_limit_mw(hours))
         up[:, index] = np.minimum(up[:, index], np.minimum(reach, last) - output[:, index])
     for store in problem.case.storage:
-        index = problem.unit_index[store.name]
+        index = problem.fleet.index[store.name]
         for room, most_mw in zip(
             (up, down), store.sustained_mw(output[:, index], hours), strict=True
         ):
@@ -102,14 +102,18 @@ def _room_mw(problem: Problem, schedule: Schedule) -> tuple[Floats, Floats]:
 def with_flows(problem: Problem, schedule: Schedule, choose_transfers: bool) -> Schedule:
     """The schedule with the transfers and priced shedding that best balance it within ratings."""
     links = problem.case.links if choose_transfers else ()
-    buses = len(problem.bus_area) if problem.shedding_price is not None else 0
+    buses = len(problem.grid.bus_area) if problem.prices.shedding is not None else 0
     if not links and not buses:
         return schedule
-    effect = np.vstack([problem.link_buses[: len(links)], np.eye(buses, len(problem.bus_area))])
-    islands = (problem.bus_island == np.unique(problem.bus_island)[:, None]) * 1.0
-    rated = np.isfinite(problem.network.rating_mw) & problem.has_line_limits
-    watched: Floats = np.vstack([islands, problem.network.ptdf[rated]]) if rated.any() else islands
-    allowed = np.append(np.zeros(len(islands)), problem.network.rating_mw[rated])
+    effect = np.vstack(
+        [problem.grid.link_buses[: len(links)], np.eye(buses, len(problem.grid.bus_area))]
+    )
+    islands = (problem.grid.bus_island == np.unique(problem.grid.bus_island)[:, None]) * 1.0
+    rated = np.isfinite(problem.grid.network.rating_mw) & problem.grid.has_line_limits
+    watched: Floats = (
+        np.vstack([islands, problem.grid.network.ptdf[rated]]) if rated.any() else islands
+    )
+    allowed = np.append(np.zeros(len(islands)), problem.grid.network.rating_mw[rated])
     slack = sparse.eye_array(len(allowed))
     matrix = sparse.block_array(
         [[sign * sparse.csr_array(watched @ effect.T), -slack] for sign in (1, -1)]
@@ -121,7 +125,7 @@ def with_flows(problem: Problem, schedule: Schedule, choose_transfers: bool) -> 
     lp = _RepeatedLp(prices, matrix)
     for period, base in enumerate(injections_mw(problem, schedule) @ watched.T):
         bounds = [link.range_mw for link in links]
-        bounds += [(0, max(load_mw, 0)) for load_mw in problem.load_mw[period, :buses]]
+        bounds += [(0, max(load_mw, 0)) for load_mw in problem.grid.load_mw[period, :buses]]
         bounds += [(0, np.inf)] * len(allowed)
         chosen = lp.solve(np.append(allowed - base, allowed + base), np.array(bounds, dtype=float))
         transfer[period, : len(links)] = chosen[: len(links)]

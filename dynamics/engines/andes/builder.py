@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from ....grid.components.detailed import VALVE_LIMITS, Device
-from ....grid.record import Flags, Floats, Ints
 from ....grid.components.units import Condenser
+from ....grid.record import Flags, Floats, Ints
 from ...model.coefficients import Plant
 from ...model.governors import Responders
 from ...trials import Trials
@@ -32,14 +32,16 @@ class Builder:
         problem, detailed = plant.problem, plant.problem.case.detailed
         self.devices: tuple[Device, ...] = detailed.devices if detailed else ()
         names = {name for d in self.devices if d.group in _SOURCES for name in d.units}
-        self.modelled = np.array([unit.name in names for unit in problem.units])
+        self.modelled = np.array([unit.name in names for unit in problem.fleet.units])
         """The units that have a detailed model."""
-        rated = np.array([response.rating_mva > 0 for response in problem.responses])
-        self.classical = ~self.modelled & rated & [unit.is_synchronous for unit in problem.units]
+        rated = np.array([response.rating_mva > 0 for response in problem.frequency.responses])
+        self.classical = (
+            ~self.modelled & rated & [unit.is_synchronous for unit in problem.fleet.units]
+        )
         self.inverter = ~self.modelled & ~self.classical
-        rating_mva = np.array([response.rating_mva for response in problem.responses])
-        plants = [not problem.is_spread(unit) for unit in range(len(problem.units))]
-        condensers = [isinstance(unit, Condenser) for unit in problem.units]
+        rating_mva = np.array([response.rating_mva for response in problem.frequency.responses])
+        plants = [not problem.fleet.is_spread(unit) for unit in range(len(problem.fleet.units))]
+        condensers = [isinstance(unit, Condenser) for unit in problem.fleet.units]
         large = (rating_mva >= LARGE_INVERTER_MVA) | condensers
         self.holds_voltage: Flags = self.inverter & plants & large
         """Large inverter plants, and condensers that have no rating to make a machine of."""
@@ -55,16 +57,16 @@ class _Draft:
         self.builder, self.trial, self.circuit = builder, trial, builder.circuit
         self.plant, self.problem = plant, problem = builder.plant, builder.problem
         self.islands = islands = Islands(problem, trial)
-        self.unit_buses = problem.unit_buses * islands.energised
+        self.unit_buses = problem.fleet.buses * islands.energised
         self.online = (trial.online[0] > 0.5) & self.unit_buses.any(axis=1)
         self.tripped, self.output_mw = trial.tripped[0], trial.output_mw[0]
         # A given schedule may have output from a unit that is offline. It gives no support.
         static = builder.inverter | ~self.online
-        self.base_mva, self.hz = problem.case.base_mva, problem.nominal_hz
+        self.base_mva, self.hz = problem.case.base_mva, problem.frequency.nominal_hz
         self.gain = plant.gain_in(trial)[0]
         rooms = np.array([trial.room_down_mw[0], trial.room_up_mw[0]])
         self.room_mw = rooms if plant.capped else np.full(rooms.shape, np.inf)
-        area_of_bus = plant.coupling.area_of[problem.bus_area]
+        area_of_bus = plant.coupling.area_of[problem.grid.bus_area]
         island = np.full(len(plant.areas), -1)
         island[area_of_bus[islands.judged]] = islands.after[islands.judged]
         self.plan = Plan(
@@ -80,7 +82,7 @@ class _Draft:
         self.generators: dict[int, list[tuple[float, dict[str, Any]]]] = defaultdict(list)
         """By island: each static generator, with its claim to be the slack."""
         load_mw = served_mw(problem, trial) * islands.energised
-        others_mw = trial.transfer_mw[0] @ problem.link_buses - spilt_mw(problem, trial)
+        others_mw = trial.transfer_mw[0] @ problem.grid.link_buses - spilt_mw(problem, trial)
         others_mw *= islands.energised
         net_mw = self.output_mw @ self.unit_buses + others_mw - load_mw
         self.angles = self.circuit.add_to(self.plan, islands, net_mw)
@@ -100,9 +102,9 @@ class _Draft:
         problem, trial = self.problem, self.trial
         lost_mw, tripped_mw = self.plant.loss_mw(trial)[0], self.output_mw * self.tripped
         if problem.events[trial.event[0]].splits:
-            lost_mw += tripped_mw @ problem.unit_buses
+            lost_mw += tripped_mw @ problem.fleet.buses
             lost_mw -= self.plant.loss_mw(trial.scaled(np.ones(1)))[0]
-        return (lost_mw - tripped_mw * ~static @ problem.unit_buses) * self.islands.judged
+        return (lost_mw - tripped_mw * ~static @ problem.fleet.buses) * self.islands.judged
 
     def _inverters(self) -> Inverters:
         every = self.plant.responders
@@ -114,14 +116,14 @@ class _Draft:
             self.gain[unit],
             self.room_mw[0, unit],
             self.room_mw[1, unit],
-            self.problem.unit_buses[unit] * self.islands.judged,
+            self.problem.fleet.buses[unit] * self.islands.judged,
         )
 
     def _detailed_units(self) -> None:
         problem, plan = self.problem, self.plan
         machines = {d.units[0] for d in self.builder.devices if d.group == "SynGen"}
         for device in self.builder.devices:
-            units = [problem.unit_index[name] for name in device.units]
+            units = [problem.fleet.index[name] for name in device.units]
             if not units or not (self.online & self.builder.modelled)[units].all():
                 continue
             unit, idx = units[0], device.values["idx"]
@@ -149,7 +151,7 @@ class _Draft:
         if self.tripped[unit]:
             self.plan.trips.append((model, idx))
         elif rotates and self.islands.judged[bus]:
-            name, area = self.problem.units[unit].name, self.plant.unit_area[unit]
+            name, area = self.problem.fleet.units[unit].name, self.plant.unit_area[unit]
             classical = not self.builder.modelled[unit]
             machine = Machine(idx, name, unit, area, self.islands.after[bus], classical)
             self.plan.machines.append(machine)
@@ -159,7 +161,7 @@ class _Draft:
         builder, problem = self.builder, self.problem
         rotating = builder.classical | (builder.inverter & (self.plant.inertia > 0))
         shares = self.unit_buses * (rotating & self.online)[:, None]
-        rating_mva = np.array([response.rating_mva for response in problem.responses])
+        rating_mva = np.array([response.rating_mva for response in problem.frequency.responses])
         for bus in np.flatnonzero(shares.any(axis=0)).tolist():
             units: Ints = np.flatnonzero(shares[:, bus])
             power = ((self.output_mw * builder.classical + 1e-9) * shares[:, bus])[units]
@@ -171,7 +173,7 @@ class _Draft:
             claim = self.plant.inertia[units] @ (shares[:, bus] * builder.classical)[units]
             self._generator(bus, claim, static | {"p0": power.sum() / self.base_mva})
             for unit, mw, rating in zip(units.tolist(), power, ratings, strict=True):
-                response = problem.responses[unit]
+                response = problem.frequency.responses[unit]
                 idx = self.plan.add(
                     "GENCLS",
                     **self.circuit.at(bus),
@@ -184,11 +186,15 @@ class _Draft:
                     gammaq=rating / ratings.sum(),
                 )
                 self._source("GENCLS", idx, unit, bus, rotates=True)
-                if builder.classical[unit] and problem.responds[unit] and self.gain[unit] > 0:
+                if (
+                    builder.classical[unit]
+                    and problem.frequency.responds[unit]
+                    and self.gain[unit] > 0
+                ):
                     self._governor(idx, unit, shares[unit, bus])
 
     def _governor(self, machine: Index, unit: int, share: float) -> None:
-        response, responders = self.problem.responses[unit], self.plant.responders
+        response, responders = self.problem.frequency.responses[unit], self.plant.responders
         band_pu = responders.dead_band_hz[responders.unit == unit][0] / self.hz
         time_s = response.governor_time_s or 1.0
         idx = self.plan.add(
@@ -230,7 +236,7 @@ class _Draft:
             slack, *others = [values for _, values in ranked] or [
                 self.circuit.at(int((island_of == island).argmax())) | {"p0": 0.0}
             ]
-            angle = self.angles[self.problem.bus_index[str(slack["bus"])]]
+            angle = self.angles[self.problem.grid.bus_index[str(slack["bus"])]]
             idx = plan.add("Slack", **slack, a0=angle)
             plan.balances.append(Balance(idx, slack["p0"], self.loads[island]))
             for values in others:

@@ -18,7 +18,7 @@ class Islands:
     """The topology of a batch of one trial, before and after its event."""
 
     def __init__(self, problem: Problem, trial: Trials) -> None:
-        whole, closed = problem.network, np.ones(len(problem.case.lines), dtype=bool)
+        whole, closed = problem.grid.network, np.ones(len(problem.case.lines), dtype=bool)
         self.line_in: Flags = closed if trial.line_in is None else trial.line_in[0]
         self.line_in_after: Flags = (
             self.line_in if trial.line_in_after is None else trial.line_in_after[0]
@@ -64,7 +64,7 @@ class Circuit:
 
     def bus_of(self, device: Device) -> int:
         """Where a device of the detailed file stands."""
-        return self.problem.bus_index[str(device.values["bus"])]
+        return self.problem.grid.bus_index[str(device.values["bus"])]
 
     @property
     def gaps(self) -> list[str]:
@@ -77,7 +77,7 @@ class Circuit:
             "shunts are always switched in": any(bus.shunt_mvar for bus in buses),
             f"a unit at a bus without a voltage set point holds {self._usual_pu:.3g} pu": any(
                 buses[bus].voltage_setpoint_pu is None
-                for bus in np.flatnonzero(self.problem.unit_buses.any(axis=0))
+                for bus in np.flatnonzero(self.problem.fleet.buses.any(axis=0))
             ),
         }
         return [note for note, applies in notes.items() if applies and not self.devices]
@@ -118,7 +118,8 @@ class Circuit:
                     bus2=line.to_bus,
                     r=(line.resistance_pu or 0.0) / line.tap_ratio,
                     x=line.reactance_pu / line.tap_ratio,
-                    b=line.charging_pu * islands.energised[self.problem.bus_index[line.to_bus]],
+                    b=line.charging_pu
+                    * islands.energised[self.problem.grid.bus_index[line.to_bus]],
                     tap=line.tap_ratio,
                     **base,
                 )

@@ -8,6 +8,7 @@ from joblib import Parallel, delayed
 
 from ....formats.psse.andes_system import generated_code
 from ....grid.errors import InputError, listing
+from ....grid.frequency import FrequencyData
 from ....grid.problem import Problem
 from ....grid.record import Flags, Floats
 from ....grid.study import Limits
@@ -25,7 +26,7 @@ from .run import OVERLOAD_PU, SAGGING_PU, run
 _SAMPLE_S = 0.005
 _WORTH_WORKERS = 4
 _ROUNDING_MW = 1e-4
-_OUTCOMES: WeakKeyDictionary[Problem, dict[bytes, Outcome]] = WeakKeyDictionary()
+_OUTCOMES: WeakKeyDictionary[FrequencyData, dict[bytes, Outcome]] = WeakKeyDictionary()
 """Runs by operating point and event. They last as long as their problem."""
 
 
@@ -40,7 +41,7 @@ class AndesEngine(Engine):
                 f"The engine `andes` needs a network, and the case '{case.name}' has no lines. "
                 "Add them, or use the engine `batch`."
             )
-        if case.detailed and problem.nominal_hz != case.nominal_hz:
+        if case.detailed and problem.frequency.nominal_hz != case.nominal_hz:
             raise InputError(
                 f"The detailed models of '{case.name}' are for {case.nominal_hz:g} Hz. "
                 "Remove the setting 'system.nominal_hz'."
@@ -52,7 +53,7 @@ class AndesEngine(Engine):
             problem.study.andes.hold_voltages is None
             and not self._builder.circuit.has_reactive_data
         )
-        self._outcomes = _OUTCOMES.setdefault(problem, {})
+        self._outcomes = _OUTCOMES.setdefault(problem.frequency, {})
 
     def metrics(self, trials: Trials, until_s: float | None = None) -> Floats:
         metrics = self.reduced.metrics(trials)
@@ -103,7 +104,7 @@ class AndesEngine(Engine):
         """The outcome if an island is left with nothing that turns, which ANDES cannot run."""
         problem, islands = self.problem, Islands(self.problem, trial)
         left = (trial.online[0] > 0.5) & ~trial.tripped[0] & (self.plant.inertia > 0)
-        turning = problem.unit_buses[left].any(axis=0) & islands.judged
+        turning = problem.fleet.buses[left].any(axis=0) & islands.judged
         bare = islands.judged & ~np.isin(islands.after, islands.after[turning])
         net_mw = np.bincount(islands.after, self.plant.loss_mw(trial)[0] * bare)
         load_mw = np.maximum(served_mw(problem, trial), 0) @ bare
@@ -141,7 +142,7 @@ class AndesEngine(Engine):
         problem, builder, settings = self.problem, self._builder, self.problem.study.andes
 
         def names(flags: Flags) -> str:
-            return listing(problem.units[index].name for index in np.flatnonzero(flags))
+            return listing(problem.fleet.units[index].name for index in np.flatnonzero(flags))
 
         bands = (
             self.plant.responders.dead_band_slope > 1 and self.plant.responders.dead_band_hz.any()
@@ -166,11 +167,11 @@ class AndesEngine(Engine):
             "governors' dead bands are non-step, though the study asks for step": bands,
             "every bus holds its voltage": settings.hold_voltages,
             "every bus holds its voltage in a run that would otherwise start "
-            f"below {SAGGING_PU:g} pu, ask a machine for over {OVERLOAD_PU:g} pu of reactive power, "
-            "or break down, since the case has no reactive data"
+            f"below {SAGGING_PU:g} pu, ask a machine for over {OVERLOAD_PU:g} pu of reactive "
+            "power, or break down, since the case has no reactive data"
             + (f" ({held} of {len(self._outcomes)} runs)" if held else ""): self._may_hold,
             "only the island that feels an event is judged, and what a split parts from it stays "
-            "as it was": problem.has_outages,
+            "as it was": problem.grid.has_outages,
         }
         return [f"In ANDES, {note}." for note, applies in notes.items() if applies]
 

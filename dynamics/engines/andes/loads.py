@@ -14,11 +14,11 @@ from .plan import Index, Plan
 
 def served_mw(problem: Problem, trial: Trials) -> Floats:
     """Served load by bus. Shedding that is known only by area is shared over the area's loads."""
-    load = problem.load_mw[trial.period[0]]
+    load = problem.grid.load_mw[trial.period[0]]
     if trial.shed_mw is not None:
         return load - trial.shed_mw[0]
     inside = np.ones(len(load)) if trial.buses is None else trial.buses[0]
-    in_area = np.eye(len(problem.areas))[problem.bus_area] * inside[:, None]
+    in_area = np.eye(len(problem.grid.areas))[problem.grid.bus_area] * inside[:, None]
     positive = np.maximum(load, 0)
     shed_share = (load @ in_area - trial.load_mw[0]) / np.maximum(positive @ in_area, 1e-9)
     return load - positive * (in_area @ shed_share)
@@ -27,7 +27,7 @@ def served_mw(problem: Problem, trial: Trials) -> Floats:
 def spilt_mw(problem: Problem, trial: Trials) -> Floats:
     """By bus, the generation that the schedule spills."""
     if trial.shed_mw is None or trial.relief_mw is None:
-        return np.zeros(problem.network.size)
+        return np.zeros(problem.grid.network.size)
     return trial.shed_mw[0] - trial.relief_mw[0]
 
 
@@ -80,14 +80,16 @@ def add_motors(
 ) -> NDArray[np.complex128]:
     """Returns what they draw by bus. It is part of the load, so the caller injects as much."""
     problem, drawn_mva = circuit.problem, np.zeros(len(load_mw), dtype=complex)
-    if not (motors := problem.motors) or not motors.share:
+    if not (motors := problem.frequency.motors) or not motors.share:
         return drawn_mva
-    in_area = np.eye(len(problem.areas))[problem.bus_area]
-    weight = np.maximum(problem.base_load_mw, 0).sum(axis=0)
-    peak_mw = np.maximum((problem.base_load_mw @ in_area).max(axis=0), 0)
-    bus_peak_mw = weight * (peak_mw / np.maximum(weight @ in_area, 1e-9))[problem.bus_area]
+    in_area = np.eye(len(problem.grid.areas))[problem.grid.bus_area]
+    weight = np.maximum(problem.grid.base_load_mw, 0).sum(axis=0)
+    peak_mw = np.maximum((problem.grid.base_load_mw @ in_area).max(axis=0), 0)
+    bus_peak_mw = weight * (peak_mw / np.maximum(weight @ in_area, 1e-9))[problem.grid.bus_area]
     if trial.buses is not None:  # an island has motors in proportion to its served load
-        bus_peak_mw *= np.clip(load_mw / np.maximum(problem.load_mw[trial.period[0]], 1e-9), 0, 1)
+        bus_peak_mw *= np.clip(
+            load_mw / np.maximum(problem.grid.load_mw[trial.period[0]], 1e-9), 0, 1
+        )
     power_pu = motors.terminal_power_pu
     torque_pu = power_pu.real - abs(power_pu / motors.voltage_pu) ** 2 * motors.stator_resistance_pu
     impedances = {

@@ -1,4 +1,4 @@
-"""`Row`s as constraints of the model, with the variables that they need."""
+"""`PeriodConstraint`s as constraints of the model, with the variables that they need."""
 
 from collections.abc import Iterable
 
@@ -8,10 +8,10 @@ from pyomo.core.base.constraint import ConstraintData
 
 from ....grid.components.demand import Direction
 from ....grid.problem import Problem
-from ..units.commitment import Expression, variables
-from ..model import UnitCommitment
-from ...constraint import Row
+from ...constraint import PeriodConstraint
 from ...solvers.base import Solver
+from ..model import UnitCommitment
+from ..units.commitment import Expression, variables
 
 _PERCENT = 100.0
 
@@ -22,16 +22,16 @@ class AddedRows:
     def __init__(self, model: UnitCommitment, block: Block) -> None:
         self._model, self._block = model, block
         block.rows, block.response = ConstraintList(), VarList(bounds=(0, None))
-        self.slack = variables(block, "slack", model.problem.periods, bounds=(0, None))
+        self.slack = variables(block, "slack", model.problem.time.periods, bounds=(0, None))
         self.slack_price = _price_of_one_percent(model.problem)
-        self.in_force: dict[Row, ConstraintData] = {}
+        self.in_force: dict[PeriodConstraint, ConstraintData] = {}
         self.response_periods: list[tuple[int, Expression]] = []
         """Each variable for a response, after its period."""
         self._responses: dict[tuple[int, int, Direction, float], Expression] = {}
         self._ceilings: list[ConstraintData] = []
         """Rows of responses that the solver has not been given yet."""
 
-    def add(self, rows: Iterable[Row], solver: Solver) -> None:
+    def add(self, rows: Iterable[PeriodConstraint], solver: Solver) -> None:
         """Put rows in force."""
         known = len(self.response_periods)
         added = {row: self._block.rows.add(self._left_side(row) >= row.floor) for row in rows}
@@ -40,11 +40,11 @@ class AddedRows:
         self._ceilings.clear()
         self.in_force |= added
 
-    def drop(self, rows: Iterable[Row], solver: Solver) -> None:
+    def drop(self, rows: Iterable[PeriodConstraint], solver: Solver) -> None:
         """Withdraw rows."""
         solver.drop_rows([self.in_force.pop(row) for row in rows])
 
-    def _left_side(self, row: Row) -> Expression:
+    def _left_side(self, row: PeriodConstraint) -> Expression:
         model, t = self._model, row.period
         terms = [(1 / _PERCENT if row.elastic else 0.0) * self.slack[t]]
         terms += [w * model.is_online(unit, t) for unit, w in enumerate(row.online.tolist()) if w]
@@ -74,7 +74,10 @@ class AddedRows:
         model, key = self._model, (unit, t, direction, level_mw)
         if key not in self._responses:
             response = room = model.response_room(unit, t, direction)
-            if level_mw < model.problem.upper_mw[t, unit] - model.problem.lower_mw[t, unit]:
+            if (
+                level_mw
+                < model.problem.fleet.upper_mw[t, unit] - model.problem.fleet.lower_mw[t, unit]
+            ):
                 response = self._block.response.add()
                 self.response_periods.append((t, response))
                 for top in (room, level_mw * model.is_online(unit, t)):
@@ -89,9 +92,9 @@ def _price_of_one_percent(problem: Problem) -> float:
     Where lines fail, shedding is a remedy too, so it costs more than that.
     """
     running = sum(
-        unit.startup_steps[-1].cost + problem.hours * abs(unit.cost_points[-1][1])
+        unit.startup_steps[-1].cost + problem.time.hours * abs(unit.cost_points[-1][1])
         for unit in problem.case.thermal
     )
-    peak_mwh = problem.hours * float(np.abs(problem.load_mw).sum(axis=1).max())
-    shed = 0.1 * peak_mwh * (problem.shedding_price or 0.0) * problem.has_outages
+    peak_mwh = problem.time.hours * float(np.abs(problem.grid.load_mw).sum(axis=1).max())
+    shed = 0.1 * peak_mwh * (problem.prices.shedding or 0.0) * problem.grid.has_outages
     return max(running + shed, 1000.0)

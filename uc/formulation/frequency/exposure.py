@@ -8,8 +8,8 @@ from pyomo.core import Block, ConstraintList, VarList, quicksum
 from ....dynamics.approximations.swing import Swing
 from ....grid.components.demand import Direction
 from ....grid.record import Floats
-from ..units.commitment import Expression
 from ..model import UnitCommitment
+from ..units.commitment import Expression
 
 _MOST_ENUMERATED = 2048
 _DIRECTIONS = 48
@@ -77,7 +77,9 @@ class Exposure:
         fleet, problem = self.fleet, self.model.problem
         counts = fleet.inertia[0] + fleet.gain[0] > 0
         free = [i for i, unit in enumerate(problem.case.thermal) if counts[i] and not unit.must_run]
-        levels = {unit: gains for unit, gains in problem.gain_levels.items() if counts[unit]}
+        levels = {
+            unit: gains for unit, gains in problem.frequency.gain_levels.items() if counts[unit]
+        }
         sizes = [2] * len(free) + [len(gains) for gains in levels.values()]
         if complete := bool(np.log2(sizes).sum() <= np.log2(_MOST_ENUMERATED)):
             picks = np.array(list(np.ndindex(*sizes)), dtype=int)

@@ -6,8 +6,8 @@ from scipy import sparse
 
 from ....grid.problem import Problem
 from ....grid.record import Floats
-from ..units.commitment import Expression, variables
 from ..expectation import expected
+from ..units.commitment import Expression, variables
 from .line_limits import PowerFlow
 from .switched import SwitchedLines
 
@@ -27,31 +27,31 @@ class Grid:
         block.rows = ConstraintList()
         self._block, self._problem = block, problem
         self.transfer = [
-            variables(block, f"transfer{index}", problem.periods, bounds=link.range_mw)
+            variables(block, f"transfer{index}", problem.time.periods, bounds=link.range_mw)
             for index, link in enumerate(problem.case.links)
         ]
         self._sources = [*outputs, *self.transfer]
-        self._shares = np.vstack([problem.unit_buses, problem.link_buses])
+        self._shares = np.vstack([problem.fleet.buses, problem.grid.link_buses])
         if switched:
             self._sources += switched.flow.values()
             self._shares = np.vstack([self._shares, switched.shares])
         self.shed: dict[int, list[Expression]] = {}
         """By bus, then period."""
         self.spilt: dict[int, list[Expression]] = {}
-        if elastic or problem.shedding_price is not None:
-            self.shed = self._add_sources("shed", np.maximum(problem.load_mw, 0), 1.0)
+        if elastic or problem.prices.shedding is not None:
+            self.shed = self._add_sources("shed", np.maximum(problem.grid.load_mw, 0), 1.0)
         if elastic:
-            anywhere = self._shares.any(axis=0) | (problem.load_mw < 0).any(axis=0)
-            most_mw = np.tile(np.where(anywhere, np.inf, 0.0), (problem.periods, 1))
+            anywhere = self._shares.any(axis=0) | (problem.grid.load_mw < 0).any(axis=0)
+            most_mw = np.tile(np.where(anywhere, np.inf, 0.0), (problem.time.periods, 1))
             self.spilt = self._add_sources("spilt", most_mw, -1.0)
-        elif problem.spillage_price is not None:
+        elif problem.prices.spillage is not None:
             self.spilt = self._add_sources("spilt", problem.most_spilt_mw, -1.0)
             self.add_spillage_limits(outputs)
-        self.cost = problem.hours * quicksum(
+        self.cost = problem.time.hours * quicksum(
             price * expected(problem, series)
             for price, by_bus in (
-                (problem.shedding_price, self.shed),
-                (problem.spillage_price, self.spilt),
+                (problem.prices.shedding, self.shed),
+                (problem.prices.spillage, self.spilt),
             )
             for series in by_bus.values()
             if price
@@ -59,14 +59,14 @@ class Grid:
         self._nothing = variables(block, "nothing", 1, bounds=(0, 0))[0]
         self.flows: list[PowerFlow[list[Expression]]] = []
         """By period, if lines have limits."""
-        if not problem.reactive:
+        if not problem.restoration.reactive:
             self.add_power_flow()
 
     def _add_sources(self, name: str, most_mw: Floats, sign: float) -> dict[int, list[Expression]]:
         """A variable at each bus where it can be above 0. `most_mw` is by period and bus."""
         buses, added = np.flatnonzero(most_mw.any(axis=0)), {}
         for bus in buses.tolist():
-            added[bus] = variables(self._block, f"{name}{bus}", self._problem.periods)
+            added[bus] = variables(self._block, f"{name}{bus}", self._problem.time.periods)
             for variable, mw in zip(added[bus], most_mw[:, bus].tolist(), strict=True):
                 variable.bounds = (0, mw)
         self._sources += added.values()
@@ -77,7 +77,7 @@ class Grid:
         """A bus spills only what it produces: spilt <= most - sum(maximum - thermal output)."""
         problem, thermal = self._problem, self._problem.case.thermal
         for bus, series in self.spilt.items():
-            shares = problem.unit_buses[: len(thermal), bus].tolist()
+            shares = problem.fleet.buses[: len(thermal), bus].tolist()
             units = [(share, thermal[i], outputs[i]) for i, share in enumerate(shares) if share]
             for t, spilt in enumerate(series if units else ()):
                 idle = quicksum(share * (unit.p_max_mw - mw[t]) for share, unit, mw in units)
@@ -96,11 +96,13 @@ class Grid:
     def add_power_flow(self) -> None:
         """Balance each island, and describe the flows whose limits may be needed later."""
         problem = self._problem
-        if problem.has_line_limits:
+        if problem.grid.has_line_limits:
             self.add_bus_injections()
             shares = sparse.csr_array(self._shares)
             self.flows = [
-                PowerFlow(problem.topology.network(t), list(sources), shares, problem.load_mw[t])
+                PowerFlow(
+                    problem.grid.topology.network(t), list(sources), shares, problem.grid.load_mw[t]
+                )
                 for t, sources in enumerate(zip(*self._sources, strict=True))
             ]
         self.add_balance()
@@ -109,7 +111,7 @@ class Grid:
         """injection = sum(sources at the bus). As the new sources, these keep line rows short."""
         buses = np.flatnonzero(self._shares.any(axis=0))
         injections = [
-            variables(self._block, f"injection{bus}", self._problem.periods) for bus in buses
+            variables(self._block, f"injection{bus}", self._problem.time.periods) for bus in buses
         ]
         for bus, injection in zip(buses, injections, strict=True):
             for t, injection_mw in enumerate(injection):
@@ -119,10 +121,10 @@ class Grid:
     def add_balance(self) -> None:
         """In each island, output + net transfer + shedding - spillage = load."""
         problem = self._problem
-        for t in range(problem.periods):
-            islands = problem.islands_in(t)
+        for t in range(problem.time.periods):
+            islands = problem.grid.islands_in(t)
             for island in np.unique(islands):
                 inside = islands == island
                 weights = self._shares[:, inside].sum(axis=1).round(12)
-                load_mw = float(problem.load_mw[t, inside].sum())
+                load_mw = float(problem.grid.load_mw[t, inside].sum())
                 self._block.rows.add(self._weighted(weights, t) == load_mw)

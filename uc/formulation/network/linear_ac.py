@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 from pyomo.core import Block, ConstraintList, VarList, quicksum
 
-from ....grid.restoration.open_lines import LineBounds, line_bounds
 from ....grid.problem import Problem
-from ....grid.restoration.reactive import Reactive
 from ....grid.record import Floats
+from ....grid.restoration.reactive import Reactive
+from ..restoration.big_m import LineBounds, line_bounds
+from ..restoration.repairs import Repairs
 from ..units.commitment import Expression, variables
 from .balance import Grid
-from ..restoration.repairs import Repairs
 
 _Flow = tuple[Expression, Expression]
 """MW and Mvar."""
@@ -32,7 +32,7 @@ class LinearAc:
     ) -> None:
         block.rows, block.flows = ConstraintList(), VarList()
         self._block, self._problem, self._data, self._grid = block, problem, data, grid
-        free = np.full((2, problem.network.size), [[-np.inf], [np.inf]])
+        free = np.full((2, problem.grid.network.size), [[-np.inf], [np.inf]])
         self._angle = self._series("angle", free)
         self._voltage = self._series("voltage", problem.case.base_mva * (data.voltage_pu - 1))
         self._shunt = self._series("shunt", data.shunt_mvar)
@@ -40,8 +40,8 @@ class LinearAc:
         self._output = self._series("output", np.array([least.clip(max=0), most.clip(min=0)]))
         self._switched: dict[tuple[int, int], Expression] = {}
         self.add_reactive_limits(is_online)
-        for t in range(problem.periods):
-            firm = np.flatnonzero(problem.topology.line_in[t]).tolist()
+        for t in range(problem.time.periods):
+            firm = np.flatnonzero(problem.grid.topology.line_in[t]).tolist()
             flows = {line: self.add_line(t, line) for line in firm}
             if repairs and repairs.closed[t]:
                 bounds = line_bounds(problem, t)
@@ -49,7 +49,7 @@ class LinearAc:
                     k: self.add_switched_line(t, k, repairs, bounds) for k in repairs.closed[t]
                 }
             possible = np.isin(np.arange(len(problem.case.lines)), list(flows))
-            island = problem.network.without(~possible).island
+            island = problem.grid.network.without(~possible).island
             for bus in np.unique(island, return_index=True)[1]:
                 self._angle[bus][t].bounds = (0, 0)
             self.add_shunt_limits(t, repairs.closed[t] if repairs else {})
@@ -57,7 +57,9 @@ class LinearAc:
 
     def _series(self, name: str, ranges: Floats) -> list[list[Expression]]:
         return [
-            variables(self._block, f"{name}{index}", self._problem.periods, bounds=tuple(bounds))
+            variables(
+                self._block, f"{name}{index}", self._problem.time.periods, bounds=tuple(bounds)
+            )
             for index, bounds in enumerate(ranges.T.tolist())
         ]
 
@@ -71,7 +73,9 @@ class LinearAc:
     def add_shunt_limits(self, t: int, closed: dict[int, Expression]) -> None:
         """shunt <= capacitors + the charging of the lines that are closed."""
         charging_mvar = self._data.charging_mvar
-        firm_mvar = self._data.shunt_mvar[1] + self._problem.topology.line_in[t] @ charging_mvar
+        firm_mvar = (
+            self._data.shunt_mvar[1] + self._problem.grid.topology.line_in[t] @ charging_mvar
+        )
         for bus, most_mvar in enumerate(firm_mvar.tolist()):
             lines = [k for k in closed if charging_mvar[k, bus]]
             self._shunt[bus][t].setub(None if lines else most_mvar)
@@ -81,7 +85,7 @@ class LinearAc:
 
     def _across(self, t: int, line: int) -> tuple[Expression, Expression]:
         """The differences of voltage and of angle."""
-        a, b = self._problem.network.origin[line], self._problem.network.end[line]
+        a, b = self._problem.grid.network.origin[line], self._problem.grid.network.end[line]
         return self._voltage[a][t] - self._voltage[b][t], self._angle[a][t] - self._angle[b][t]
 
     def add_line(self, t: int, line: int) -> _Flow:
@@ -117,13 +121,13 @@ class LinearAc:
 
     def add_balance(self, t: int, flows: dict[int, _Flow]) -> None:
         """At each bus, what is injected leaves by its lines, in MW and in Mvar."""
-        problem, network, grid = self._problem, self._problem.network, self._grid
+        problem, network, grid = self._problem, self._problem.grid.network, self._grid
         leaving: list[list[_Flow]] = [[] for _ in range(network.size)]
         for line, (p, q) in flows.items():
             leaving[network.origin[line]].append((p, q))
             leaving[network.end[line]].append((-p, -q))
         for bus, lines in enumerate(leaving):
-            load_mw, shares = float(problem.load_mw[t, bus]), problem.unit_buses[:, bus]
+            load_mw, shares = float(problem.grid.load_mw[t, bus]), problem.fleet.buses[:, bus]
             self._block.rows.add(grid.supply(bus, t) - quicksum(p for p, _ in lines) == load_mw)
             units = (float(shares[u]) * self._output[u][t] for u in np.flatnonzero(shares))
             supply = quicksum(units) + self._shunt[bus][t] - quicksum(q for _, q in lines)
@@ -132,14 +136,14 @@ class LinearAc:
 
     def fields(self, values: Callable[[Sequence[Expression]], Floats]) -> dict[str, Any]:
         """Its part of the `Schedule` in a solution."""
-        problem, network = self._problem, self._problem.network
+        problem, network = self._problem, self._problem.grid.network
         voltage, angle, shunt, output = (
             np.array([values(series) for series in table]).T
             for table in (self._voltage, self._angle, self._shunt, self._output)
         )
         phasor = voltage + 1j * angle
         flow = (phasor[:, network.origin] - phasor[:, network.end]) / self._data.impedance_pu
-        flow_mw = flow.real * problem.topology.line_in
+        flow_mw = flow.real * problem.grid.topology.line_in
         if self._switched:
             flow_mw[tuple(np.transpose(list(self._switched)))] = values([*self._switched.values()])
         return {

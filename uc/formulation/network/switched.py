@@ -10,12 +10,12 @@ import numpy as np
 from pyomo.core import Block, ConstraintList, VarList, quicksum
 from pyomo.core.base.constraint import ConstraintData
 
-from ....grid.restoration.open_lines import line_bounds
 from ....grid.problem import Problem
 from ....grid.record import Floats
+from ..restoration.big_m import line_bounds
+from ..restoration.repairs import Repairs
 from ..units.commitment import Expression, variables
 from .line_limits import PowerFlow
-from ..restoration.repairs import Repairs
 
 _VIOLATED_MW = 1e-5
 _NEARLY_FULL = 0.95
@@ -29,14 +29,16 @@ class SwitchedLines:
         self._block, self._problem, self._repairs = block, problem, repairs
         self._bounds = {t: line_bounds(problem, t) for t, c in enumerate(repairs.closed) if c}
         lines = sorted({line for closed in repairs.closed for line in closed})
-        self.flow = {k: variables(block, f"flow{k}", problem.periods, bounds=(0, 0)) for k in lines}
+        self.flow = {
+            k: variables(block, f"flow{k}", problem.time.periods, bounds=(0, 0)) for k in lines
+        }
         """By line, then period. It is 0 until a repair could be done."""
-        buses, network = np.eye(problem.network.size), problem.network
+        buses, network = np.eye(problem.grid.network.size), problem.grid.network
         self.shares: Floats = buses[network.end[lines]] - buses[network.origin[lines]]
         self._offset = {
-            t: [block.angles.add() for _ in np.unique(problem.islands_in(t))]
+            t: [block.angles.add() for _ in np.unique(problem.grid.islands_in(t))]
             for t in self._bounds
-            if problem.has_line_limits
+            if problem.grid.has_line_limits
         }
         """By period and island of the unrepaired grid: its first bus's angle times the base MVA."""
         self._tied: set[int] = set()
@@ -60,11 +62,11 @@ class SwitchedLines:
     ) -> list[ConstraintData]:
         """The rows of the periods whose repairs are whole, and whose true flows overload a line."""
         problem, state = self._problem, self._repairs.states(values)
-        topology, loading = problem.topology.changed(state > 0.5), {}
+        topology, loading = problem.grid.topology.changed(state > 0.5), {}
         for t in self._offset.keys() - self._tied:
             if np.abs(state[t] - state[t].round()).max() < 1e-5:
                 flow_mw = np.abs(topology.network(t).ptdf @ injection_mw[t])
-                loading[t] = ((flow_mw - _VIOLATED_MW) / problem.network.rating_mw).max()
+                loading[t] = ((flow_mw - _VIOLATED_MW) / problem.grid.network.rating_mw).max()
         if max(loading.values(), default=0.0) <= 1:
             return []
         periods = sorted(t for t, share in loading.items() if share > _NEARLY_FULL)

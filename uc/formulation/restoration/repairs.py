@@ -7,9 +7,9 @@ from itertools import pairwise
 import numpy as np
 from pyomo.core import Binary, Block, ConstraintList, VarList, quicksum
 
-from ....grid.restoration.damage import Damage
 from ....grid.problem import Problem
 from ....grid.record import Flags, Floats
+from ....grid.restoration.damage import Damage
 from ..units.commitment import Expression
 
 
@@ -19,10 +19,10 @@ class Repairs:
     def __init__(self, block: Block, problem: Problem, damage: Damage) -> None:
         block.rows, block.closed = ConstraintList(), VarList(domain=Binary)
         self._block, self._problem, self._damage = block, problem, damage
-        self.closed: list[dict[int, Expression]] = [{} for _ in range(problem.periods)]
+        self.closed: list[dict[int, Expression]] = [{} for _ in range(problem.time.periods)]
         """By period, then line."""
         block.forward = VarList(bounds=(0, 1))
-        self.forward: list[dict[int, Expression]] = [{} for _ in range(problem.periods)]
+        self.forward: list[dict[int, Expression]] = [{} for _ in range(problem.time.periods)]
         """1 where it is closed and its power leaves `from_bus`. Directions make cuts stronger."""
         costs = []
         for failure in (failure for failure in damage.failures if failure.returns):
@@ -32,8 +32,8 @@ class Repairs:
                 self.forward[t][failure.line] = forward = block.forward.add()
                 block.rows.add(forward - closed <= 0)
             self.add_staying_closed(series)
-            price = damage.cost_per_h[failure.line] * failure.work * problem.hours
-            chance = problem.probability[failure.period // problem.span]
+            price = damage.cost_per_h[failure.line] * failure.work * problem.time.hours
+            chance = problem.time.probability[failure.period // problem.time.span]
             costs.append(float(chance * price) * series[-1])
         self.cost = quicksum(costs)
         self.add_crew_limits()
@@ -64,7 +64,7 @@ class Repairs:
 
     def states(self, values: Callable[[Sequence[Expression]], Floats]) -> Floats:
         """By period and line, 1 where it is in service. A relaxation has fractions."""
-        state = self._problem.topology.line_in.astype(float)
+        state = self._problem.grid.topology.line_in.astype(float)
         for t, closed in enumerate(self.closed):
             state[t, list(closed)] = values(list(closed.values()))
         return state
@@ -73,7 +73,7 @@ class Repairs:
         self, values: Callable[[Sequence[Expression]], Floats], periods: int | None = None
     ) -> Flags:
         """By period and line. With `periods`, only repairs that end within them count."""
-        firm, span = self._problem.topology.line_in, self._problem.span
+        firm, span = self._problem.grid.topology.line_in, self._problem.time.span
         day, t = np.divmod(np.arange(len(firm)), span)
         repaired = (self.states(values) > 0.5) & ~firm
         return firm | repaired[day * span + np.minimum(t, (periods or span) - 1)]

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 from pyomo.core import Block, ConstraintList, quicksum
 
-from ....grid.restoration.damage import AHEAD, INSIDE, Damage
 from ....grid.problem import Problem
+from ....grid.restoration.damage import AHEAD, INSIDE, Damage
 from ....grid.schedule import Held
 from ..units.commitment import Expression
 
@@ -30,7 +30,7 @@ class StormRules:
         problem, given = self._problem, self._problem.first_stage
         for t, index in np.argwhere(damage.unit_zone == INSIDE).tolist():
             unit, on, output = problem.case.thermal[index], self._online[index], self._output[index]
-            if t % problem.span:
+            if t % problem.time.span:
                 was_on, was_mw = on[t - 1], output[t - 1]
             elif unit.initial_state_h is not None:
                 was_on, was_mw = int(unit.initial_state_h > 0), unit.initial_output_mw
@@ -39,7 +39,7 @@ class StormRules:
             if given is None:
                 self._rows.add(on[t] - was_on == 0)
             else:
-                ordered, now = given.online[:, index], t % problem.span
+                ordered, now = given.online[:, index], t % problem.time.span
                 if ordered[now] != (ordered[now - 1] if now else was_on):
                     continue
             if was_mw is not None:
@@ -49,7 +49,7 @@ class StormRules:
         """Online capacity - served load >= max(largest unit ahead, share * served load ahead)."""
         problem, thermal = self._problem, len(self._online)
         for t in np.flatnonzero((damage.bus_zone == AHEAD).any(axis=1) & bool(thermal)).tolist():
-            most_mw, load_mw = problem.upper_mw[t], problem.load_mw[t]
+            most_mw, load_mw = problem.fleet.upper_mw[t], problem.grid.load_mw[t]
             capacity = quicksum(float(most_mw[i]) * on[t] for i, on in enumerate(self._online))
             spare = capacity + float(most_mw[thermal:].sum() - load_mw.sum())
             spare = spare + quicksum(series[t] for series in shed.values())

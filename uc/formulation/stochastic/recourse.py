@@ -12,9 +12,9 @@ from scipy import sparse
 
 from ....grid.problem import Problem
 from ....grid.record import Floats
-from ..units.commitment import Expression, variables
-from ..network.line_limits import PowerFlow
 from ..network.balance import Grid
+from ..network.line_limits import PowerFlow
+from ..units.commitment import Expression, variables
 
 _Actions = dict[tuple[int, int], Expression]
 """Variables by period, and unit or bus."""
@@ -47,10 +47,10 @@ class Recourse:
         settings = problem.study.stochastic
         held = quicksum(quicksum(series) for series in self.demand_reserve.values())
         costs = [settings.demand_reserve_cost_per_mwh * held]
-        for t in np.flatnonzero(problem.wind_drop_mw.any(axis=1)).tolist():
-            chance = float(problem.probability[t // problem.span])
+        for t in np.flatnonzero(problem.fleet.wind_drop_mw.any(axis=1)).tolist():
+            chance = float(problem.time.probability[t // problem.time.span])
             costs.append(chance * self._add_period(t, above, reserve))
-        self.cost = problem.hours * quicksum(costs)
+        self.cost = problem.time.hours * quicksum(costs)
 
     @property
     def actions(self) -> list[tuple[int, Expression]]:
@@ -59,7 +59,7 @@ class Recourse:
         return [(t, action) for kind in kinds for (t, _), action in kind.items()]
 
     def _add_demand_reserve(self, bus: int) -> list[Expression]:
-        held = variables(self._block, f"demand{bus}", self._problem.span)
+        held = variables(self._block, f"demand{bus}", self._problem.time.span)
         for variable, mw in zip(held, self._problem.most_demand_reserve_mw[:, bus], strict=True):
             variable.bounds = (0, float(mw))
         return held
@@ -76,29 +76,29 @@ class Recourse:
         self, t: int, above: Sequence[Sequence[Expression]], reserve: Sequence[Sequence[Expression]]
     ) -> Expression:
         """In each island, raised - lowered + demand response + shedding = 0. Returns the cost."""
-        problem, buses = self._problem, np.eye(self._problem.network.size)
+        problem, buses = self._problem, np.eye(self._problem.grid.network.size)
         changes: list[tuple[Expression, Floats, float]] = []
         for index, unit in enumerate(problem.case.thermal):
             raised = self._action(self._raised, t, index, reserve[index][t])
-            changes.append((raised, problem.unit_buses[index], unit.top_price_per_mwh))
-            if problem.has_line_limits:
+            changes.append((raised, problem.fleet.buses[index], unit.top_price_per_mwh))
+            if problem.grid.has_line_limits:
                 lowered = self._action(self._lowered, t, index, above[index][t])
-                changes.append((lowered, -problem.unit_buses[index], 0.0))
-        for index in np.flatnonzero(problem.wind_drop_mw[t]).tolist():
-            output = above[index][t] + float(problem.lower_mw[t, index])
+                changes.append((lowered, -problem.fleet.buses[index], 0.0))
+        for index in np.flatnonzero(problem.fleet.wind_drop_mw[t]).tolist():
+            output = above[index][t] + float(problem.fleet.lower_mw[t, index])
             lost = self._action(self._lowered, t, index, output)
-            self._block.rows.add(output - lost <= float(problem.upper_mw[t + 1, index]))
-            changes.append((lost, -problem.unit_buses[index], 0.0))
+            self._block.rows.add(output - lost <= float(problem.fleet.upper_mw[t + 1, index]))
+            changes.append((lost, -problem.fleet.buses[index], 0.0))
         response_price = problem.study.stochastic.demand_response_cost_per_mwh
-        for bus in np.flatnonzero(problem.load_mw[t] > 0).tolist():
-            load_mw, relief = float(problem.load_mw[t, bus]), []
+        for bus in np.flatnonzero(problem.grid.load_mw[t] > 0).tolist():
+            load_mw, relief = float(problem.grid.load_mw[t, bus]), []
             if bus in self.demand_reserve:
-                held = self.demand_reserve[bus][t % problem.span]
+                held = self.demand_reserve[bus][t % problem.time.span]
                 relief.append(self._action(self._response, t, bus, held))
                 changes.append((relief[-1], buses[bus], response_price))
-            if problem.shedding_price is not None:
+            if problem.prices.shedding is not None:
                 relief.append(self._action(self._shed, t, bus, load_mw))
-                changes.append((relief[-1], buses[bus], problem.shedding_price))
+                changes.append((relief[-1], buses[bus], problem.prices.shedding))
                 relief.append(self._grid.shed[bus][t])
             if relief:
                 self._block.rows.add(quicksum(relief) <= load_mw)
@@ -107,7 +107,7 @@ class Recourse:
         return quicksum(price * x for price, x in zip(prices, actions, strict=True) if price)
 
     def _add_power_flow(self, t: int, actions: list[Expression], shares: Floats) -> None:
-        islands = self._problem.islands_in(t)
+        islands = self._problem.grid.islands_in(t)
         for island in np.unique(islands):
             weights = shares[:, islands == island].sum(axis=1).round(12).tolist()
             if terms := [w * action for w, action in zip(weights, actions, strict=True) if w]:
@@ -129,14 +129,14 @@ class Recourse:
                 found[tuple(np.transpose(list(actions)))] = values(list(actions.values()))
             return np.maximum(found, 0)
 
-        days = len(problem.days)
+        days = len(problem.time.days)
         held = {
             (t, b): v for b, day in self.demand_reserve.items() for t, v in enumerate(day * days)
         }
-        raised, lowered = (table(x, problem.upper_mw) for x in (self._raised, self._lowered))
+        raised, lowered = (table(x, problem.fleet.upper_mw) for x in (self._raised, self._lowered))
         return {
-            "demand_reserve_mw": table(held, problem.load_mw),
+            "demand_reserve_mw": table(held, problem.grid.load_mw),
             "drop_change_mw": raised - lowered,
-            "drop_response_mw": table(self._response, problem.load_mw),
-            "drop_shed_mw": table(self._shed, problem.load_mw),
+            "drop_response_mw": table(self._response, problem.grid.load_mw),
+            "drop_shed_mw": table(self._shed, problem.grid.load_mw),
         }

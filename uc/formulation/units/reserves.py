@@ -4,11 +4,11 @@ import numpy as np
 from pyomo.core import Block, quicksum
 
 from ....grid.components.demand import Direction
-from ....grid.problem import Problem
 from ....grid.components.units import RenewableUnit, ThermalUnit
-from .commitment import Expression, variables
-from ..expectation import expected
+from ....grid.problem import Problem
 from ...solvers.sparse_rows import Rows, Term
+from ..expectation import expected
+from .commitment import Expression, variables
 
 
 class Reserves:
@@ -22,20 +22,20 @@ class Reserves:
         """By unit and product, then period. Scenarios share the reserve against a wind drop."""
         self.shortfall: dict[int, list[Expression]] = {}
         self.cost: Expression = 0.0
-        for product, reserve in enumerate(problem.reserves):
-            for unit in np.flatnonzero(problem.eligible[:, product]):
+        for product, reserve in enumerate(problem.reserves.products):
+            for unit in np.flatnonzero(problem.reserves.eligible[:, product]):
                 self._add_holding(int(unit), product)
             if (
                 elastic
                 or reserve.shortfall_cost_per_mwh is not None
-                or not problem.eligible[:, product].any()
+                or not problem.reserves.eligible[:, product].any()
             ):
                 self._add_shortfall(product, elastic)
             self.add_requirement(product)
 
     def _add_holding(self, index: int, product: int) -> None:
         problem = self._problem
-        unit, reserve = problem.units[index], problem.reserves[product]
+        unit, reserve = problem.fleet.units[index], problem.reserves.products[product]
         most_mw, price = None, 0.0
         if isinstance(unit, ThermalUnit):
             up = reserve.direction == "up"
@@ -45,30 +45,34 @@ class Reserves:
                 most_mw = ramp * reserve.delivery_min / 60
         elif isinstance(unit, RenewableUnit) and reserve.direction == "up":
             price = unit.reserve_up_cost_per_mwh
-        count = problem.span if product == problem.drop_product else problem.periods
+        count = (
+            problem.time.span if product == problem.reserves.drop_product else problem.time.periods
+        )
         held = variables(self._block, f"held{index}_{product}", count, bounds=(0, most_mw))
-        self.held[index, product] = held = held * (problem.periods // count)
+        self.held[index, product] = held = held * (problem.time.periods // count)
         if price:
-            self.cost += price * problem.hours * expected(problem, held)
+            self.cost += price * problem.time.hours * expected(problem, held)
 
     def _add_shortfall(self, product: int, elastic: bool) -> None:
         problem = self._problem
-        price = problem.reserves[product].shortfall_cost_per_mwh
+        price = problem.reserves.products[product].shortfall_cost_per_mwh
         bounds = (0, None if elastic or price is not None else 0)
-        short = variables(self._block, f"short{product}", problem.periods, bounds=bounds)
+        short = variables(self._block, f"short{product}", problem.time.periods, bounds=bounds)
         self.shortfall[product] = short
-        self.cost += (price or 0.0) * problem.hours * expected(problem, short)
+        self.cost += (price or 0.0) * problem.time.hours * expected(problem, short)
 
     def add_requirement(self, product: int) -> None:
         """sum(held) + shortfall >= requirement."""
         sources = [held for (_, of), held in self.held.items() if of == product]
         sources += [self.shortfall[product]] if product in self.shortfall else []
-        for t, required_mw in enumerate(self._problem.reserves[product].requirement_mw):
+        for t, required_mw in enumerate(self._problem.reserves.products[product].requirement_mw):
             if required_mw > 0:
                 self._block.rows.add(quicksum(source[t] for source in sources) >= required_mw)
 
     def _held_by(self, unit: int, direction: Direction) -> list[list[Expression]]:
-        products = np.flatnonzero(self._problem.eligible[unit] & self._problem.products(direction))
+        products = np.flatnonzero(
+            self._problem.reserves.eligible[unit] & self._problem.reserves.in_direction(direction)
+        )
         return [self.held[unit, int(product)] for product in products]
 
     def total(self, unit: int, direction: Direction) -> list[Expression] | None:

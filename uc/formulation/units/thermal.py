@@ -11,8 +11,8 @@ from math import inf
 from pyomo.core import Binary, Block, quicksum
 
 from ....grid.components.units import ThermalUnit, whole_periods
-from .commitment import Expression, Horizon, Status, variables
 from ...solvers.sparse_rows import Rows, Term
+from .commitment import Expression, Horizon, Status, variables
 
 
 class ThermalDispatch:

@@ -1,15 +1,12 @@
 """Bounds that hold whichever lines are repaired. docs/restoration.md derives them."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
 from scipy.sparse.csgraph import minimum_spanning_tree, shortest_path
 
-from ..record import Flags, Floats
-
-if TYPE_CHECKING:
-    from ..problem import Problem
+from ....grid.problem import Problem
+from ....grid.record import Flags, Floats
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,22 +19,30 @@ class LineBounds:
     voltage_pu: Floats
 
 
-def most_withdrawn_mw(problem: "Problem", period: int) -> Floats:
+def most_withdrawn_mw(problem: Problem, period: int) -> Floats:
     """By bus, the most that its load, stores and links can take from the lines."""
     links_mw = np.array([np.abs(link.range_mw).max() for link in problem.case.links])
-    charge_mw = np.maximum(-problem.lower_mw[period], 0) @ problem.unit_buses
-    return np.maximum(problem.load_mw[period], 0) + charge_mw + links_mw @ abs(problem.link_buses)
+    charge_mw = np.maximum(-problem.fleet.lower_mw[period], 0) @ problem.fleet.buses
+    return (
+        np.maximum(problem.grid.load_mw[period], 0)
+        + charge_mw
+        + links_mw @ abs(problem.grid.link_buses)
+    )
 
 
-def line_bounds(problem: "Problem", period: int) -> LineBounds:
+def line_bounds(problem: Problem, period: int) -> LineBounds:
     """No schedule is lost by these bounds."""
-    network, reactive, base_mva = problem.network, problem.reactive, problem.case.base_mva
+    network, reactive, base_mva = (
+        problem.grid.network,
+        problem.restoration.reactive,
+        problem.case.base_mva,
+    )
     impedance, voltage_pu = 1j * base_mva / network.susceptance_mw, 0 * network.susceptance_mw
     if reactive:
         impedance, (least, most) = reactive.impedance_pu, reactive.voltage_pu
         a, b = network.origin, network.end
         voltage_pu = np.maximum(most[a] - least[b], most[b] - least[a])
-    limited = problem.has_line_limits or reactive is not None
+    limited = problem.grid.has_line_limits or reactive is not None
     rating_mw = network.rating_mw if limited else np.full(len(impedance), np.inf)
     g, b_mw = np.abs((base_mva / impedance).real), np.abs((base_mva / impedance).imag)
     # The part of the flow that angles drive runs downhill, so it has no loops. Whatever else moves
@@ -49,13 +54,13 @@ def line_bounds(problem: "Problem", period: int) -> LineBounds:
     flow_mvar = np.minimum(rating_mw, b_mw * voltage_pu + g * driven_mw / b_mw)
     flow_mvar = np.where(capacitor, rating_mw, flow_mvar) * (reactive is not None)
     closed_rad = (np.abs(impedance.imag) * flow_mw + np.abs(impedance.real) * flow_mvar) / base_mva
-    angle_rad = _across_open(problem, closed_rad + 1e-6, problem.topology.line_in[period])
+    angle_rad = _across_open(problem, closed_rad + 1e-6, problem.grid.topology.line_in[period])
     return LineBounds(flow_mw, flow_mvar, angle_rad, voltage_pu)
 
 
-def _across_open(problem: "Problem", closed_rad: Floats, firm: Flags) -> Floats:
+def _across_open(problem: Problem, closed_rad: Floats, firm: Flags) -> Floats:
     """The shortest path of lines that are surely closed, or else the heaviest spanning forest."""
-    network = problem.network
+    network = problem.grid.network
     a, b = np.minimum(network.origin, network.end), np.maximum(network.origin, network.end)
     lightest, heaviest = np.full((network.size,) * 2, np.inf), np.zeros((network.size,) * 2)
     np.minimum.at(lightest, (a[firm], b[firm]), closed_rad[firm])
