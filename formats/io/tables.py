@@ -89,9 +89,7 @@ class Table:
 
     def __init__(self, sheet: Sheet, header: Line, columns: Mapping[str, int]) -> None:
         self.sheet, self.header, self.columns = sheet, header, columns
-        self.rows = [
-            PeriodConstraint(self, line) for line in sheet.lines if line.number > header.number
-        ]
+        self.rows = [Row(self, line) for line in sheet.lines if line.number > header.number]
 
     @property
     def other_columns(self) -> list[int]:
@@ -105,7 +103,7 @@ class Table:
 
     def place(self, column: int) -> str:
         """Where a heading stands."""
-        return PeriodConstraint(self, self.header).place(column)
+        return Row(self, self.header).place(column)
 
     def refuse_strays(self, spare: int | None = None) -> None:
         """Refuse values under no heading: they mean that a row's cells have shifted.
@@ -151,7 +149,7 @@ class Table:
             )
 
 
-class PeriodConstraint:
+class Row:
     """One row of a table. A column is given by its key or its position."""
 
     def __init__(self, table: Table, line: Line) -> None:
