@@ -1,25 +1,38 @@
-"""What `freqloop accuracy` prints."""
+"""`freqloop accuracy`."""
 
 from pathlib import Path
+from typing import Annotated
 
-import xarray as xr
+import typer
 
-from ..formats.results.accuracy_files import summary
-from ..report import accuracy_wording as wording
-from .display import plain_console, show_table, show_warnings
+from .options import (
+    Input,
+    Out,
+    Overrides,
+    shared_arguments,
+)
 
 
-def show_accuracy(result: xr.Dataset, folder: Path) -> None:
-    """The errors, the chosen segments and where the page is."""
-    console, facts = plain_console(), summary(result)
-    console.print(wording.scope(facts))
-    show_warnings(facts["warnings"])
-    if facts["points"] == 1:
-        nadir_hz, at_s = result.reference_nadir_hz.item(), result.reference_nadir_s.item()
-        console.print(f"Reference nadir: {nadir_hz:.6f} Hz after {at_s:.2f} s.")
-    headings, *rows = wording.table(facts)
-    show_table(headings, 1, rows)
-    console.print(wording.choice(facts))
-    for assumption in facts["assumptions"]:
-        console.print(f"  - {assumption}", style="dim")
-    console.print(f"Report: {folder / 'accuracy.html'}")
+def accuracy(
+    source: Input,
+    over: Annotated[
+        str | None, typer.Option(help="sweep (default) of inertia and droop, or one point.")
+    ] = None,
+    period: Annotated[int | None, typer.Option(help="Default: that of peak load.")] = None,
+    schedule: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="Measure along this result's schedule.")
+    ] = None,
+    search: Annotated[bool, typer.Option(help="Look for the most optimistic points.")] = True,
+    overrides: Overrides = None,
+    out: Out = None,
+) -> None:
+    """Measure bernstein, piecewise and ramp against a precise solution of the ODE."""
+    from .. import accuracy_study
+    from .display import show_accuracy
+
+    shared = shared_arguments(source, overrides, out, True, "-accuracy")
+    del shared["progress"]
+    result = accuracy_study.accuracy(
+        source, over=over, period=period, schedule=schedule, search=search, **shared
+    )
+    show_accuracy(result, shared["out"])

@@ -1,5 +1,6 @@
 """What the commands print. Progress goes to standard error, and answers to standard output."""
 
+import sys
 from collections.abc import Iterable, Sequence
 from math import isfinite, isnan
 from pathlib import Path
@@ -10,10 +11,11 @@ from rich.console import Console
 from rich.table import Table
 
 from ..coupling.search import Step
+from ..formats.results import accuracy_files
 from ..formats.results.comparisons import COLUMNS
 from ..formats.results.summary import summary
 from ..grid.errors import listing
-from ..report import wording
+from ..report import accuracy_wording, wording
 from ..report.figures import restoration
 from ..report.wording import METRIC_LABELS
 
@@ -38,6 +40,15 @@ def show_step(step: Step) -> None:
         f"{step.seconds:6.1f} s  {step.method:11} {stage:13} cost {cost}{checked}",
         style="dim" if step.stage == "relaxation" else None,
     )
+
+
+def show_simulations(done: int, total: int) -> None:
+    """A counter that rewrites its line on a terminal, and a few whole lines elsewhere."""
+    text = f"ANDES: {done} of {total} simulations"
+    if sys.stderr.isatty():
+        print(f"\r{text}", end="\n" if done == total else "", file=sys.stderr, flush=True)
+    elif done == total or done % max(total // _SHOWN, 10) == 0:
+        print(text, file=sys.stderr, flush=True)
 
 
 def show_result(result: xr.Dataset, folder: Path) -> None:
@@ -92,6 +103,22 @@ def show_result(result: xr.Dataset, folder: Path) -> None:
     for assumption in facts["assumptions"]:
         console.print(f"  - {assumption}", style="dim")
     console.print(f"Report: {folder / 'report.html'}")
+
+
+def show_accuracy(result: xr.Dataset, folder: Path) -> None:
+    """The errors, the chosen segments and where the page is."""
+    console, facts = plain_console(), accuracy_files.summary(result)
+    console.print(accuracy_wording.scope(facts))
+    show_warnings(facts["warnings"])
+    if facts["points"] == 1:
+        nadir_hz, at_s = result.reference_nadir_hz.item(), result.reference_nadir_s.item()
+        console.print(f"Reference nadir: {nadir_hz:.6f} Hz after {at_s:.2f} s.")
+    headings, *rows = accuracy_wording.table(facts)
+    show_table(headings, 1, rows)
+    console.print(accuracy_wording.choice(facts))
+    for assumption in facts["assumptions"]:
+        console.print(f"  - {assumption}", style="dim")
+    console.print(f"Report: {folder / 'accuracy.html'}")
 
 
 def show_warnings(warnings: Iterable[str]) -> None:

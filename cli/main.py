@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from ..grid.errors import InputError
-from . import files, judging, scheduling, storm
+from . import accuracy, compare, convert, evaluate, example, report, solve, storm, verify
 
 app = typer.Typer(
     help="Frequency-secure unit commitment with dynamic simulation in the loop.\n\n"
@@ -22,14 +22,14 @@ app.add_typer(storm.app, name="storm")
 
 _INTERRUPTED = 130
 for command in (
-    scheduling.solve,
-    judging.verify,
-    scheduling.compare,
-    judging.evaluate,
-    judging.accuracy,
-    files.convert,
-    files.report,
-    files.example,
+    solve.solve,
+    verify.verify,
+    compare.compare,
+    evaluate.evaluate,
+    accuracy.accuracy,
+    convert.convert,
+    report.report,
+    example.example,
 ):
     app.command()(command)
 

@@ -42,8 +42,7 @@ def shared_arguments(
     """The arguments that every run takes, as the API takes them."""
     from ..dynamics.engines.base import watch
     from ..formats.study import parse_overrides
-    from .display import show_step
-    from .simulations import show_simulations
+    from .display import show_simulations, show_step
 
     watch(None if quiet else show_simulations)
     path = Path(source).resolve()

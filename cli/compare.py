@@ -1,4 +1,4 @@
-"""The commands that find schedules."""
+"""`freqloop compare`."""
 
 from typing import Annotated
 
@@ -6,7 +6,6 @@ import typer
 
 from .options import (
     METHODS,
-    Confirm,
     Engine,
     Gap,
     Input,
@@ -21,50 +20,6 @@ from .options import (
     shared_arguments,
     swept,
 )
-
-
-def solve(
-    source: Input,
-    method: Annotated[str | None, typer.Option(help=f"{METHODS}. Default: auto.")] = None,
-    engine: Engine = None,
-    confirm: Confirm = None,
-    gap: Gap = None,
-    time_limit: TimeLimit = None,
-    jobs: Jobs = None,
-    solver: Solver = None,
-    scheduler: Scheduler = None,
-    overrides: Overrides = None,
-    out: Out = None,
-    resume: Annotated[
-        bool, typer.Option("--resume", help="Go on from the checkpoint of a run that was stopped.")
-    ] = False,
-    quiet: Quiet = False,
-) -> None:
-    """Find a secure schedule, audit and simulate it, and write the results."""
-    from .. import solving
-    from .display import show_result
-
-    shared = shared_arguments(source, overrides, out, quiet)
-    try:
-        result = solving.solve(
-            source,
-            method=method,
-            resume=resume,
-            engine=engine,
-            confirm=confirm,
-            gap=gap,
-            time_limit=time_limit,
-            jobs=jobs,
-            solver=solver,
-            scheduler=scheduler,
-            **shared,
-        )
-    except KeyboardInterrupt:
-        if (shared["out"] / "checkpoint").is_dir():
-            typer.echo("Stopped. To go on, give the same command with --resume.", err=True)
-        raise
-    show_result(result, shared["out"])
-    finish(result.status in ("secure", "unchecked"))
 
 
 def compare(

@@ -1,4 +1,4 @@
-"""The commands that judge a given schedule, or an approximation."""
+"""`freqloop verify`."""
 
 from pathlib import Path
 from typing import Annotated
@@ -14,7 +14,6 @@ from .options import (
     Out,
     Overrides,
     Quiet,
-    Scheduler,
     Solver,
     TimeLimit,
     finish,
@@ -83,64 +82,3 @@ def verify(
     )
     show_result(result, shared["out"])
     finish(result.status in ("secure", "unchecked"))
-
-
-def evaluate(
-    source: Input,
-    commitment: Annotated[Path, typer.Option(metavar="FILE", help="As for verify.")],
-    reserve: Annotated[
-        Path | None,
-        typer.Option(metavar="FILE", help="Default: drop_reserve.csv beside the commitment."),
-    ] = None,
-    method: Annotated[str | None, typer.Option(help="How each scenario is dispatched.")] = None,
-    engine: Engine = None,
-    confirm: Confirm = None,
-    jobs: Jobs = None,
-    scheduler: Scheduler = None,
-    overrides: Overrides = None,
-    out: Out = None,
-) -> None:
-    """Try a first stage on fresh scenarios: its expected cost, and how often it violates limits."""
-    from .. import evaluating
-    from .display import show_result
-
-    shared = shared_arguments(source, overrides, out, True, "-evaluated")
-    del shared["progress"]
-    result = evaluating.evaluate(
-        source,
-        commitment,
-        reserve=reserve,
-        method=method,
-        engine=engine,
-        confirm=confirm,
-        jobs=jobs,
-        scheduler=scheduler,
-        **shared,
-    )
-    show_result(result, shared["out"])
-    finish(result.status in ("secure", "unchecked"))
-
-
-def accuracy(
-    source: Input,
-    over: Annotated[
-        str | None, typer.Option(help="sweep (default) of inertia and droop, or one point.")
-    ] = None,
-    period: Annotated[int | None, typer.Option(help="Default: that of peak load.")] = None,
-    schedule: Annotated[
-        Path | None, typer.Option(metavar="DIR", help="Measure along this result's schedule.")
-    ] = None,
-    search: Annotated[bool, typer.Option(help="Look for the most optimistic points.")] = True,
-    overrides: Overrides = None,
-    out: Out = None,
-) -> None:
-    """Measure bernstein, piecewise and ramp against a precise solution of the ODE."""
-    from .. import accuracy_study
-    from .accuracy import show_accuracy
-
-    shared = shared_arguments(source, overrides, out, True, "-accuracy")
-    del shared["progress"]
-    result = accuracy_study.accuracy(
-        source, over=over, period=period, schedule=schedule, search=search, **shared
-    )
-    show_accuracy(result, shared["out"])

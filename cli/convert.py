@@ -1,0 +1,26 @@
+"""`freqloop convert`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from .options import Input, Overrides
+
+
+def convert(
+    source: Input,
+    out: Annotated[
+        Path, typer.Argument(metavar="OUT", help="A folder, or the name of a .toml file.")
+    ],
+    overrides: Overrides = None,
+) -> None:
+    """Write any case as a native one: TOML with CSV tables."""
+    from .. import converting
+    from ..formats.cases.registry import read_case
+    from ..formats.study import parse_overrides
+
+    path = converting.convert(source, out, parse_overrides(overrides or ()))
+    for assumption in read_case(path).assumptions:
+        typer.echo(f"- {assumption}")
+    typer.echo(f"Case: {path}")
