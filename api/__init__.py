@@ -29,7 +29,7 @@ if TYPE_CHECKING:
     from .verifying import verify
 
 _HOMES = {
-    "Case": "grid.case",
+    "Case": "grid.components.case",
     "InputError": "grid.errors",
     "Step": "coupling.search",
     "Study": "grid.study",
@@ -47,7 +47,7 @@ _HOMES = {
     "save": "saving",
     "save_figures": "plotting",
     "solve": "solving",
-    "summary": "formats.summary",
+    "summary": "formats.results.summary",
     "verify": "verifying",
     "write_example": "bundled",
 }
