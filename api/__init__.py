@@ -10,6 +10,8 @@ The names are imported on first use, which keeps the command line quick to start
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from . import _compat
+
 if TYPE_CHECKING:
     from .accuracy_study import accuracy
     from .bundled import list_examples, write_example
@@ -74,6 +76,9 @@ __all__ = [
     "verify",
     "write_example",
 ]
+
+
+_compat.install()
 
 
 def __getattr__(name: str) -> Any:

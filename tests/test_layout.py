@@ -6,7 +6,11 @@ import subprocess
 import sys
 import tomllib
 import zipfile
+from collections import defaultdict
+from graphlib import TopologicalSorter
 from pathlib import Path
+
+import pytest
 
 ROOT = Path(__file__).resolve().parents[1]
 LAYERS = [
@@ -24,28 +28,59 @@ LAYERS = [
 PACKAGES = tomllib.loads((ROOT / "pyproject.toml").read_text())["tool"]["setuptools"]["package-dir"]
 
 
-def imported_folders(path):
-    depth = len(path.relative_to(ROOT).parts) - path.is_relative_to(ROOT / "api")
+def module_of(path):
+    """As a tuple that begins with its folder."""
+    parts = path.relative_to(ROOT).with_suffix("").parts
+    return parts[:-1] if parts[-1] == "__init__" else parts
+
+
+FILES = {module_of(path): path for folder in LAYERS for path in (ROOT / folder).rglob("*.py")}
+
+
+def imports_of(module):
+    """Every module that it imports, in functions and for type checking too."""
+    path = FILES[module]
+    package = path.parent.relative_to(ROOT).parts
+    package = package[1:] if package[0] == "api" else package
     for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
-        if isinstance(node, ast.ImportFrom):
-            assert node.level or not node.module.startswith("freqloop"), (
-                f"{path}: import relatively"
-            )
-            if node.level == depth:
-                head = (node.module or "").partition(".")[0]
-                yield head if head in LAYERS else "api"
+        if isinstance(node, ast.Import):
+            assert not any(a.name.startswith("freqloop") for a in node.names), path
+        if isinstance(node, ast.ImportFrom) and not node.level:
+            assert not node.module.startswith("freqloop"), f"{path}: import relatively"
+        elif isinstance(node, ast.ImportFrom):
+            base = package[: len(package) + 1 - node.level] + tuple((node.module or "").split("."))
+            for name in node.names:
+                whole = (*filter(None, base), name.name)
+                if whole[0] != "examples":
+                    whole = whole if whole[0] in LAYERS else ("api", *whole)
+                    yield whole if whole in FILES else whole[:-1]
+
+
+IMPORTS = {module: set(imports_of(module)) for module in FILES if module[-1] != "__main__"}
 
 
 def test_folders_import_only_from_the_layers_above():
-    for rank, folder in enumerate(LAYERS):
-        for path in (ROOT / folder).rglob("*.py"):
-            if path.name != "__main__.py":
-                assert set(imported_folders(path)) <= set(LAYERS[: rank + 1]), path
+    for module, imported in IMPORTS.items():
+        assert imported <= set(FILES), f"{module} imports through a former path"
+        assert {other[0] for other in imported} <= set(LAYERS[: LAYERS.index(module[0]) + 1]), module
 
 
-def test_the_audit_shares_no_code_with_the_model():
-    for name in ("audit.py", "costs.py"):
-        assert set(imported_folders(ROOT / "validation" / name)) == {"grid"}
+@pytest.mark.parametrize("depth", [2, 3, 4])
+def test_no_folder_has_a_cycle(depth):
+    """At each depth, a subfolder counts as one with all that is in it."""
+    graph = defaultdict(set)
+    for module, imported in IMPORTS.items():
+        graph[module[:depth]] |= {other[:depth] for other in imported} - {module[:depth]}
+    assert len(list(TopologicalSorter(graph).static_order())) >= len(graph) > len(LAYERS)
+
+
+def test_the_audit_imports_neither_the_milp_nor_the_simulators():
+    audit = [module for module in IMPORTS if module[:2] == ("validation", "audit")]
+    assert {other[0] for module in audit for other in IMPORTS[module]} == {"grid", "validation"}
+
+
+def test_tests_mirror_the_folders():
+    assert {path.parent.name for path in (ROOT / "tests").glob("*/test_*.py")} == set(LAYERS)
 
 
 def test_the_wheel_holds_every_file(tmp_path):
