@@ -1,7 +1,7 @@
 """The import paths and attribute names of release 0.1, for programs that extend freqloop.
 
 Each former module is a stand-in that looks its names up in their present homes on first use, so it
-costs nothing at start-up. Every module that is not listed here or in docs/development.md is private.
+costs nothing at start-up. A module that is neither here nor in docs/development.md is private.
 """
 
 import sys

@@ -62,7 +62,9 @@ IMPORTS = {module: set(imports_of(module)) for module in FILES if module[-1] != 
 def test_folders_import_only_from_the_layers_above():
     for module, imported in IMPORTS.items():
         assert imported <= set(FILES), f"{module} imports through a former path"
-        assert {other[0] for other in imported} <= set(LAYERS[: LAYERS.index(module[0]) + 1]), module
+        assert {other[0] for other in imported} <= set(LAYERS[: LAYERS.index(module[0]) + 1]), (
+            module
+        )
 
 
 @pytest.mark.parametrize("depth", [2, 3, 4])
