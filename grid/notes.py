@@ -60,9 +60,19 @@ def dynamics_notes(
     several = frequency.coupling != "single_area" and len(layout.grid.areas) > 1
     if several and study.solve.method in EMBEDDED_METHODS:
         notes.append(
-            f"The rows of `{study.solve.method}` model one frequency, the centre of inertia. "
-            f"The simulation judges each of the {len(layout.grid.areas)} areas, which swing "
-            f"around it."
+            f"The constraints of `{study.solve.method}` model one frequency, the centre of "
+            f"inertia. The simulation judges each of the {len(layout.grid.areas)} areas, which "
+            "swing around it."
+        )
+    fits = [
+        f"{unit.name} ({response.governor_time_s:g} s, fast share {response.fast_share:g})"
+        for unit, response in zip(layout.fleet.units, frequency.responses, strict=True)
+        if response.is_fitted
+    ]
+    if fits and study.solve.method in EMBEDDED_METHODS:
+        notes.append(
+            f"The constraints of `{study.solve.method}` take a fitted lead-lag for the transfer "
+            f"function of {listing(fits)}. The simulation runs the transfer function itself."
         )
     if frequency.has_line_losses:
         notes.append(

@@ -6,6 +6,7 @@ from typing import Any
 
 from ...grid.components.case import UNIT_TABLES, Case
 from ...grid.components.demand import Load, Reserve
+from ...grid.components.governors import COEFFICIENTS
 from ...grid.components.storage import Storage
 from ...grid.components.units import Condenser, CostPoint, RenewableUnit, StartupCost, ThermalUnit
 from ...grid.errors import InputError, suggest
@@ -57,7 +58,7 @@ TABLES = (*RECORD_TABLES, "load", *DETAIL_TABLES, *SERIES_TABLES, "reserve_units
 def columns_of(kind: type[Record]) -> list[str]:
     """The fields of a record that fit in one cell."""
     fields = kind.model_fields
-    return [key for key in fields if plain_type(fields[key].annotation) is not tuple]
+    return [k for k in fields if k in COEFFICIENTS or plain_type(fields[k].annotation) is not tuple]
 
 
 def read_native_case(path: Path) -> Case:

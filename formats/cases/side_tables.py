@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from ...grid.components.case import SERIES_FIELDS, UNIT_TABLES, Case
+from ...grid.components.governors import COEFFICIENTS
 from ...grid.components.units import Unit
 from ...grid.errors import InputError, listing
 from ..io.cells import heading_key, name_key
@@ -13,13 +14,16 @@ from ..io.tables import Names, Row, read_sheet
 from .native import RECORD_TABLES, columns_of
 
 _KEYS = ("unit", "technology")
-_REPLACED = {
-    "no_load_cost_per_h": "cost_curve",
-    "energy_cost_per_mwh": "cost_curve",
-    "quadratic_cost_per_mw2h": "cost_curve",
-    "startup_cost": "startup_costs",
+_LEAD_LAG = ("governor_time_s", "hp_fraction")
+_SUPERSEDES = {
+    "no_load_cost_per_h": ("cost_curve",),
+    "energy_cost_per_mwh": ("cost_curve",),
+    "quadratic_cost_per_mw2h": ("cost_curve",),
+    "startup_cost": ("startup_costs",),
+    **dict.fromkeys(COEFFICIENTS, ("governor", *_LEAD_LAG)),
+    **dict.fromkeys(_LEAD_LAG, COEFFICIENTS),
 }
-"""A plain cost from the table takes the place of the case's detailed one."""
+"""For a column, the unit's earlier data that describes the same thing in another way."""
 
 
 def read_rows(
@@ -79,7 +83,8 @@ def with_unit_data(case: Case, path: Path) -> Case:
 
 
 def _changed(unit: Unit, rows: list[Row]) -> Unit:
-    kind, changes = type(unit), dict[str, Any]()
+    kind = type(unit)
+    fields = {key: getattr(unit, key) for key in unit.model_fields_set}
     source: dict[str, Row] = {}
     for row in rows:
         for key in row.table.columns.keys() - {*_KEYS, *kind.model_fields}:
@@ -88,15 +93,19 @@ def _changed(unit: Unit, rows: list[Row]) -> Unit:
                     f"{row.place(key)}: does not apply to {unit.name}. Leave it empty."
                 )
         given = row_fields(kind, row)
-        changes |= given
+        fields = _merged(fields, given)
         source |= dict.fromkeys(given, row)
-    changes |= {
-        _REPLACED[key]: ()
-        for key in changes.keys() & _REPLACED
-        if _REPLACED[key] in kind.model_fields
-    }
-    fields = {key: getattr(unit, key) for key in unit.model_fields_set} | changes
     return build(kind, fields, lambda path: at_row(source.get(str(path[0]), rows[-1]))(path))
+
+
+def _merged(fields: Mapping[str, Any], given: Mapping[str, Any]) -> dict[str, Any]:
+    """A unit's fields with the given ones, less those that they supersede."""
+    stale = {old for key in given for old in _SUPERSEDES.get(key, ())}
+    if str(given.get("governor")).lower() in ("reheat", "first_order", "inverter"):
+        stale.update(COEFFICIENTS)
+    if fields.get("governor") == "transfer_function" and stale >= set(COEFFICIENTS):
+        stale.add("governor")
+    return {key: value for key, value in fields.items() if key not in stale} | dict(given)
 
 
 def with_load_profile(case: Case, path: Path) -> Case:

@@ -58,6 +58,7 @@ def plain_type(annotation: Any) -> Any:
 def row_fields(kind: type[Record], row: Row) -> dict[str, Any]:
     """The row's filled cells whose column is a field of `kind`, each read as that field's type."""
     readers: dict[Any, Callable[[str], Any]] = {float: row.number, int: row.number, bool: row.flag}
+    readers[tuple] = row.number_or_text
     return {
         key: readers.get(plain_type(kind.model_fields[key].annotation), row.text)(key)
         for key in row.table.columns

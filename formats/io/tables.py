@@ -49,12 +49,12 @@ class Sheet:
         self.place = place
         numbered = (Line(number, row) for number, row in enumerate(rows, start=1))
         self.lines = [line for line in numbered if any(map(as_text, line.cells))]
-        self._usual_decimal = decimal
+        self.usual_decimal = decimal
 
     @cached_property
     def decimal(self) -> str | None:
         """The decimal mark, or None where it cannot be told."""
-        return decimal_mark((c for line in self.lines for c in line.cells), self._usual_decimal)
+        return decimal_mark((c for line in self.lines for c in line.cells), self.usual_decimal)
 
     def table(self, columns: Mapping[str, Collection[str]], required: Collection[str]) -> "Table":
         """The table under the row that best matches `columns`: keys with their other spellings."""
@@ -188,6 +188,16 @@ class Row:
         """The cell as a finite number."""
         return self.read(column, lambda cell: as_number(cell, self.table.sheet.decimal))
 
+    def number_or_text(self, column: str | int) -> float | str:
+        """A cell that may list numbers. "2,5" is one, only in a file with decimal commas."""
+        sheet, text = self.table.sheet, self.text(column)
+        is_one = (
+            sheet.usual_decimal is None
+            and sheet.decimal == ","
+            and re.fullmatch(r"-?\d+,\d+", text)
+        )
+        return self.number(column) if is_one else text
+
     def flag(self, column: str | int) -> bool:
         """The cell as true or false."""
         return self.read(column, as_flag)
@@ -307,4 +317,6 @@ def write_csv(path: Path, rows: Iterable[Iterable[object]]) -> None:
 def _written(cell: object) -> object:
     if isinstance(cell, str):
         return protect(cell)
+    if isinstance(cell, tuple):
+        return f"[{' '.join(map(as_text, cell))}]" if cell else None
     return as_text(cell + 0.0) if isinstance(cell, float) else cell

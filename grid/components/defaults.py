@@ -3,10 +3,11 @@
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
+from math import isclose
 from typing import NamedTuple
 
 from ..errors import listing
-from .governors import TransferFunction
+from .governors import TransferFunction, nearest_lead_lag
 from .units import Unit
 
 
@@ -46,6 +47,8 @@ class Response:
     fast_share: float
     reactance_pu: float
     governor: TransferFunction
+    is_fitted: bool = False
+    """`governor_time_s` and `fast_share` only approximate `governor`, which is no lead-lag."""
 
 
 def complete(units: Sequence[Unit], with_reactance: bool) -> tuple[list[Response], list[str]]:
@@ -72,12 +75,23 @@ def _complete(unit: Unit, with_reactance: bool) -> tuple[Response, list[str]]:
         return getattr(typical, key)
 
     governor = unit.governor or _implied_governor(unit, typical)
-    if unit.governor is None and unit.droop_pu is None:
+    if unit.governor is None and unit.droop_pu is None and not unit.governor_numerator:
         assumed.append(f"governor = {governor}")
     inertia_s = value("inertia_s")
-    droop_pu = float("inf") if governor == "none" else value("droop_pu")
+    top, bottom = unit.governor_numerator, unit.governor_denominator
+    if governor == "transfer_function" and not isclose(top[-1], bottom[-1], rel_tol=1e-6):
+        droop_pu = bottom[-1] / top[-1]
+        assumed.append(f"droop_pu = {droop_pu:g} (1 / the transfer function's steady gain)")
+    else:
+        droop_pu = float("inf") if governor == "none" else value("droop_pu")
     time_s = value("governor_time_s") if governor in ("reheat", "first_order") else 0.0
     fast_share = value("hp_fraction") if governor == "reheat" else 0.0
+    is_exact = True
+    if governor == "transfer_function":
+        block = TransferFunction.normalised(top, bottom)
+        time_s, fast_share, is_exact = nearest_lead_lag(block)
+        if unit.governor_time_s is not None or unit.hp_fraction is not None:
+            assumed.append("the transfer function in place of governor_time_s and hp_fraction")
     if unit.rating_mva is None and (inertia_s or governor != "none"):
         assumed.append("rating_mva = maximum output")
     if with_reactance and (unit.is_synchronous or inertia_s) and unit.reactance_pu is None:
@@ -89,12 +103,15 @@ def _complete(unit: Unit, with_reactance: bool) -> tuple[Response, list[str]]:
         governor_time_s=time_s,
         fast_share=fast_share if time_s else 1.0,
         reactance_pu=unit.reactance_pu or REACTANCE_PU,
-        governor=TransferFunction.lead_lag(time_s, fast_share),
+        governor=TransferFunction.lead_lag(time_s, fast_share) if is_exact else block,
+        is_fitted=not is_exact,
     )
     return response, assumed
 
 
 def _implied_governor(unit: Unit, typical: Typical) -> str:
+    if unit.governor_numerator:
+        return "transfer_function"
     if unit.hp_fraction is not None:
         return "reheat"
     if unit.governor_time_s is not None:

@@ -20,6 +20,7 @@ from ..record import (
     Series,
     Share,
 )
+from .governors import Coefficients, check_block
 
 GAIN_RANGE = ("gain_min_mw_per_hz", "gain_max_mw_per_hz", "gain_step_mw_per_hz")
 
@@ -39,7 +40,12 @@ class Unit(Record):
     """The base of inertia, droop and reactance. Default: the maximum output."""
     inertia_s: NonNegative | None = None
     """Inertia constant H. For an inverter, its virtual inertia."""
-    governor: Annotated[Literal["reheat", "first_order", "inverter", "none"], AnyCase] | None = None
+    governor: (
+        Annotated[
+            Literal["reheat", "first_order", "transfer_function", "inverter", "none"], AnyCase
+        ]
+        | None
+    ) = None
     """Kind of primary response. Default: what the other dynamic data implies."""
     droop_pu: Annotated[Positive, Field(le=1)] | None = None
     """Droop, as 0.05 for 5%."""
@@ -47,6 +53,10 @@ class Unit(Record):
     """Reheat or first-order time constant."""
     hp_fraction: Share | None = None
     """Share of a reheat turbine's response that comes at once."""
+    governor_numerator: Coefficients = ()
+    """A transfer function from valve to power, highest power of s first, as `2.4 1`."""
+    governor_denominator: Coefficients = ()
+    """As `8 1`. The steady gain is 1 or, without `droop_pu`, 1/droop in per unit."""
     dead_band_hz: NonNegative | None = None
     """Overrides the study's dead band."""
     reactance_pu: Positive | None = None
@@ -64,6 +74,16 @@ class Unit(Record):
                 f"the least reactive output of {self.name} is above its greatest. Correct one."
             )
             raise FieldError(message, "q_min_mvar")
+        return self
+
+    @model_validator(mode="after")
+    def _check_governor(self) -> Self:
+        block = self.governor_numerator, self.governor_denominator
+        if any(block) and self.governor not in (None, "transfer_function", "none"):
+            message = f"{self.name} has coefficients too. Remove them, or write transfer_function."
+            raise FieldError(message, "governor")
+        if any(block) or self.governor == "transfer_function":
+            check_block(*block, self.droop_pu)
         return self
 
     @property
