@@ -130,7 +130,7 @@ def _explained(problem: Problem, finding: SolveResult, deadline: float) -> Solve
     causes = _diagnosed(problem, deadline) if finding.infeasible else []
     finding.reasons = causes or finding.reasons
     failed = finding.infeasible or not (finding.best and finding.best.assessment.secure)
-    stormy = any(event.of_storm for event in problem.events)
+    stormy = any(event.from_scenario for event in problem.events)
     if failed and stormy and not causes and problem.study.solve.method == "auto":
         finding.reasons += unsurvivable(problem, deadline)
     return finding

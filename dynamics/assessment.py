@@ -63,7 +63,7 @@ def happens(problem: Problem, schedule: Schedule) -> Flags:
     bare = _bare_buses(problem, schedule, topology)
     possible = np.ones((problem.time.periods, len(problem.events)), dtype=bool)
     for index, event in enumerate(problem.events):
-        if event.of_storm or event.island is not None:
+        if event.from_scenario or event.island is not None:
             possible[:, index] = can_happen(event, problem, topology)
         if not (event.units or (event.splits and not event.cuts_off)):
             continue

@@ -119,7 +119,7 @@ class Problem(Layout):
         model = self.study.islanding.model
         if model not in ("m2", "m3"):
             return self
-        events = tuple(event for event in self.events if not event.of_storm)
+        events = tuple(event for event in self.events if not event.from_scenario)
         if model == "m2" and any(event.cuts_off for event in self.events):
             events += (Event("cut-off", cuts_off=True),)
         return self._with(events=events, is_planned=True)

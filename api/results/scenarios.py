@@ -74,7 +74,7 @@ def describe_stages(problem: Problem, schedule: Schedule) -> xr.Dataset:
 def describe_islands(engine: Engine, schedule: Schedule) -> xr.Dataset:
     """Where each event happens, the size of its disturbance, and whether its island is lost."""
     problem, result = engine.problem, xr.Dataset()
-    if not (problem.grid.has_outages or any(event.of_storm for event in problem.events)):
+    if not (problem.grid.has_outages or any(event.from_scenario for event in problem.events)):
         return result
     possible = happens(problem, schedule)
     loss_mw, lost = np.zeros(possible.shape), np.zeros(possible.shape, dtype=bool)

@@ -83,7 +83,7 @@ class Embedding:
         for loss in exposures.all_losses(self._plant, proposal.schedule):
             if (key := exposures.identity(self._plant, loss)) not in self._watched:
                 exposure = exposures.exposure_to(master.model, self._plant, loss)
-                if problem.events[loss.trial.event[0]].of_storm:
+                if problem.events[loss.trial.event[0]].from_scenario:
                     excused_mw = master.excuse(loss.period, slack_cost_per_mw(problem))
                     exposure = replace(exposure, loss_mw=exposure.loss_mw - excused_mw)
                 self._watched[key] = _Watched(self._name, exposure, problem.limits * _INSIDE)
@@ -300,7 +300,7 @@ def _bound(search: Search) -> Proposal | None:
 
 def _without_storms(search: Search, candidate: Candidate) -> Candidate:
     """A storm's events may break their limits at a price, so they get no firm rows."""
-    stormy = np.array([event.of_storm for event in search.problem.events], dtype=bool)
+    stormy = np.array([event.from_scenario for event in search.problem.events], dtype=bool)
     metrics = np.where(stormy[:, None, None], 0.0, candidate.assessment.metrics)
     return replace(candidate, assessment=replace(candidate.assessment, metrics=metrics))
 

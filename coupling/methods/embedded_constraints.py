@@ -141,7 +141,7 @@ def exposure_to(model: UnitCommitment, plant: Plant, loss: Loss) -> Exposure:
         gain_mw_per_hz=plant.gain[None],
     )
     fleet = _as_embedded(plant, everything, loss.island)[0]
-    if event.of_storm:
+    if event.from_scenario:
         most_mw = min(most_mw, _most_bearable_mw(problem, fleet))
     direction: Any = "up" if loss.sign > 0 else "down"
     per_mw = problem.study.dynamics.load_damping_pu / problem.frequency.nominal_hz

@@ -29,6 +29,6 @@ class Event:
     """It happens only while that bus is the first of its island, so no island is counted twice."""
 
     @property
-    def of_storm(self) -> bool:
+    def from_scenario(self) -> bool:
         """Whether a scenario says when it happens."""
         return self.cuts_off or self.splits
