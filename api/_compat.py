@@ -77,7 +77,12 @@ class _Former(ModuleType):
         if isinstance(value, ModuleType) or (home := self._home(name)) is None:
             super().__setattr__(name, value)
         else:
+            vars(self).setdefault("_originals", {}).setdefault(name, getattr(home, name))
             setattr(home, name, value)
+
+    def __delattr__(self, name: str) -> None:
+        """A patch that is undone by deletion, as `mock.patch` does it, restores the original."""
+        setattr(self._home(name), name, self._originals.pop(name))
 
 
 def _submodules(module: ModuleType) -> list[str]:

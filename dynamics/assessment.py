@@ -11,6 +11,7 @@ from ..grid.problem import Problem
 from ..grid.record import Flags, Floats
 from ..grid.schedule import Schedule
 from .engines.base import Engine, ReducedEngine
+from .metrics import usage_of
 from .trials import Trials, trials_of
 from .workers import run_all
 
@@ -46,12 +47,6 @@ class Assessment:
     def worst_usage(self) -> float:
         """The largest share of a limit that is used anywhere."""
         return float(self.usage.max(initial=0.0))
-
-
-def usage_of(metrics: Floats, limits: Floats) -> Floats:
-    """Metrics as shares of their limits. One that is not finite fails, even without a limit."""
-    finite = np.isfinite(metrics)
-    return np.where(finite, np.where(finite, metrics, 0.0) / limits, np.inf)
 
 
 def happens(problem: Problem, schedule: Schedule) -> Flags:

@@ -8,12 +8,13 @@ The approximations begin when f leaves the widest dead band, and describe the de
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
 import numpy as np
 
+from ...grid.components.governors import TransferFunction
 from ...grid.record import Flags, Floats
 from ..model.coefficients import Plant
 from ..trials import Trials
@@ -55,6 +56,8 @@ class Swing:
     motor_gain: float = 0.0
     motor_time_s: float = 1.0
     motor_steady_share: float = 0.0
+    blocks: Mapping[int, TransferFunction] = field(default_factory=dict)
+    """By unit, the true governor, where `time_s` and `fast_share` are only a fit to it."""
 
     def __len__(self) -> int:
         return len(self.loss_mw)
@@ -165,8 +168,10 @@ def swing_of(plant: Plant, trials: Trials, island: int) -> tuple[Swing, Floats]:
     sign = np.where(loss_mw < 0, -1.0, 1.0)
     rooms = np.array([trials.room_up_mw, trials.room_down_mw])
     rooms = np.where(sign[:, None] > 0, rooms, rooms[::-1]) + (0.0 if plant.capped else np.inf)
-    time_s, fast_share, band_hz = by_unit = np.zeros((3, len(inside)))
-    by_unit[:, responders.unit] = responders.time_s, responders.fast_share, responders.dead_band_hz
+    data, band_hz = plant.problem.frequency.responses, np.zeros(len(inside))
+    band_hz[responders.unit] = responders.dead_band_hz
+    lead_lags = np.array([(each.governor_time_s, each.fast_share) for each in data])
+    time_s, fast_share = lead_lags.T * plant.problem.frequency.responds
     swing = Swing(
         loss_mw=np.abs(loss_mw),
         damping=plant.load_damping(trials) @ areas,
@@ -181,5 +186,6 @@ def swing_of(plant: Plant, trials: Trials, island: int) -> tuple[Swing, Floats]:
         motor_gain=float(plant.motor_gain(trials[:1])[0] @ areas),
         motor_time_s=plant.motors.time_s,
         motor_steady_share=plant.motors.steady_share,
+        blocks={unit: each.block for unit, each in enumerate(data) if each.block},
     )
     return swing, sign

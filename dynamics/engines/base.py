@@ -8,12 +8,12 @@ import numpy as np
 
 from ...grid.problem import Problem
 from ...grid.record import Flags, Floats
+from ..metrics import NADIR as NADIR
+from ..metrics import ROCOF as ROCOF
+from ..metrics import SETTLING as SETTLING
 from ..model.balance import Model, steady_state_hz
 from ..model.coefficients import Plant
 from ..trials import Trials
-
-ROCOF, NADIR, SETTLING = range(3)
-"""Positions on the last axis of an array of metrics."""
 
 _CHUNK = 1024
 _LONGEST_S = 2000.0

@@ -48,8 +48,6 @@ class Plant:
         self.responders = Responders(
             unit=responding,
             area=self.unit_area[responding],
-            time_s=np.array([r.governor_time_s for r in data])[responding],
-            fast_share=np.array([r.fast_share for r in data])[responding],
             dead_band_hz=np.array(bands)[responding],
             dead_band_slope=STEP_SLOPE if settings.dead_band_type == "step" else 1.0,
             governors=tuple(data[unit].governor for unit in responding),

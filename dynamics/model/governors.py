@@ -5,12 +5,13 @@ response = governor(s) * valve
 """
 
 from dataclasses import dataclass
+from itertools import compress
 
 import numpy as np
 from scipy.linalg import block_diag
 
 from ...grid.components.governors import TransferFunction
-from ...grid.record import Floats, Ints
+from ...grid.record import Flags, Floats, Ints
 
 STEP_SLOPE = 100.0
 """A step dead band rises over the first 1% beyond the band. A true step would chatter."""
@@ -28,12 +29,15 @@ class Responders:
 
     unit: Ints
     area: Ints
-    time_s: Floats
-    """With `fast_share`, the lead-lag that stands for it in the embedded approximations."""
-    fast_share: Floats
     dead_band_hz: Floats
     dead_band_slope: float
-    governors: tuple[TransferFunction, ...] = ()
+    governors: tuple[TransferFunction, ...]
+
+    def only(self, kept: Flags) -> "Responders":
+        """Some of them."""
+        governors = tuple(compress(self.governors, kept))
+        band_hz, slope = self.dead_band_hz[kept], self.dead_band_slope
+        return Responders(self.unit[kept], self.area[kept], band_hz, slope, governors)
 
     @property
     def is_stepped(self) -> bool:

@@ -46,9 +46,18 @@ class Response:
     governor_time_s: float
     fast_share: float
     reactance_pu: float
-    governor: TransferFunction
-    is_fitted: bool = False
-    """`governor_time_s` and `fast_share` only approximate `governor`, which is no lead-lag."""
+    block: TransferFunction | None = None
+    """A governor that is no lead-lag. `governor_time_s` and `fast_share` then approximate it."""
+
+    @property
+    def is_fitted(self) -> bool:
+        """Whether the lead-lag is only a fit."""
+        return self.block is not None
+
+    @property
+    def governor(self) -> TransferFunction:
+        """What the simulators run."""
+        return self.block or TransferFunction.lead_lag(self.governor_time_s, self.fast_share)
 
 
 def complete(units: Sequence[Unit], with_reactance: bool) -> tuple[list[Response], list[str]]:
@@ -103,8 +112,7 @@ def _complete(unit: Unit, with_reactance: bool) -> tuple[Response, list[str]]:
         governor_time_s=time_s,
         fast_share=fast_share if time_s else 1.0,
         reactance_pu=unit.reactance_pu or REACTANCE_PU,
-        governor=TransferFunction.lead_lag(time_s, fast_share) if is_exact else block,
-        is_fitted=not is_exact,
+        block=None if is_exact else block,
     )
     return response, assumed
 

@@ -84,6 +84,17 @@ class TransferFunction:
         a[-1:], b[-1:] = -below[:-1] / below[-1], 1 / below[-1]
         return StateSpace(a, b, (above - d * below)[:-1], d)
 
+    def stepped(self, step_s: float) -> tuple[Floats, Floats, Floats]:
+        """The weights in the next states: of the states, the valve now, and the valve then.
+
+        They are exact for a valve that moves evenly through the step.
+        """
+        (a, b, _, _), order = self.state_space, self.order
+        joint = np.eye(order + 2, k=1)
+        joint[:order, :order], joint[:order, order] = a * step_s, b * step_s
+        flow = expm(joint)[:order]
+        return flow[:, :order], flow[:, order] - flow[:, -1], flow[:, -1]
+
     @cached_property
     def rates_per_s(self) -> Floats:
         """The sizes of its poles."""

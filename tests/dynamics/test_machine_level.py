@@ -8,6 +8,7 @@ import stormy
 from builders import case, metrics, problem, random_system, schedule, step, unit
 from scipy import signal
 
+import freqloop
 from freqloop.dynamics.assessment import assess, happens
 from freqloop.dynamics.engines.registry import make_engine
 from freqloop.dynamics.trials import trials_of
@@ -115,7 +116,7 @@ def test_a_governor_of_higher_order(engine, coupling):
         system, step(20) | {"dynamics.response_cap": "none", "dynamics.coupling": coupling}
     )
     governor = TransferFunction(tuple(above), tuple(below))
-    study.frequency.responses[0] = replace(study.frequency.responses[0], governor=governor)
+    study.frequency.responses[0] = replace(study.frequency.responses[0], block=governor)
     loop = np.polyadd(np.polymul([100, 6], below), 200 * above)
     response = signal.step((20 * below, loop), T=np.arange(0, 30, 0.002))[1]
     assert metrics(study, engine).ravel()[1:] == pytest.approx([response.max(), 20 / 206], rel=2e-4)
@@ -191,3 +192,17 @@ def test_the_change_of_line_losses_joins_the_disturbance(engine, mw, added_mw):
         for on in (True, False)
     )
     assert lossy == pytest.approx(lossless * (1 + 1.2 * added_mw / 20), rel=1e-4)
+
+
+def test_andes_and_the_casadi_reference_run_a_transfer_function():
+    hydro = {"governor_numerator": "-5 4 1", "governor_denominator": "3.8 26.7 38.7 1"}
+    machine = unit("G", 500, bus="a", inertia_s=5, droop_pu=0.05, **hydro)
+    buses = [{"name": "a"}, {"name": "b", "load_weight": 1}]
+    system = case([300], machine, buses=buses, lines=[line("a", "b", 0.01)])
+    settings = step(20) | {"dynamics.response_cap": "none"}
+    loop = np.polyadd(np.polymul([100, 6], [3.8, 26.7, 38.7, 1]), [-1000, 800, 200])
+    exact = signal.step(([76, 534, 774, 20], loop), T=np.arange(0, 30, 0.002))[1].max()
+    found = metrics(problem(system, settings), "andes", output_mw=300).ravel()
+    assert found[1:] == pytest.approx([exact, 20 / 206], rel=0.02)
+    measured = freqloop.accuracy(system, over="point", overrides=settings)
+    assert measured.reference_nadir_hz.item() == pytest.approx(exact, rel=1e-6)

@@ -9,7 +9,7 @@ order. Differentiating the chain of integrations therefore gives exact sensitivi
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cache, partial
+from functools import lru_cache, partial
 from typing import Any, NamedTuple
 
 import casadi as ca
@@ -18,6 +18,7 @@ from scipy.interpolate import CubicHermiteSpline
 from scipy.optimize import brentq
 
 from ...dynamics.approximations.swing import Swing
+from ...grid.components.governors import TransferFunction
 from ...grid.record import Floats
 
 _OPTIONS = {"reltol": 1e-11, "abstol": 1e-13, "max_num_steps": 200_000}
@@ -42,22 +43,28 @@ class _Phase(NamedTuple):
     """By valve: opening = gain * (slope * f - shift) + held, as the columns slope, shift, held."""
 
 
-@cache
-def _equations(count: int) -> tuple[ca.Function, ca.Function, ca.Function]:
-    """For `count` governors: the rate of frequency, one integration, and one with samples.
+@lru_cache(maxsize=256)
+def _equations(governors: tuple[TransferFunction, ...]) -> tuple[ca.Function, ca.Function, ca.Function]:
+    """For some governors: the rate of frequency, one integration, and one with samples.
 
-    The state is frequency, the motors' rotors and each lag. Time runs from 0 to 1 in each call.
+    The state is frequency, the motors' rotors and the governors'. Time runs from 0 to 1 in each call.
     """
-    state, span_s = ca.SX.sym("state", count + 2), ca.SX.sym("span")
+    count, orders = len(governors), np.cumsum([2, *(g.order for g in governors)]).tolist()
+    state, span_s = ca.SX.sym("state", orders[-1]), ca.SX.sym("span")
     inertia, damping, loss, motor, motor_s, motor_steady = scalars = ca.vertsplit(ca.SX.sym("p", 6))
-    gain, rate, fast, slope, shift, held = vectors = ca.horzsplit(ca.SX.sym("u", count, 6))
-    frequency, rotor, lagged = state[0], state[1], state[2:]
-    valve = gain * (slope * frequency - shift) + held
-    relief = ca.sum1(fast * valve + (1 - fast) * lagged) + damping * frequency
-    relief += motor * (frequency - rotor + motor_steady * rotor)
-    rates = ca.vertcat(
-        (loss - relief) / inertia, (frequency - rotor) / motor_s, rate * (valve - lagged)
-    )
+    gain, slope, shift, held = vectors = ca.horzsplit(ca.SX.sym("u", count, 4))
+    frequency, rotor = state[0], state[1]
+    valves = ca.vertsplit(gain * (slope * frequency - shift) + held)
+    relief, lagging = damping * frequency + motor * (frequency - (1 - motor_steady) * rotor), []
+    for governor, valve, first in zip(governors, valves, orders, strict=False):
+        # The observable canonical form, where the engines have the controllable one.
+        bottom = np.array(governor.denominator) / governor.denominator[0]
+        top = np.polyadd(0 * bottom, governor.numerator) / governor.denominator[0]
+        own = [*(state[first + k] for k in range(governor.order)), 0]
+        power = own[0] + top[0] * valve
+        lagging += [own[k] + top[k] * valve - bottom[k] * power for k in range(1, len(own))]
+        relief += power
+    rates = ca.vertcat((loss - relief) / inertia, (frequency - rotor) / motor_s, *lagging)
     parameters = ca.vertcat(span_s, *scalars, *vectors)
     system = {"x": state, "p": parameters, "ode": span_s * rates}
     grid = np.linspace(0, 1, _SAMPLES + 1)[1:]
@@ -78,12 +85,11 @@ class _System:
         self.steepness = swing.band_slope
         self.room_mw, self.back_mw = swing.room_mw[point, units], swing.room_back_mw[point, units]
         self.totals = [swing.inertia[point].sum(), swing.damping[point], swing.loss_mw[point]]
-        time_s = swing.time_s[units]
-        self._constants = np.concatenate(
-            [(time_s > 0) / np.maximum(time_s, 1e-9), swing.fast_share[units]]
-        )
+        lead_lags = map(TransferFunction.lead_lag, swing.time_s[units], swing.fast_share[units])
+        governors = tuple(map(swing.blocks.get, units.tolist(), lead_lags))
+        self.size = 2 + sum(governor.order for governor in governors)
         self._motors = [swing.motor_gain, swing.motor_time_s, swing.motor_steady_share]
-        self.rate, self._advance, self._sample = _equations(len(units))
+        self.rate, self._advance, self._sample = _equations(governors)
 
     def corners_hz(self) -> Floats:
         """Every frequency at which some valve changes its slope, between two infinities."""
@@ -113,7 +119,7 @@ class _System:
     ) -> Any:
         """The integrators' parameters. Totals and gains may be replaced by symbols."""
         totals, gain = (self.totals, self.gain) if totals is None else (totals, gain)
-        return ca.vertcat(span_s, totals, self._motors, gain, self._constants, valves.ravel())
+        return ca.vertcat(span_s, totals, self._motors, gain, valves.ravel())
 
     def advance(self, state: Any, parameters: Any) -> Any:
         """The state at the end of a span."""
@@ -162,7 +168,7 @@ class Reference:
         """By automatic differentiation through the integrator. Rooms stay as they are."""
         system = self._system
         totals, gain = ca.MX.sym("totals", 3), ca.MX.sym("gain", len(system.units))
-        state = ca.MX.zeros(len(system.units) + 2)
+        state = ca.MX.zeros(system.size)
         ends_s = [phase.start_s for phase in self._phases[1:]] + [self.nadir_s]
         for (start_s, valves), end_s in zip(self._phases, ends_s, strict=True):
             state = system.advance(state, system.parameters(end_s - start_s, valves, totals, gain))
@@ -191,7 +197,7 @@ def _integrate(system: _System, band_hz: float, duration_s: float) -> Reference:
     corners_hz = system.corners_hz()
     state: Floats
     upper = int(np.searchsorted(corners_hz, 0.0, side="right"))
-    now_s, state = 0.0, np.zeros(len(system.units) + 2)
+    now_s, state = 0.0, np.zeros(system.size)
     crossing_s, nadir = np.nan if band_hz else 0.0, (0.0, 0.0)
     phases: list[_Phase] = []
     course = []

@@ -13,7 +13,8 @@ from ...model.governors import Responders
 from ...trials import Trials
 from .circuit import Circuit, Islands
 from .loads import add_loads, add_motors, served_mw, spilt_mw
-from .plan import Balance, Index, Inverters, Machine, Plan, Valve
+from .plan import Balance, Index, Machine, Plan, Valve
+from .responses import Responses
 
 LARGE_INVERTER_MVA = 20.0
 """From this rating an inverter plant holds its bus's voltage."""
@@ -39,6 +40,8 @@ class Builder:
             ~self.modelled & rated & [unit.is_synchronous for unit in problem.fleet.units]
         )
         self.inverter = ~self.modelled & ~self.classical
+        self.has_block: Flags = self.classical & [r.is_fitted for r in problem.frequency.responses]
+        """Classical machines whose governor is no lead-lag."""
         rating_mva = np.array([response.rating_mva for response in problem.frequency.responses])
         plants = [not problem.fleet.is_spread(unit) for unit in range(len(problem.fleet.units))]
         condensers = [isinstance(unit, Condenser) for unit in problem.fleet.units]
@@ -76,7 +79,7 @@ class _Draft:
             step_s=problem.study.andes.step_s,
             island=island,
             follows=plant.frequency_weights(trial),
-            inverters=self._inverters(),
+            responses=self._responses(),
             step_mw=self._step_mw(static),
         )
         self.generators: dict[int, list[tuple[float, dict[str, Any]]]] = defaultdict(list)
@@ -106,17 +109,14 @@ class _Draft:
             lost_mw -= self.plant.loss_mw(trial.scaled(np.ones(1)))[0]
         return (lost_mw - tripped_mw * ~static @ problem.fleet.buses) * self.islands.judged
 
-    def _inverters(self) -> Inverters:
-        every = self.plant.responders
-        kept = (self.builder.inverter & self.online & ~self.tripped)[every.unit]
-        traits = (every.unit, every.area, every.time_s, every.fast_share, every.dead_band_hz)
-        unit, area, time_s, fast_share, band_hz = (np.asarray(trait)[kept] for trait in traits)
-        return Inverters(
-            Responders(unit, area, time_s, fast_share, band_hz, every.dead_band_slope),
-            self.gain[unit],
-            self.room_mw[0, unit],
-            self.room_mw[1, unit],
-            self.problem.fleet.buses[unit] * self.islands.judged,
+    def _responses(self) -> Responses:
+        builder, every = self.builder, self.plant.responders
+        stepped = (builder.inverter | builder.has_block) & self.online & ~self.tripped
+        responders = every.only(stepped[every.unit])
+        unit = responders.unit
+        buses = self.problem.fleet.buses[unit] * self.islands.judged
+        return Responses(
+            responders, self.gain[unit], *self.room_mw[:, unit], buses, builder.has_block[unit]
         )
 
     def _detailed_units(self) -> None:
@@ -153,7 +153,7 @@ class _Draft:
         elif rotates and self.islands.judged[bus]:
             name, area = self.problem.fleet.units[unit].name, self.plant.unit_area[unit]
             classical = not self.builder.modelled[unit]
-            machine = Machine(idx, name, unit, area, self.islands.after[bus], classical)
+            machine = Machine(idx, name, unit, area, self.islands.after[bus], bus, classical)
             self.plan.machines.append(machine)
 
     def _classical_units(self) -> None:
@@ -188,7 +188,7 @@ class _Draft:
                 self._source("GENCLS", idx, unit, bus, rotates=True)
                 if (
                     builder.classical[unit]
-                    and problem.frequency.responds[unit]
+                    and not builder.has_block[unit]
                     and self.gain[unit] > 0
                 ):
                     self._governor(idx, unit, shares[unit, bus])

@@ -27,7 +27,7 @@ class MachineControls:
     def __init__(self, plan: Plan, system: System, inertia: Floats) -> None:
         """`inertia` is 2H on the system's base, for each of the plan's machines."""
         self._model, self._dae = model, _ = system.GENCLS, system.dae
-        classical = np.array([machine.classical for machine in plan.machines])
+        self._classical = classical = np.array([machine.classical for machine in plan.machines])
         island = np.array([machine.island for machine in plan.machines])
         names = [machine.idx for machine in plan.machines if machine.classical]
         self._at = at = np.array(model.idx2uid(names), dtype=int)
@@ -44,13 +44,13 @@ class MachineControls:
             self._torque, self._internal = model.tm0.v[at], model.vf0.v[at]
             self._setpoint = self._dae.y[model.v.a[at]]
 
-    def prepare(self, step_s: float) -> None:
-        """Set both for the end of a step."""
+    def prepare(self, step_s: float, turbine_pu: Floats) -> None:
+        """Set both for the end of a step. `turbine_pu` is further torque, by machine."""
         if not len(at := self._at):
             return
         span_s = step_s + sum(self._steps_s[-1:])
         centre = self._centre + step_s * (self._slope + span_s * self._bend)
-        self._model.tm0.v[at] = self._torque + self._damping * centre
+        self._model.tm0.v[at] = self._torque + self._damping * centre + turbine_pu[self._classical]
         error = _GAIN * (self._setpoint - self._dae.y[self._model.v.a[at]]) - self._field
         # Implicit for a machine on open circuit, the tightest loop, so any step is stable.
         change = error * step_s / (_FIELD_TIME_S + (1 + _GAIN) * step_s)

@@ -12,7 +12,7 @@ from ....grid.frequency import FrequencyData
 from ....grid.problem import Problem
 from ....grid.record import Flags, Floats
 from ....grid.study import Limits
-from ...assessment import usage_of
+from ...metrics import usage_of
 from ...trials import Trials
 from ..base import Engine, report_progress
 from ..registry import make_engine
@@ -164,6 +164,8 @@ class AndesEngine(Engine):
             "machine without output": self.plant.inertia[builder.inverter].any(),
             f"{names(builder.modelled)} keep the file's own models, which the study's dead band, "
             "scale and dynamic unit data do not change": builder.modelled.any(),
+            f"the transfer functions of {names(builder.has_block)} are stepped beside ANDES's "
+            "models, on their area's frequency": builder.has_block.any(),
             "governors' dead bands are non-step, though the study asks for step": bands,
             "every bus holds its voltage": settings.hold_voltages,
             "every bus holds its voltage in a run that would otherwise start "

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ....grid.record import Floats, Ints
-from ...model.governors import Responders
+from .responses import Responses
 
 Index = str | int
 """A device's `idx` in ANDES."""
@@ -20,6 +20,7 @@ class Machine(NamedTuple):
     unit: int
     area: int
     island: int
+    bus: int
     classical: bool
     """It has no detailed model, so it gets the default damping and voltage regulator."""
 
@@ -41,17 +42,6 @@ class Balance(NamedTuple):
     loads: list[Index]
 
 
-class Inverters(NamedTuple):
-    """The droop of the inverters that have no detailed model, in MW and Hz."""
-
-    responders: Responders
-    gain: Floats
-    room_down_mw: Floats
-    room_up_mw: Floats
-    buses: Floats
-    """By responder and bus."""
-
-
 @dataclass
 class Plan:
     """Everything that one ANDES run needs."""
@@ -64,7 +54,7 @@ class Plan:
     """By area, its island after the event. It is -1 where the area is not judged."""
     follows: Floats
     """(area, unit): the weights by which an area that has no machine follows the others'."""
-    inverters: Inverters
+    responses: Responses
     step_mw: Floats
     """By bus: the constant power that the event adds to the load."""
     devices: list[tuple[str, dict[str, Any]]] = field(default_factory=list)

@@ -7,6 +7,7 @@ from ....grid.components.detailed import VALVE_LIMITS
 from ....grid.record import Floats
 from ...model.governors import dead_band
 from .controls import MachineControls, ValveStops
+from .responses import SteppedResponses
 from .plan import Index, Outcome, Plan, Valve
 
 _BALANCE_ROUNDS = 12
@@ -174,7 +175,9 @@ class _Simulation:
         self.first_angle = system.dae.x[self.angle].copy()
         self.injections = system.PQ.idx2uid(plan.injections)
         self.load_pu = system.PQ.Ppf.v[self.injections] + plan.step_mw / plan.base_mva
-        self.lag_mw: Floats = np.zeros(len(plan.inverters.gain))
+        self.responses, given = SteppedResponses(plan.responses), plan.responses
+        drives = (given.responders.unit[:, None] == units) & given.turbine[:, None]
+        self.to_shafts = drives * given.buses[:, [machine.bus for machine in plan.machines]]
         self.time_s, self.speeds_hz = [0.0], [np.zeros(len(machines))]
         self.retries = 0
 
@@ -225,10 +228,7 @@ class _Simulation:
         """Take one step, or as large a part of it as converges."""
         dae, tds = self.system.dae, self.system.TDS
         while True:
-            lag_mw = self._set_injections(step_s)
-            self.controls.prepare(step_s)
-            for stops in self.stops:
-                stops.prepare(step_s)
+            self._prepare(step_s)
             tds.h = step_s
             dae.t[...] = self.time_s[-1] + step_s
             if tds.itm_step():
@@ -237,7 +237,7 @@ class _Simulation:
             if step_s < _SHORTEST_STEP_S or self.retries > _MOST_RETRIES:
                 self._check_synchronism(np.pi / 2)
                 raise _Failure("the network equations had no solution, as in a voltage collapse,")
-        self.lag_mw = lag_mw
+        self.responses.accept()
         self.time_s.append(self.time_s[-1] + step_s)
         self.speeds_hz.append((dae.x[self.speed] - 1) * self.plan.nominal_hz)
         self.controls.accept(step_s, dae.x[self.speed] - 1)
@@ -251,21 +251,20 @@ class _Simulation:
             inside = np.flatnonzero(self.island == island)
             if np.ptp(moved[inside]) > most_radians:
                 furthest = inside[np.abs(moved[inside] - np.median(moved[inside])).argmax()]
-                raise _Failure(f"{self.plan.machines[furthest].unit} lost synchronism")
+                raise _Failure(f"{self.plan.machines[furthest].name} lost synchronism")
 
-    def _set_injections(self, step_s: float) -> Floats:
-        """Set the event and the inverters' droop for the step's end, and return their lags."""
-        inverters, response_mw = self.plan.inverters, np.zeros(len(self.load_pu))
-        lag_mw, units = self.lag_mw, inverters.responders
-        if len(lag_mw) and len(self.time_s) > 2:
-            slope = (self.speeds_hz[-1] - self.speeds_hz[-2]) / (self.time_s[-1] - self.time_s[-2])
-            ahead_hz = (self.to_areas @ (self.speeds_hz[-1] + step_s * slope))[units.area]
-            seen = dead_band(ahead_hz, units.dead_band_hz, units.dead_band_slope)
-            asked = np.clip(-inverters.gain * seen, -inverters.room_down_mw, inverters.room_up_mw)
-            lag_mw = asked + (lag_mw - asked) * np.exp(-step_s / np.maximum(units.time_s, 1e-9))
-            response_mw = (lag_mw + units.fast_share * (asked - lag_mw)) @ inverters.buses
-        self.system.PQ.Ppf.v[self.injections] = self.load_pu - response_mw / self.plan.base_mva
-        return lag_mw
+    def _prepare(self, step_s: float) -> None:
+        """Set the event, and all that is stepped beside ANDES, for the step's end."""
+        given, ahead_hz = self.plan.responses, self.speeds_hz[-1]
+        if len(self.time_s) > 2:
+            slope = (ahead_hz - self.speeds_hz[-2]) / (self.time_s[-1] - self.time_s[-2])
+            ahead_hz = ahead_hz + step_s * slope
+        power_pu = self.responses.prepare(step_s, self.to_areas @ ahead_hz) / self.plan.base_mva
+        injected_pu = (power_pu * ~given.turbine) @ given.buses
+        self.system.PQ.Ppf.v[self.injections] = self.load_pu - injected_pu
+        self.controls.prepare(step_s, power_pu @ self.to_shafts)
+        for stops in self.stops:
+            stops.prepare(step_s)
 
 
 def _hold(system: System, name: str, idx: Index) -> None:

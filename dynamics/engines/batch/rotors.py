@@ -36,13 +36,8 @@ _FEEDBACK_S = 0.05
 @lru_cache(maxsize=4096)
 def _stepped(governor: TransferFunction, step_s: float) -> Floats:
     """The block under a first-order hold: [next states, response] from [states, valve]."""
-    (a, b, c, d), order = governor.state_space, governor.order
-    joint = np.zeros((order + 2, order + 2))
-    joint[:order, :order], joint[:order, order], joint[order, -1] = a * step_s, b * step_s, 1.0
-    flow = expm(joint)[:order]
-    carried, held, rising = flow[:, :order], flow[:, order], flow[:, -1]
-    fed = held - rising + carried @ rising
-    return np.block([[carried, fed[:, None]], [c, d + c @ rising]])
+    (carried, held, rising), (_, _, c, d) = governor.stepped(step_s), governor.state_space
+    return np.block([[carried, (held + carried @ rising)[:, None]], [c, d + c @ rising]])
 
 
 class Grouping:
