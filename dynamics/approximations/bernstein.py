@@ -66,7 +66,7 @@ class Bernstein(Approximation):
 
     @property
     def hull(self) -> Floats:
-        """Rows on the nodes, of which the largest bounds the spline from above."""
+        """Constraints on the nodes, of which the largest bounds the spline from above."""
         return np.kron(np.eye(len(self.segments_s)), _hull(self.degree, self.pieces))
 
     def lag(self, time_s: float) -> Floats:

@@ -4,7 +4,7 @@ That system has three totals: inertia M, relief K that comes at once, and relief
 
     depth(s) = excess (1 + s T) / (s (M T s^2 + (M + K T) s + K + R))
 
-Scaling all three scales the loss that it bears per Hz of depth, so the planes pass through zero.
+Scaling all three scales the MW that it bears per Hz of depth, so the planes pass through zero.
 That strength is nearly concave, so it is taken as the least of the planes.
 """
 
@@ -42,7 +42,7 @@ def step_response(points: Floats, lag_s: float, time_s: Floats) -> Floats:
 
 
 def strength(points: Floats, lag_s: float) -> Floats:
-    """By point, the analytical MW of loss per Hz of depth at the nadir."""
+    """By point, the analytical MW of disturbance per Hz of depth at the nadir."""
     one, other = _poles(points, lag_s)
     with np.errstate(all="ignore"):
         turn = np.log((1 + lag_s * other) / (1 + lag_s * one))

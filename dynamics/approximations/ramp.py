@@ -16,7 +16,7 @@ _LEAST_DAMPING = 1e-4
 
 
 class Ramp(Approximation):
-    """A unit's reserve is what its droop asks for at the depth in question, within its room."""
+    """A unit's reserve is what its droop asks for at the depth in question, within its headroom."""
 
     def __init__(self, delivery_s: float, chords: int = 8) -> None:
         self.delivery_s, self.chords = delivery_s, chords

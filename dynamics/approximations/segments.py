@@ -1,4 +1,4 @@
-"""Choosing the Bernstein spline that meets an error with the fewest rows."""
+"""Choosing the Bernstein spline that meets an error with the fewest constraints."""
 
 from collections.abc import Callable, Iterator
 from itertools import product
@@ -18,7 +18,7 @@ _GROWTH = (0.6, 1.0, 1.6)
 
 
 def hull_rows(count: int, degree: int, pieces: int) -> int:
-    """How many rows bound a spline from above."""
+    """How many constraints bound a spline from above."""
     return count * (degree * pieces + 1)
 
 
@@ -36,7 +36,7 @@ def _divisions(horizon_s: float, count: int) -> Iterator[tuple[float, ...]]:
 def choose_spline(
     error: Callable[[Bernstein], float], target: float, horizon_s: float, rows_per_node: float
 ) -> Bernstein:
-    """The spline with the fewest rows whose error is within the target.
+    """The spline with the fewest constraints whose error is within the target.
 
     It tries each degree, count and subdivision, with early segments in geometric progression and a
     last one that runs to the horizon. If none will do, it aims a little above the least error seen.

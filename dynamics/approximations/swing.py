@@ -1,6 +1,6 @@
 """One frequency for a whole island: the system that every embedded approximation starts from.
 
-With f the size of the deviation, in the direction of the loss:
+With f the size of the deviation, in the direction of the disturbance:
 
     sum(inertia) df/dt = loss - damping f - motors - sum(responses)
 
@@ -37,7 +37,7 @@ class Swing:
     """A batch of operating points of one island. Units that are absent have no inertia or gain."""
 
     loss_mw: Floats
-    """By point, the size of the loss."""
+    """By point, the size of the disturbance."""
     damping: Floats
     """By point, MW per Hz."""
     inertia: Floats
@@ -45,7 +45,7 @@ class Swing:
     gain: Floats
     """By point and unit, MW per Hz."""
     room_mw: Floats
-    """By point and unit, against the loss. Infinite without a cap."""
+    """By point and unit, against the disturbance. Infinite without a cap."""
     room_back_mw: Floats
     time_s: Floats
     """By unit, as are the next two."""
@@ -83,7 +83,7 @@ class Swing:
         )
 
     def uncapped(self) -> Self:
-        """The same points with unlimited room."""
+        """The same points with unlimited headroom."""
         return replace(self, room_mw=self.room_mw + np.inf, room_back_mw=self.room_mw + np.inf)
 
     def without_dead_band(self) -> Self:
@@ -107,7 +107,7 @@ class Swing:
 
     @property
     def excess_mw(self) -> Floats:
-        """By point, the loss that damping has not yet made up at the start."""
+        """By point, the disturbance that damping has not yet made up at the start."""
         return np.maximum(self.loss_mw - self.steady_damping * self.start_hz, 0.0)
 
     @property
@@ -130,27 +130,27 @@ class Swing:
         return np.minimum(asked_mw, self.room_mw).sum(axis=1) + self.steady_damping * deviation_hz
 
     def settling_hz(self) -> Floats:
-        """By point, the deviation at which relief equals the loss."""
+        """By point, the deviation at which relief equals the disturbance."""
         return least(lambda deviation_hz: self.relief_mw(deviation_hz) >= self.loss_mw, len(self))
 
 
 class Approximation(ABC):
-    """An estimate of the deviation that linear rows can state."""
+    """An estimate of the deviation that linear constraints can state."""
 
     @abstractmethod
     def depth_hz(self, swing: Swing) -> Floats:
-        """By point, the least limit on the depth beyond the start that its rows would accept."""
+        """By point, the least limit on the depth that its constraints would accept."""
 
     @abstractmethod
     def course_hz(self, swing: Swing, time_s: Floats) -> Floats:
         """The depth by point and time. `time_s` has the same axes, and counts from the start."""
 
     def nadir_hz(self, swing: Swing) -> Floats:
-        """By point, the nadir as the rows see it."""
+        """By point, the nadir as the constraints see it."""
         return swing.start_hz + self.depth_hz(swing)
 
     def trajectory_hz(self, swing: Swing, time_s: Floats) -> Floats:
-        """The deviation by point and time since the loss. It crosses the dead band on a line."""
+        """The deviation by point and time since the event. It crosses the dead band on a line."""
         mean_loss_mw = np.maximum((swing.loss_mw + swing.excess_mw) / 2, 1e-9)
         start_s = (swing.inertia.sum(axis=1) * swing.start_hz / mean_loss_mw)[:, None]
         beyond = self.course_hz(swing, np.maximum(time_s - start_s, 0.0))
@@ -159,7 +159,7 @@ class Approximation(ABC):
 
 
 def swing_of(plant: Plant, trials: Trials, island: int) -> tuple[Swing, Floats]:
-    """The trials as one of the coupling's islands feels them, and by trial the sign of its loss."""
+    """The trials as one of the islands feels them, and by trial the sign of its disturbance."""
     responders = plant.responders
     areas = plant.coupling.island == island
     inside = areas[plant.unit_area]

@@ -49,7 +49,7 @@ class Model:
         )
 
     def valves_mw(self, deviation_hz: Floats, members: Ints) -> Floats:
-        """What some responders are asked for at the frequencies they see, within their room."""
+        """What some responders are asked for at the frequencies they see, within their headroom."""
         units = self.responders
         seen = dead_band(deviation_hz, units.dead_band_hz[members], units.dead_band_slope)
         asked_mw = -self.gain[..., members] * seen

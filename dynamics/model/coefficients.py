@@ -18,7 +18,7 @@ from .rotors import LEAST_STATUS, RotorModel, Rotors
 
 _TINY = 1e-9
 _TYPICAL_DEPTH_PU = 0.008
-"""The deviation at which responses are compared, to tell where a loss is made up."""
+"""The deviation at which responses are compared, to tell where a disturbance is made up."""
 
 
 class Plant:
@@ -121,7 +121,7 @@ class Plant:
     def loss_factors(self, trials: Trials) -> Floats:
         """By trial and bus, what the change of the lines' losses makes of the disturbance.
 
-        Inertia makes up a loss at first, and primary response later, so each gets half the weight.
+        Inertia makes up a deficit at first, and primary response later, so each weighs a half.
         Settling takes no factor below 1, which keeps the lossless balance a necessary condition.
         """
         problem = self.problem

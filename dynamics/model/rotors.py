@@ -60,7 +60,7 @@ class RotorModel(Model):
     own_share: Floats
     """By area, the weight of its own machines in its frequency: their statuses' sum, up to 1."""
     inside_share: Floats
-    """By responder, the share of it in the event's island, by which its gain and room are scaled.
+    """By responder, the share of it in the event's island, which scales its gain and headroom.
     1 where none of it is."""
     bus_damping: Floats
     """By bus, MW per Hz."""

@@ -44,10 +44,12 @@ class _Phase(NamedTuple):
 
 
 @lru_cache(maxsize=256)
-def _equations(governors: tuple[TransferFunction, ...]) -> tuple[ca.Function, ca.Function, ca.Function]:
+def _equations(
+    governors: tuple[TransferFunction, ...],
+) -> tuple[ca.Function, ca.Function, ca.Function]:
     """For some governors: the rate of frequency, one integration, and one with samples.
 
-    The state is frequency, the motors' rotors and the governors'. Time runs from 0 to 1 in each call.
+    The state is frequency, the motors' speed and the governors' states. Each call spans 0 to 1.
     """
     count, orders = len(governors), np.cumsum([2, *(g.order for g in governors)]).tolist()
     state, span_s = ca.SX.sym("state", orders[-1]), ca.SX.sym("span")

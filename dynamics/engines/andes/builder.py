@@ -9,7 +9,6 @@ from ....grid.components.detailed import VALVE_LIMITS, Device
 from ....grid.components.units import Condenser
 from ....grid.record import Flags, Floats, Ints
 from ...model.coefficients import Plant
-from ...model.governors import Responders
 from ...trials import Trials
 from .circuit import Circuit, Islands
 from .loads import add_loads, add_motors, served_mw, spilt_mw
@@ -115,8 +114,9 @@ class _Draft:
         responders = every.only(stepped[every.unit])
         unit = responders.unit
         buses = self.problem.fleet.buses[unit] * self.islands.judged
+        down_mw, up_mw = self.room_mw[:, unit]
         return Responses(
-            responders, self.gain[unit], *self.room_mw[:, unit], buses, builder.has_block[unit]
+            responders, self.gain[unit], down_mw, up_mw, buses, builder.has_block[unit]
         )
 
     def _detailed_units(self) -> None:
@@ -186,11 +186,7 @@ class _Draft:
                     gammaq=rating / ratings.sum(),
                 )
                 self._source("GENCLS", idx, unit, bus, rotates=True)
-                if (
-                    builder.classical[unit]
-                    and not builder.has_block[unit]
-                    and self.gain[unit] > 0
-                ):
+                if builder.classical[unit] and not builder.has_block[unit] and self.gain[unit] > 0:
                     self._governor(idx, unit, shares[unit, bus])
 
     def _governor(self, machine: Index, unit: int, share: float) -> None:

@@ -5,10 +5,9 @@ import numpy as np
 from ....formats.psse.andes_system import System, new_system, quiet
 from ....grid.components.detailed import VALVE_LIMITS
 from ....grid.record import Floats
-from ...model.governors import dead_band
 from .controls import MachineControls, ValveStops
-from .responses import SteppedResponses
 from .plan import Index, Outcome, Plan, Valve
+from .responses import SteppedResponses
 
 _BALANCE_ROUNDS = 12
 _BALANCE_PU = 1e-5

@@ -9,7 +9,6 @@ from typing import Any
 
 import numpy as np
 from scipy import sparse
-from scipy.linalg import expm
 
 from ....grid.components.governors import TransferFunction
 from ....grid.record import Floats, Ints
