@@ -5,12 +5,7 @@ from typing import Annotated
 
 import typer
 
-from .options import (
-    Input,
-    Out,
-    Overrides,
-    shared_arguments,
-)
+from .options import Input, Out, Overrides, shared_arguments
 
 
 def accuracy(

@@ -169,7 +169,7 @@ class Search:
             simulations=self.engine.simulations,
             seconds={
                 "build": master.build_seconds,
-                "milp": master.solve_seconds,
+                "milp": master.milp.seconds,
                 "simulation": self._simulation_seconds,
             },
         )

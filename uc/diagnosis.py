@@ -1,7 +1,5 @@
 """Why a problem has no schedule: the periods, the cause and the shortfall."""
 
-import time
-from dataclasses import replace
 from math import inf
 
 import numpy as np
@@ -11,7 +9,7 @@ from ..grid.errors import listing, period_ranges
 from ..grid.problem import Problem
 from ..grid.record import Floats
 from .formulation.model import UnitCommitment
-from .master import lookup, make_solver, solve_with_lines
+from .milp import Milp
 from .solvers.base import Request
 
 _NOTICEABLE_MW = 1e-3
@@ -39,7 +37,7 @@ def diagnose(problem: Problem, deadline: float = inf) -> list[str]:
         if short.max() > _NOTICEABLE_MW
     ]
     if problem.grid.has_line_limits:
-        with_lines = _least_slack(problem, deadline, milp=not causes)
+        with_lines = _least_slack(problem, deadline, whole=not causes)
         if with_lines.total > without_lines.total + _NOTICEABLE_MW:
             causes += _line_sentences(problem, with_lines)
     return causes
@@ -93,10 +91,10 @@ class _Slack:
         self.total = 0.0
 
 
-def _least_slack(problem: Problem, deadline: float, milp: bool = True) -> _Slack:
+def _least_slack(problem: Problem, deadline: float, whole: bool = True) -> _Slack:
     """The least shedding, surplus and missing reserve: in the relaxation, else in the MILP."""
     model = UnitCommitment(problem, elastic=True)
-    solver = make_solver(model)
+    milp = Milp(model, deadline)
     shed = list(model.grid.shed.values()) if problem.prices.shedding is None else []
     spilt = list(model.grid.spilt.values())
     short = {
@@ -105,15 +103,13 @@ def _least_slack(problem: Problem, deadline: float, milp: bool = True) -> _Slack
         if reserve.shortfall_cost_per_mwh is None
     }
     energy = quicksum(variable for series in shed + spilt for variable in series)
-    solver.minimise(energy + _RESERVE_WEIGHT * quicksum(v for s in short.values() for v in s))
-    request = Request(relaxed=True, gap=0.01, seconds=deadline - time.monotonic())
-    outcome = solve_with_lines(model, solver, request)
-    if milp and outcome.objective < _NOTICEABLE_MW:
-        request = replace(request, relaxed=False, seconds=deadline - time.monotonic())
-        outcome = solve_with_lines(model, solver, request)
+    milp.solver.minimise(energy + _RESERVE_WEIGHT * quicksum(v for s in short.values() for v in s))
+    outcome = milp.solve(Request(relaxed=True))
+    if whole and outcome.objective < _NOTICEABLE_MW:
+        outcome = milp.solve(Request(gap=0.01))
     slack = _Slack(problem.time.periods)
     if outcome.values is not None:
-        values = lookup(solver, outcome.values)
+        values = milp.lookup(outcome.values)
         slack.shed_mw += sum(map(values, shed))
         slack.spilt_mw += sum(map(values, spilt))
         slack.reserves = {name: values(series) for name, series in short.items()}

@@ -8,7 +8,7 @@ from ..grid.problem import Problem
 from ..grid.record import Floats
 from ..grid.schedule import Schedule
 from .formulation.model import UnitCommitment
-from .master import lookup, make_solver, solve_with_lines
+from .milp import Milp
 from .solvers.base import Request
 
 _RULES_OF_COMMITMENT = {"min_up_h": 0, "min_down_h": 0, "must_run": False, "startup_costs": ()}
@@ -24,7 +24,7 @@ def dispatch(problem: Problem, online: Floats) -> Schedule:
     """
     for waived in (_RULES_OF_COMMITMENT, _RULES_OF_COMMITMENT | _RAMPS):
         model = UnitCommitment(_lenient(problem, online, waived), elastic=True)
-        solver = make_solver(model)
+        milp = Milp(model)
         price = 100 * _dearest_mwh(problem) * problem.time.hours
         grid, reserves = model.grid, model.reserves.shortfall
         lost = [
@@ -37,14 +37,11 @@ def dispatch(problem: Problem, online: Floats) -> Schedule:
             if problem.reserves.products[k].shortfall_cost_per_mwh is None
         ]
         missing = quicksum(map(quicksum, lost)) + 0.1 * quicksum(map(quicksum, short))
-        solver.minimise(model.cost + price * missing)
-        columns = solver.columns(variable for unit in model.online for variable in unit)
-        fixed = columns, online[:, : len(model.online)].T.ravel()
-        outcome = solve_with_lines(
-            model, solver, Request(fixed=fixed, gap=problem.study.solve.gap / 10)
-        )
+        milp.solver.minimise(model.cost + price * missing)
+        fixed = milp.statuses.T.ravel(), online[:, : len(model.online)].T.ravel()
+        outcome = milp.solve(Request(fixed=fixed, gap=problem.study.solve.gap / 10))
         if outcome.values is not None:
-            return model.schedule(lookup(solver, outcome.values))
+            return model.schedule(milp.lookup(outcome.values))
     raise InputError(
         "No dispatch fits this commitment and the stores' limits. Give one with --dispatch."
     )

@@ -32,3 +32,8 @@ class Proposal:
 def cheapest(*proposals: Proposal | None) -> Proposal | None:
     """The one with the least objective, and the first of equals."""
     return min(filter(None, proposals), key=lambda proposal: proposal.objective, default=None)
+
+
+def within_gap(objective: float, bound: float, gap: float) -> bool:
+    """Whether a bound proves that an objective is good enough."""
+    return objective - bound <= gap * abs(objective) + 1e-7

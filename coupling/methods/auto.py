@@ -9,6 +9,7 @@ import numpy as np
 from ...grid.record import Ints
 from ...uc.heuristics.neighbourhood_search import switches
 from ...uc.master import Proposal
+from ...uc.proposal import within_gap
 from ..cuts.linear_limits import broken_limits
 from ..cuts.pool import CAUTION, MARGIN, CutPool
 from ..loop import propose_once
@@ -135,8 +136,8 @@ def _propose(search: Search, last: Candidate | None) -> Proposal | None:
         return None
     shape = (search.problem.time.periods, len(search.problem.case.thermal))
     if last is None:
-        base = master.dive(relaxed) if master.can_dive else None
-        base = base or master.propose_near(relaxed, np.zeros(shape, dtype=bool), master.gap)
+        base = master.heuristics.dive(relaxed) if master.heuristics.can_dive else None
+        base = base or master.heuristics.near(relaxed, np.zeros(shape, dtype=bool), master.gap)
         if base is None:
             return master.propose()
         failing = base.violated & ~relaxed.violated
@@ -147,9 +148,9 @@ def _propose(search: Search, last: Candidate | None) -> Proposal | None:
             return base
         around = np.convolve(failing, np.ones(2 * reach + 1))[reach:-reach, None] > 0
         free = np.broadcast_to(around, shape)
-        repaired = master.dive(base, free) if master.can_dive else None
+        repaired = master.heuristics.dive(base, free) if master.heuristics.can_dive else None
         if repaired is None or (repaired.violated & ~relaxed.violated).any():
-            repaired = master.propose_near(base, free, master.gap, local=True, thorough=True)
+            repaired = master.heuristics.near(base, free, master.gap, local=True, thorough=True)
         if repaired is None:
             return master.propose()
         base = repaired
@@ -168,17 +169,17 @@ def _polish(search: Search, guesses: CutPool) -> bool:
         if (before := search.best) is None or search.exhausted:
             break
         cost = before.proposal.cost
-        if master.within_gap(cost, master.lower_bound):
+        if within_gap(cost, master.lower_bound, master.gap):
             return True
         guesses.renew(before)
         if (relaxed := master.relax()) is None:
             break
-        apart = master.differences(before.proposal, relaxed)
+        apart = master.heuristics.differences(before.proposal, relaxed)
         units = random.permutation(np.flatnonzero(apart.any(axis=0)))
         for group in np.array_split(units, len(units) // _UNITS_AT_ONCE + 1):
             _improve(search, guesses, relaxed, group)
         polished = (search.best or before).proposal.cost
-        if master.can_dive and master.within_gap(polished, relaxed.objective):
+        if master.heuristics.can_dive and within_gap(polished, relaxed.objective, master.gap):
             return True
         if cost - polished <= _POLISH_WHILE * master.gap * abs(cost):
             break
@@ -193,10 +194,10 @@ def _improve(search: Search, guesses: CutPool, relaxed: Proposal, units: Ints) -
         if search.best is None or search.exhausted:
             return
         best = search.best.proposal
-        apart = master.differences(best, relaxed)
+        apart = master.heuristics.differences(best, relaxed)
         free = np.zeros_like(apart)
         free[:, units] = apart[:, units] | switches(best.schedule.online[:, units])
-        proposal = master.propose_near(best, free, _POLISH_GAP * master.gap, local=True)
+        proposal = master.heuristics.near(best, free, _POLISH_GAP * master.gap, local=True)
         if proposal is None or not proposal.beats(best):
             return
         candidate = search.simulate(proposal)
@@ -210,7 +211,7 @@ def _close_the_gap(search: Search, guesses: CutPool) -> None:
     if (
         best is None
         or search.exhausted
-        or master.within_gap(best.proposal.cost, master.lower_bound)
+        or within_gap(best.proposal.cost, master.lower_bound, master.gap)
     ):
         return
     guesses.renew(best)
@@ -237,8 +238,8 @@ def _climb(search: Search, guesses: CutPool, best: Proposal) -> None:
     for _ in range(_CLIMB_ROUNDS):
         if search.exhausted or (relaxed := master.relax()) is None:
             return
-        free = master.differences(best, relaxed)
-        proposal = master.propose_near(relaxed, free, master.gap)
+        free = master.heuristics.differences(best, relaxed)
+        proposal = master.heuristics.near(relaxed, free, master.gap)
         if proposal is None or not proposal.beats(best):
             return
         candidate = search.simulate(proposal)

@@ -84,7 +84,7 @@ class Embedding:
             if (key := exposures.identity(self._plant, loss)) not in self._watched:
                 exposure = exposures.exposure_to(master.model, self._plant, loss)
                 if problem.events[loss.trial.event[0]].from_scenario:
-                    excused_mw = master.excuse(loss.period, slack_cost_per_mw(problem))
+                    excused_mw = master.add_slack(loss.period, slack_cost_per_mw(problem))
                     exposure = replace(exposure, loss_mw=exposure.loss_mw - excused_mw)
                 self._watched[key] = _Watched(self._name, exposure, problem.limits * _INSIDE)
             yield loss, self._watched[key]
@@ -351,7 +351,7 @@ def _redispatched(search: Search, embedding: Embedding, proposal: Proposal) -> P
     """The same commitment, dispatched so that it meets the rows in force and all others too."""
     held = np.zeros((search.problem.time.periods, len(search.problem.case.thermal)), dtype=bool)
     while not search.exhausted and (
-        found := search.master.propose_near(proposal, held, search.master.gap / 10)
+        found := search.master.heuristics.near(proposal, held, search.master.gap / 10)
     ):
         if embedding.accepts(found):
             return found

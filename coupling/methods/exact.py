@@ -5,6 +5,7 @@ import numpy as np
 from ...grid.problem import Problem
 from ...grid.record import Flags
 from ...grid.study import METRICS
+from ...uc.formulation.frequency.choices import choice_among
 from ..search import Candidate, Search
 from .enumeration import variations, worst_usage
 
@@ -36,13 +37,12 @@ def obstacle(problem: Problem, most_units: int = MOST_UNITS) -> str | None:
 def exact(search: Search, gap: float = 1e-7) -> None:
     """Restrict each period that is at risk to its secure commitments. The result is optimal."""
     master = search.master
-    master.gap = gap
     if (relaxed := master.relax()) is None:
         return
     candidate = search.simulate(relaxed, "relaxation")
     pending = candidate.assessment.usage.max(axis=(1, 2, 3), initial=0.0) > _AT_RISK
     done = np.zeros_like(pending)
-    while _restrict(search, candidate, pending) and (proposal := master.propose()):
+    while _restrict(search, candidate, pending) and (proposal := master.propose(gap=gap)):
         candidate, done = search.simulate(proposal), done | pending
         pending = candidate.assessment.insecure & ~(done & _is_exhaustive(search.problem))
         if not pending.any() or search.exhausted:
@@ -80,11 +80,13 @@ def _restrict(search: Search, candidate: Candidate, periods: Flags) -> bool:
         if not secure.any() and len(usage):
             hopeless[period] = usage[usage.max(axis=1).argmin()]
         if not secure.all():
-            search.master.choose_among(period, commitments[secure], valid)
+            search.master.add_block(
+                choice_among(search.master.model, period, commitments[secure]), valid
+            )
     if hopeless:
         period, usage = max(hopeless.items(), key=lambda item: item[1].max())
         metric = int(usage.argmax())
-        search.master.infeasible = valid
+        search.master.relax()  # with no commitment to choose, it proves what can be proven
         search.reasons.append(
             f"No commitment that can serve the load is secure in "
             f"{problem.time.in_words(hopeless)}. "

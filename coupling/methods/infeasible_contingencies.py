@@ -1,7 +1,6 @@
 """Which events fail, and for which of them it is proven that no schedule survives."""
 
 from dataclasses import replace
-from math import inf
 
 import numpy as np
 
@@ -31,7 +30,6 @@ def unsurvivable(problem: Problem, deadline: float) -> list[str]:
 
 def _excludes_every_schedule(search: Search, period: int, event: int) -> bool:
     master = search.master
-    master.infeasible, master.lower_bound = False, -inf
     for _ in range(_ROUNDS):
         if (proposal := master.propose() if master.rows else master.relax()) is None:
             break

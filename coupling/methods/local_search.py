@@ -6,6 +6,7 @@ No cut is involved, so no secure commitment in the neighbourhood is passed over.
 import numpy as np
 
 from ...grid.record import Floats, Ints
+from ...uc.formulation.frequency.choices import choice_among
 from ..search import Candidate, Search
 from .enumeration import variations, worst_usage
 
@@ -30,7 +31,10 @@ def search_neighbours(search: Search, best: Candidate, tried: list[Floats]) -> N
             with search.simulating() as engine:
                 usage = worst_usage(engine, schedule, period, commitments, certain=False)
             secure = usage.max(axis=1) <= 1
-            master.choose_among(period, np.vstack([base, commitments[secure]]), valid=False)
+            master.add_block(
+                choice_among(master.model, period, np.vstack([base, commitments[secure]])),
+                valid=False,
+            )
         done |= pending
         proposal = master.propose(start=best.proposal)
         if proposal is None or not proposal.beats(best.proposal):

@@ -15,14 +15,15 @@ import numpy as np
 from ...grid.problem import Problem
 from ...grid.record import Flags, Floats
 from ...grid.schedule import Held, Schedule
-from ...uc.decomposition.cutset_inequalities import PocketCuts
-from ...uc.decomposition.lagrangian_relaxation import Outline
+from ...uc.decomposition.cutset_inequalities import CutsetInequalities
+from ...uc.decomposition.lagrangian_relaxation import LagrangianRelaxation
 from ...uc.formulation.model import UnitCommitment
-from ...uc.master import Master, lookup, make_solver, solve_with_lines
+from ...uc.master import Master
+from ...uc.milp import Milp
+from ...uc.replay import solve_once
 from ...uc.solvers.base import Request
 from ...uc.solvers.highs import Highs
 from ...uc.solvers.matrix_model import Job
-from ...uc.solvers.replay import run_once
 from .idle_crews import with_islands_joined
 
 Report = Callable[[float, float], None]
@@ -77,8 +78,9 @@ class _OrderSearch:
         self._problem, self._deadline, self._report = problem, deadline, report
         self._gap = problem.study.solve.gap
         self._model = model = UnitCommitment(problem)
-        self._pockets = PocketCuts(model)
-        self._solver = make_solver(model)
+        self._pockets = CutsetInequalities(model)
+        self._milp = Milp(model, deadline)
+        self._solver = self._milp.solver
         self._solver.minimise(model.cost)
         self._priced: set[bytes] = set()
         self.best: _Plan | None = None
@@ -106,12 +108,7 @@ class _OrderSearch:
         self._report(self._cost, self.bound)
 
     def _schedule(self, values: Floats) -> Schedule:
-        return self._model.schedule(lookup(self._solver, values))
-
-    def _add_lazy_rows(self, values: Floats) -> bool:
-        rows = self._model.add_violated_line_limits(lookup(self._solver, values))
-        self._solver.add_rows(rows)
-        return bool(rows)
+        return self._model.schedule(self._milp.lookup(values))
 
     def price(self, line_in: Flags) -> None:
         """Find the plan of an order, and keep it if it is the best. The first may take overtime."""
@@ -123,8 +120,7 @@ class _OrderSearch:
         held = problem.holding(replace(problem.held or Held(), line_in=line_in), study)
         master = Master(held, self._deadline)
         if (plan := master.propose()) is None and self.best is None and master.out_of_time:
-            master.deadline, master.gap = inf, 0.5
-            plan = master.propose()
+            plan = Master(held).propose(gap=0.5)
         if plan and plan.cost < self._cost:
             self.best = _Plan(plan.schedule, plan.cost)
         self._report(self._cost, self.bound)
@@ -134,11 +130,11 @@ class _OrderSearch:
         problem, solver, repairs = self._problem, self._solver, self._model.repairs
         if not isinstance(solver, Highs) or repairs is None or problem.restoration.damage is None:
             return
-        relaxed = run_once(Job(solver.as_program().relaxed(), seconds=self._seconds))
-        if relaxed.values is None or relaxed.row_duals is None:
+        relaxed = solve_once(Job(solver.as_program().relaxed(), seconds=self._seconds))
+        if relaxed.values is None or relaxed.duals is None:
             return
         self._raise_bound(relaxed.bound)
-        outline = Outline(self._model, solver, relaxed.values, relaxed.row_duals)
+        outline = LagrangianRelaxation(self._milp, relaxed.values, relaxed.duals)
         periods = self._until_quiet(self._schedule(relaxed.values), 0)
         while not self._done:
             periods = self._tighten(outline, periods)
@@ -146,13 +142,13 @@ class _OrderSearch:
             if self.best is None:  # at first the commitment may be fractional
                 decided = np.intersect1d(program.integers, solver.columns(repairs.binaries))
                 program = replace(program, integers=decided)
-            found = run_once(Job(program, gap=_PART_GAP * self._gap, seconds=self._seconds / 2))
+            found = solve_once(Job(program, gap=_PART_GAP * self._gap, seconds=self._seconds / 2))
             if found.values is None:
                 return
             self._raise_bound(found.bound)
-            line_in = repairs.line_in(lookup(solver, found.values), periods)
+            line_in = repairs.line_in(self._milp.lookup(found.values), periods)
             self.price(with_islands_joined(problem, problem.restoration.damage, line_in))
-            if not self._add_lazy_rows(found.values):
+            if not self._milp.add_violated_limits(found.values):
                 if periods == problem.time.span:
                     return
                 periods = min(
@@ -165,19 +161,19 @@ class _OrderSearch:
         shedding = np.flatnonzero(schedule.shed_mw.sum(axis=1) > 1e-3) % span + 1
         return min(max(int(shedding.max(initial=0)) + _QUIET_PERIODS, periods), span)
 
-    def _tighten(self, outline: Outline, periods: int) -> int:
+    def _tighten(self, outline: LagrangianRelaxation, periods: int) -> int:
         """Add the line limits and pocket cuts that raise the outline's LP. Returns its length."""
         before, last_s = -inf, self._seconds / 2
         for _ in range(_CUT_ROUNDS):
-            found = run_once(Job(outline.program(periods).relaxed(), seconds=self._seconds))
+            found = solve_once(Job(outline.program(periods).relaxed(), seconds=self._seconds))
             if found.values is None:
                 break
             self._raise_bound(found.bound)
             stalled = found.bound - before <= _STALLED * self._gap * abs(found.bound)
             longer = self._until_quiet(self._schedule(found.values), periods)
-            limited = self._add_lazy_rows(found.values)
-            cuts = self._pockets.add_violated(lookup(self._solver, found.values), longer)
-            self._solver.add_rows(cuts)
+            limited = self._milp.add_violated_limits(found.values)
+            cuts = self._pockets.add_violated(self._milp.lookup(found.values), longer)
+            self._solver.add_constraints(cuts)
             settled = longer == periods and not limited and (stalled or not cuts)
             periods, before = longer, found.bound
             if settled or self._seconds < last_s < inf:
@@ -193,23 +189,18 @@ class _OrderSearch:
         known = [(x, online[t, u]) for u, on in enumerate(model.online) for t, x in enumerate(on)]
         known += [(x, line_in[t, k]) for t, c in enumerate(repairs.closed) for k, x in c.items()]
         fixed = self._solver.columns(x for x, _ in known), np.array([v for _, v in known], float)
-        request = Request(fixed=fixed, gap=self._gap, seconds=self._seconds)
-        return solve_with_lines(model, self._solver, request).values
+        return self._milp.solve(Request(fixed=fixed, gap=self._gap)).values
 
     def close_the_gap(self) -> None:
         """The whole MILP. Rows that it still lacks only relax it, so each bound holds."""
-        presolve = True
         while not self._done:
-            request = Request(gap=self._gap, start=self._start(), presolve=presolve)
+            request = Request(gap=self._gap, start=self._start())
             outcome = self._solver.solve(replace(request, seconds=self._seconds))
-            if outcome.status == "infeasible" and presolve:  # presolve is sometimes wrong
-                presolve = False
-                continue
-            self._raise_bound(self._cost if outcome.status == "infeasible" else outcome.bound)
+            self._raise_bound(self._cost if outcome.infeasible else outcome.bound)
             if outcome.values is None:
                 return
             schedule = self._schedule(outcome.values)
-            if self._add_lazy_rows(outcome.values):
+            if self._milp.add_violated_limits(outcome.values):
                 self.price(self._problem.grid.topology.changed(schedule.line_in).line_in)
                 continue
             if outcome.objective < self._cost:

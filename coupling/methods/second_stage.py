@@ -38,9 +38,9 @@ def dispatch_each(
 
 def _dispatch(given: tuple[Problem, Method]) -> SolveResult:
     problem, method = given
+    problem = problem.solved_with(gap=problem.study.solve.gap / 10)  # the first stage had the rest
     for attempt in (method, propose_once):
         search = Search(problem, problem.study.solve.method, np.inf, lambda _step: None, 1)
-        search.master.gap /= 10  # the first stage has had the rest of it
         attempt(search)
         if search.best is not None:
             break

@@ -15,6 +15,7 @@ from stormy import windy
 import freqloop
 from freqloop.formats.results.checkpoints import Checkpoint
 from freqloop.resuming import checkpoint_of
+from freqloop.uc.formulation.frequency.choices import choice_among
 from freqloop.uc.master import Master
 from freqloop.uc.solvers.highs import Highs
 from freqloop.uc.solvers.journal import keeping
@@ -125,7 +126,7 @@ def test_an_enumeration_is_replayed_only_for_the_same_commitments_and_validity(t
     def bound(allowed, valid=True, resume=True):
         with keeping(Checkpoint(tmp_path, {}, resume)):
             master = Master(day)
-            master.choose_among(0, np.array([allowed]), valid)
+            master.add_block(choice_among(master.model, 0, np.array([allowed])), valid)
             master.propose()
         return master.lower_bound
 

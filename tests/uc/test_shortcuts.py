@@ -82,9 +82,9 @@ def day():
 def test_a_dive_passes_the_audit_and_leaves_the_relaxation_as_it_was(day, rule):
     master = Master(day)
     relaxed = master.relax()
-    dived = master.dive(relaxed, rule=rule)
-    assert master.can_dive
-    assert master.differences(relaxed, dived).any()
+    dived = master.heuristics.dive(relaxed, rule=rule)
+    assert master.heuristics.can_dive
+    assert master.heuristics.differences(relaxed, dived).any()
     assert not audit(day, dived.schedule)
     assert dived.cost == pytest.approx(sum(costs(day, dived.schedule).values()))
     assert relaxed.cost < dived.cost < 1.05 * relaxed.cost
@@ -94,28 +94,31 @@ def test_a_dive_passes_the_audit_and_leaves_the_relaxation_as_it_was(day, rule):
 
 def test_local_searches_meet_a_new_row_and_change_only_free_statuses(day):
     master = Master(day)
-    base = master.dive(master.relax())
+    base = master.heuristics.dive(master.relax())
     wanted = base.schedule.online[12].sum() + 2
-    master.add([PeriodConstraint(12, wanted, np.ones(len(day.units)))])
+    master.add([PeriodConstraint(12, wanted, np.ones(len(day.fleet.units)))])
     free = np.zeros(base.schedule.online.shape, dtype=bool)
     free[10:15] = True
-    for found in (master.dive(base, free), master.propose_near(base, free, 0.01, local=True)):
+    for found in (
+        master.heuristics.dive(base, free),
+        master.heuristics.near(base, free, 0.01, local=True),
+    ):
         assert found.schedule.online[12].sum() >= wanted
-        assert not master.differences(base, found)[~free].any()
+        assert not master.heuristics.differences(base, found)[~free].any()
         assert not audit(day, found.schedule)
 
 
 def test_dropping_rows_gives_the_relaxation_of_those_that_remain(day):
-    rows = [PeriodConstraint(t, 14 if t % 2 else 1, np.ones(len(day.units))) for t in range(2, 14)]
+    rows = [PeriodConstraint(t, 14 if t % 2 else 1, np.ones(len(day.fleet.units))) for t in range(2, 14)]
     master, fresh = Master(day), Master(day)
     master.add(rows)
     for dropped in (rows[:4], rows[6:9], rows[10:]):  # some bind, and some are slack
-        master.dive(master.relax())
+        master.heuristics.dive(master.relax())
         master.drop(dropped)
     fresh.add(master.rows)
     assert master.relax().cost == pytest.approx(fresh.relax().cost)
-    program, _, guesses = master.as_program()
-    assert program.least[guesses].tolist() == [1, 14, 14]
+    positions = [master.milp.solver.position(c) for c in master.cuts.in_force.values()]
+    assert master.milp.as_program().lhs[positions].tolist() == [1, 14, 14]
 
 
 def test_a_start_from_prices_ends_at_the_same_relaxation(day, monkeypatch):

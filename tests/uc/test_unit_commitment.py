@@ -148,14 +148,17 @@ def test_another_pyomo_solver_gives_the_same_cost():
 
 
 def test_a_wrong_verdict_of_presolve_is_overruled(monkeypatch):
-    from freqloop.uc.solvers.base import Outcome
-    from freqloop.uc.solvers.highs import Highs
+    import highspy
 
-    honest = Highs.solve
+    from freqloop.uc.solvers import highs_calls
 
-    def wrong_with_presolve(self, request):
-        lies = request.presolve and request.fixed is None
-        return Outcome("infeasible") if lies else honest(self, request)
+    honest, lies = highs_calls._attempt, []
 
-    monkeypatch.setattr(Highs, "solve", wrong_with_presolve)
+    def wrong_at_first(highs, seconds):
+        if not lies and highs.getOptionValue("presolve")[1] != "off":
+            lies.append(highspy.HighsModelStatus.kInfeasible)
+            return lies[0]
+        return honest(highs, seconds)
+
+    monkeypatch.setattr(highs_calls, "_attempt", wrong_at_first)
     assert dispatch(solve(triangle(50)), "far") == [75]

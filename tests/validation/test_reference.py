@@ -22,7 +22,8 @@ from freqloop.dynamics.trials import trials_of
 from freqloop.uc.formulation.frequency.bernstein import add_bernstein_nadir
 from freqloop.uc.formulation.frequency.exposure import Rows
 from freqloop.uc.formulation.model import UnitCommitment
-from freqloop.uc.master import Proposal, make_solver
+from freqloop.uc.milp import Milp
+from freqloop.uc.proposal import Proposal
 from freqloop.uc.solvers.base import Request
 from freqloop.validation.accuracy.reference import reference
 
@@ -130,7 +131,7 @@ def test_bernstein_gives_the_measured_values_and_so_do_its_rows(paper, segments_
     rows.equal(model.gain(3, 0), 20)
     for on in model.online:
         rows.equal(on[0], 1)
-    solver = make_solver(model)
+    solver = Milp(model).solver
     solver.minimise(bound)
     assert solver.solve(Request()).objective == pytest.approx(nadir_hz, abs=2e-5)
 

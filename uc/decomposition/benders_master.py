@@ -14,7 +14,8 @@ import numpy as np
 from scipy import sparse
 
 from ...grid.record import Floats, Ints
-from ..solvers.matrix_model import Answer, Basis, Job, Program, run
+from ..solvers.matrix_model import BASIC, Job, Program, solve_job
+from ..solvers.outcome import Basis, Outcome
 from .subproblem import Subproblem
 
 _GROUPS = 10
@@ -46,8 +47,8 @@ class CostModel:
             ),
             upper=np.append(first.program.upper[first.first], np.full(estimates, inf)),
             matrix=sparse.csr_array((0, self._count + estimates)),
-            least=np.zeros(0),
-            most=np.zeros(0),
+            lhs=np.zeros(0),
+            rhs=np.zeros(0),
             integers=np.arange(first.statuses),
         )
         self._idle: Ints = np.zeros(0, dtype=np.intp)
@@ -58,31 +59,31 @@ class CostModel:
     def adopt_rules(self, subproblems: Sequence[Subproblem], proving: bool) -> None:
         """Take the first stage's own rows from the subproblems: the valid ones, if `proving`."""
         rows, least, most = _distinct([sub.own_rows(proving) for sub in subproblems])
-        program, planes = self._program, slice(len(self._program.least) - len(self._idle), None)
+        program, planes = self._program, slice(len(self._program.lhs) - len(self._idle), None)
         rows.resize(len(least), len(program.cost))
-        rules = replace(program, matrix=rows, least=least, most=most)
-        self._program = rules.with_rows(
-            program.matrix[planes], program.least[planes], program.most[planes]
+        rules = replace(program, matrix=rows, lhs=least, rhs=most)
+        self._program = rules.with_constraints(
+            program.matrix[planes], program.lhs[planes], program.rhs[planes]
         )
         self._basis = None
 
     def state(self) -> dict[str, Any]:
         """Its rows and planes, for a checkpoint."""
         program, matrix = self._program, self._program.matrix
-        arrays = matrix.data, matrix.indices, matrix.indptr, program.least, program.most, self._idle
+        arrays = matrix.data, matrix.indices, matrix.indptr, program.lhs, program.rhs, self._idle
         return dict(zip(_STATE, arrays, strict=True))
 
     def restore(self, state: Mapping[str, Any]) -> None:
         """Take up a `state` of the same model."""
         *entries, least, most, self._idle = (state[name] for name in _STATE)
         matrix = sparse.csr_array(tuple(entries), (len(least), len(self._program.cost)))
-        self._program = replace(self._program, matrix=matrix, least=least, most=most)
+        self._program = replace(self._program, matrix=matrix, lhs=least, rhs=most)
         self._basis = None
 
-    def learn(self, subproblems: Sequence[Subproblem], answers: Sequence[Answer]) -> None:
+    def learn(self, subproblems: Sequence[Subproblem], answers: Sequence[Outcome]) -> None:
         """Add the planes of one LP solution of each subproblem."""
         for number, group in enumerate(self._groups):
-            if any(answers[index].row_duals is None for index in group):
+            if any(answers[index].duals is None for index in group):
                 continue
             parts = [subproblems[i].tangents(answers[i], self._periods) for i in group]
             weighted = list(zip(self._chances[group].tolist(), parts, strict=True))
@@ -94,60 +95,65 @@ class CostModel:
                 self._periods, len(self._groups) * self._periods, k=number * self._periods
             )
             planes = sparse.hstack([-slopes, runs @ place], format="csr")
-            self._program = self._program.with_rows(planes, levels, np.full(len(levels), inf))
+            self._program = self._program.with_constraints(
+                planes, levels, np.full(len(levels), inf)
+            )
             self._idle = np.append(self._idle, np.zeros(len(levels), dtype=np.intp))
 
-    def relaxed_optimum(self) -> Answer:
+    def relaxed_optimum(self) -> Outcome:
         """The fractional first stage at which the model is least. That is a lower bound."""
-        answer = run(Job(self._program.relaxed(), self._basis))
+        answer = solve_job(Job(self._program.relaxed(), self._basis))
         if answer.basis is not None:
             self._forget_idle_planes(answer.basis)
         return self._first_stage(answer)
 
     def _forget_idle_planes(self, basis: Basis) -> None:
-        program, own = self._program, len(self._program.least) - len(self._idle)
-        self._idle = np.where(basis.slack_rows[own:], self._idle + 1, 0)
+        program, own = self._program, len(self._program.lhs) - len(self._idle)
+        self._idle = np.where(basis.constraints[own:] == BASIC, self._idle + 1, 0)
         kept = np.append(np.ones(own, dtype=bool), self._idle <= _IDLE_SOLVES)
         self._program = replace(
-            program, matrix=program.matrix[kept], least=program.least[kept], most=program.most[kept]
+            program, matrix=program.matrix[kept], lhs=program.lhs[kept], rhs=program.rhs[kept]
         )
-        self._idle, self._basis = self._idle[kept[own:]], basis._replace(rows=basis.rows[kept])
+        self._idle, self._basis = (
+            self._idle[kept[own:]],
+            Basis(basis.columns, basis.constraints[kept]),
+        )
 
-    def optimum_near(self, points: Sequence[Floats], gap: float) -> Answer:
+    def optimum_near(self, points: Sequence[Floats], gap: float) -> Outcome:
         """A whole first stage that the model finds cheap. Its bound counts unless it is -inf.
 
         In a large fleet, the statuses that are whole and the same at all `points` are held.
         """
         program = self._program
         if len(program.integers) <= _WHOLE_UP_TO:
-            return self._first_stage(run(Job(program, gap=gap, most_nodes=10 * _NODES)))
+            return self._first_stage(solve_job(Job(program, gap=gap, most_nodes=10 * _NODES)))
         statuses = np.array([point[program.integers] for point in points])
         held = np.flatnonzero(np.abs(statuses - statuses[0].round()).max(axis=0) < 1e-6)
-        answer = run(
+        answer = solve_job(
             Job(program.fixed(held, statuses[0, held].round()), gap=gap, most_nodes=_NODES)
         )
         return self._first_stage(replace(answer, bound=-inf))
 
-    def completed(self, online: Floats) -> Answer:
+    def completed(self, online: Floats) -> Outcome:
         """The model's best reserves for a commitment."""
         program = self._program
-        return self._first_stage(run(Job(program.fixed(program.integers, online))))
+        return self._first_stage(solve_job(Job(program.fixed(program.integers, online))))
 
-    def nearest(self, votes: Floats, quorum: float) -> Answer:
+    def nearest(self, votes: Floats, quorum: float) -> Outcome:
         """The possible commitment that best matches: on wherever the votes reach the quorum."""
-        program, own = self._program, len(self._program.least) - len(self._idle)
+        program, own = self._program, len(self._program.lhs) - len(self._idle)
         cost = np.zeros(len(program.cost))
         cost[program.integers] = quorum - votes
         rules = replace(
             program,
             cost=cost,
             matrix=program.matrix[:own],
-            least=program.least[:own],
-            most=program.most[:own],
+            lhs=program.lhs[:own],
+            rhs=program.rhs[:own],
         )
-        return self._first_stage(run(Job(rules)))
+        return self._first_stage(solve_job(Job(rules)))
 
-    def _first_stage(self, answer: Answer) -> Answer:
+    def _first_stage(self, answer: Outcome) -> Outcome:
         return (
             answer
             if answer.values is None

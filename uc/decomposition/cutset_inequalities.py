@@ -26,7 +26,7 @@ _Found = tuple[float, Callable[[], Expression]]
 """How much a row is violated, and what builds it."""
 
 
-class PocketCuts:
+class CutsetInequalities:
     """Finds the rows that a relaxation violates."""
 
     def __init__(self, model: UnitCommitment) -> None:

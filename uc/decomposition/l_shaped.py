@@ -14,7 +14,8 @@ import numpy as np
 from ...grid.problem import Problem
 from ...grid.record import Floats
 from ..solvers.journal import current_journal, digest
-from ..solvers.matrix_model import Answer, Program
+from ..solvers.matrix_model import Program
+from ..solvers.outcome import Outcome
 from .benders_master import CostModel
 from .pool import Pool
 from .subproblem import Subproblem
@@ -148,12 +149,14 @@ class Hedging:
         def held(_index: int, sub: Subproblem) -> Program:
             return (sub.proving() if proving else sub.program).relaxed().fixed(sub.first, point)
 
-        answers = pool.solve("pricing", held, broken_row_cost=_BROKEN_ROW * max(dearest, 1.0))
+        answers = pool.solve("pricing", held, violation_cost=_BROKEN_ROW * max(dearest, 1.0))
         self._model.learn(pool.subproblems, answers)
-        whole = all(answer.values is not None and answer.broken_costs is None for answer in answers)
+        whole = all(
+            answer.values is not None and answer.violation_costs is None for answer in answers
+        )
         return pool.mean([answer.objective for answer in answers]), whole
 
-    def _bounded(self, answer: Answer) -> Answer:
+    def _bounded(self, answer: Outcome) -> Outcome:
         if self._sound:
             self.lower_bound = max(self.lower_bound, answer.bound)
         return answer

@@ -7,7 +7,8 @@ import numpy as np
 
 from ...dynamics.workers import run_all
 from ...grid.record import Floats
-from ..solvers.matrix_model import Answer, Basis, Job, Program, run
+from ..solvers.matrix_model import Job, Program, solve_job
+from ..solvers.outcome import Basis, Outcome
 from .subproblem import Subproblem
 
 
@@ -20,14 +21,14 @@ class Pool:
 
     def solve(
         self, purpose: str, state: Callable[[int, Subproblem], Program], **options: float
-    ) -> list[Answer]:
+    ) -> list[Outcome]:
         """Solve what `state` makes of each subproblem. `options` are those of a `Job`."""
         bases = self._bases.get(purpose) or [None] * len(self.subproblems)
         jobs = [
             Job(state(index, sub), basis, **options)  # type: ignore[arg-type]
             for index, (sub, basis) in enumerate(zip(self.subproblems, bases, strict=True))
         ]
-        answers = run_all(run, jobs, self._jobs)
+        answers = run_all(solve_job, jobs, self._jobs)
         self.subproblems = [
             replace(sub, program=sub.program.with_limits(answer.limits))
             for sub, answer in zip(self.subproblems, answers, strict=True)

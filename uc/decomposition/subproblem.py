@@ -13,7 +13,9 @@ from ...grid.record import Flags, Floats, Ints
 from ...grid.schedule import FirstStage
 from ..constraint import PeriodConstraint
 from ..master import Master
-from ..solvers.matrix_model import Answer, Program
+from ..solvers.highs import Highs
+from ..solvers.matrix_model import Program
+from ..solvers.outcome import Outcome
 
 _ZERO = 1e-9
 
@@ -46,20 +48,20 @@ class Subproblem:
 
     def proving(self) -> Program:
         """The program without its guesses."""
-        least = self.program.least.copy()
+        least = self.program.lhs.copy()
         least[self.guesses] = -np.inf
-        return replace(self.program, least=least)
+        return replace(self.program, lhs=least)
 
     def drawn_to(self, program: Program, anchor: Floats, penalty: Floats) -> Program:
         """The program plus sum(penalty * |decision - anchor|), up to a constant.
 
         For a binary, |x - a| = (1 - 2a) x + a. For a reserve it is a - x + 2 max(x - a, 0).
         """
-        most, count = program.most.copy(), self.statuses
+        most, count = program.rhs.copy(), self.statuses
         most[self.anchors] = anchor[count:]
         excesses = np.arange(len(program.cost) - len(self.anchors), len(program.cost))
         slope = np.append(1 - 2 * anchor[:count], -np.ones(len(self.anchors)))
-        drawn = replace(program, most=most).priced(self.first[: self.decisions], penalty * slope)
+        drawn = replace(program, rhs=most).priced(self.first[: self.decisions], penalty * slope)
         return drawn.priced(excesses, 2 * penalty[count:])
 
     def _spans(self) -> tuple[Ints, Ints]:
@@ -76,7 +78,7 @@ class Subproblem:
         second[self.first] = False
         rows, rest = program.matrix[:, self.first], program.matrix[:, np.flatnonzero(second)]
         low, high = _reach(rest, program.lower[second], program.upper[second])
-        least, most = program.least - high, program.most - low
+        least, most = program.lhs - high, program.rhs - low
         low, high = _reach(rows, program.lower[self.first], program.upper[self.first])
         useful = (least > low + _ZERO) | (most < high - _ZERO)
         return rows[useful], least[useful], most[useful]
@@ -88,20 +90,18 @@ class Subproblem:
         ends = np.where(program.cost > 0, program.lower, program.upper)[priced]
         return 1.0 * np.bincount(self.period[priced], program.cost[priced] * ends, periods)
 
-    def tangents(self, answer: Answer, periods: int) -> Tangents:
+    def tangents(self, answer: Outcome, periods: int) -> Tangents:
         """The planes under its cost that touch at an LP's solution."""
-        if answer.values is None or answer.row_duals is None:
+        if answer.values is None or answer.duals is None:
             raise ValueError("planes need an LP's solution")
         program, (begin, end) = self.program, self._spans()
-        rows = np.flatnonzero(
-            (np.abs(answer.row_duals) > _ZERO) & (end[: len(answer.row_duals)] >= 0)
-        )
-        duals = sparse.csr_array((answer.row_duals[rows], (end[rows], rows)), (periods, len(end)))
+        rows = np.flatnonzero((np.abs(answer.duals) > _ZERO) & (end[: len(answer.duals)] >= 0))
+        duals = sparse.csr_array((answer.duals[rows], (end[rows], rows)), (periods, len(end)))
         slopes = -(duals @ program.matrix)[:, self.first]
         second, values = self.period >= 0, answer.values[: len(self.period)]
         costs = np.bincount(self.period[second], (program.cost * values)[second], periods)
-        if answer.broken_costs is not None:
-            costs += np.bincount(end[rows], answer.broken_costs[rows], periods)
+        if answer.violation_costs is not None:
+            costs += np.bincount(end[rows], answer.violation_costs[rows], periods)
         crossing = np.bincount(begin[rows] + 1, minlength=periods + 1)
         crossing -= np.bincount(end[rows] + 1, minlength=periods + 1)
         return Tangents(costs - slopes @ values[self.first], slopes, crossing.cumsum()[:-1] > 0)
@@ -118,16 +118,18 @@ def compile_subproblem(given: tuple[Problem, Sequence[PeriodConstraint]]) -> Sub
     problem, rows = given
     master = Master(problem)
     master.add(rows)
-    program, period, guesses = master.as_program()
+    milp, columns = master.milp, master.milp.solver.columns
+    program, period = milp.as_program(), milp.column_periods(master.cuts.response_periods)
+    assert isinstance(milp.solver, Highs)
+    unproven = [constraint for cut, constraint in master.cuts.in_force.items() if not cut.valid]
+    guesses = np.fromiter(map(milp.solver.position, unproven), dtype=np.intp)
     on, *reserves = (
-        master.columns(variable for series in by_place.values() for variable in series)
+        columns(variable for series in by_place.values() for variable in series)
         for by_place in master.model.first_stage()
     )
     held, width = np.concatenate(reserves), len(program.cost)
-    blocks = (
-        master.model.pyomo.component(f"commitment{i}") for i in range(len(problem.case.thermal))
-    )
-    switching = master.columns(v for block in blocks for v in block.component_data_objects(Var))
+    shared = (blocks[0] for blocks in master.model.thermal_blocks)
+    switching = columns(v for block in shared for v in block.component_data_objects(Var))
     first = np.concatenate([on, held, np.setdiff1d(switching, on)])
     period = np.where(
         (program.lower == program.upper) & (program.cost == 0), -1, np.maximum(period, 0)
@@ -140,18 +142,20 @@ def compile_subproblem(given: tuple[Problem, Sequence[PeriodConstraint]]) -> Sub
         lower=np.append(program.lower, none),
         upper=np.append(program.upper, none + np.inf),
         matrix=sparse.hstack(
-            [program.matrix, sparse.csr_array((len(program.least), count))], format="csr"
+            [program.matrix, sparse.csr_array((len(program.lhs), count))], format="csr"
         ),
     )
     identity = sparse.eye_array(width + count, format="csr")
     return Subproblem(
-        program=widened.with_rows(identity[held] - identity[width:], none - np.inf, none + np.inf),
+        program=widened.with_constraints(
+            identity[held] - identity[width:], none - np.inf, none + np.inf
+        ),
         first=first,
         statuses=len(on),
         decisions=len(on) + count,
         period=np.append(period, np.full(count, -1)),
         guesses=guesses,
-        anchors=len(program.least) + np.arange(count),
+        anchors=len(program.lhs) + np.arange(count),
     )
 
 

@@ -18,7 +18,6 @@ from ...grid.restoration.damage import Damage
 from ...grid.schedule import FirstStage, Held, Schedule
 from .expectation import expected
 from .network.balance import Grid
-from .network.line_limits import wanted_limits
 from .network.linear_ac import LinearAc
 from .network.switched import SwitchedLines
 from .restoration.repairs import Repairs
@@ -41,6 +40,8 @@ class UnitCommitment:
         """An `elastic` model can always be solved; it serves to explain why the real one cannot."""
         self.problem = problem
         self.pyomo = ConcreteModel()
+        self.formulation = self.pyomo.formulation = Block(concrete=True)
+        """All of the model but a user's handles and additions."""
         self._horizon = Horizon(problem.time.span, problem.time.hours)
         self.reserves = Reserves(self.block("reserves"), problem, elastic)
         self.online: list[list[Expression]] = []
@@ -87,7 +88,6 @@ class UnitCommitment:
         if self.recourse:
             costs.append(self.recourse.cost)
             self.flows += self.recourse.flows
-        self.limited = np.zeros((len(self.flows), len(problem.case.lines)), dtype=bool)
         self._lines = self.block("lines")
         self._lines.rows, self._lines.nothing = ConstraintList(), Var(bounds=(0, 0))
         if not elastic:
@@ -98,7 +98,7 @@ class UnitCommitment:
 
     def block(self, name: str) -> Block:
         """A new, empty block of the model."""
-        self.pyomo.add_component(name, block := Block(concrete=True))
+        self.formulation.add_component(name, block := Block(concrete=True))
         return block
 
     def _add_thermal(self, unit: ThermalUnit) -> Expression:
@@ -332,15 +332,8 @@ class UnitCommitment:
             injection[:, bus] -= values(spilt)
         return injection
 
-    def add_violated_line_limits(self, values: Values) -> list[ConstraintData]:
-        """The line limits that a solution violates, now added to the model."""
-        rows, solved = [], [values(flow.sources) for flow in self.flows]
-        for state, line in wanted_limits(self.flows, solved, self.limited):
-            least_mw, weights, most_mw = self.flows[state].limit(line)
-            terms = zip(weights.tolist(), self.flows[state].sources, strict=True)
-            flow = quicksum(w * source for w, source in terms if w) + self._lines.nothing
-            rows.append(self._lines.rows.add((least_mw, flow, most_mw)))
-        if self._switched and self.grid.flows:
-            injection_mw = self.injection_mw(values)
-            rows += self._switched.add_violated_angle_rows(values, self.grid.flows, injection_mw)
-        return rows
+    def add_violated_angle_constraints(self, values: Values) -> list[ConstraintData]:
+        """The angle constraints of repaired lines that a solution violates, added to the model."""
+        if not self._switched or not self.grid.flows:
+            return []
+        return self._switched.add_violated(values, self.grid.flows, self.injection_mw(values))

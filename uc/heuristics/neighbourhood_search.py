@@ -1,36 +1,46 @@
-"""Good schedules without the whole MILP: dives, and short searches where solutions disagree."""
+"""Large neighbourhood search: a MILP of a few nodes, with most statuses fixed. It proves nothing.
 
-from typing import TYPE_CHECKING
+Around the relaxation it is RENS. Where a schedule and the relaxation differ, it is RINS.
+"""
+
+from dataclasses import replace
 
 import numpy as np
 
-from ...grid.record import Flags, Floats
-from ..proposal import Proposal, cheapest
-from .diving import RULES
+from ...grid.record import Flags, Floats, Ints
+from ..milp import Milp
+from ..proposal import Proposal
+from ..solvers.base import Request
+from ..solvers.outcome import Outcome
+from .diving import SHORT_SEARCH_NODES, fractional
 
-if TYPE_CHECKING:
-    from ..master import Master
+_REDISPATCH_REACH = 2
 
 
-def quick_schedule(master: "Master", relaxed: Proposal, start: Proposal | None) -> Proposal | None:
-    """The best of ever longer tries, which end once one is within the gap of the relaxation."""
-    close = relaxed.objective + master.gap / 2 * abs(relaxed.objective)
-    contested = master.differences(relaxed, relaxed)
-    best = start or master.propose_near(relaxed, contested, master.gap / 10, close)
+def search_near(
+    milp: Milp, base: Proposal, free: Flags, request: Request, movable: Ints | None = None
+) -> Outcome:
+    """The best schedule found that differs from `base` only in free or fractional statuses.
 
-    def done() -> bool:
-        proven = best is not None and master.within_gap(best.objective, relaxed.objective)
-        return proven or master.out_of_time or not master.can_dive
-
-    for rule in RULES:
-        if not done() and (dived := master.dive(relaxed, rule=rule)):
-            best, contested = cheapest(best, dived), contested | master.differences(dived, relaxed)
-    if best is None or done():
-        return best
-    contested |= master.differences(best, relaxed)
-    enough = relaxed.objective + master.gap * abs(relaxed.objective)
-    near = master.propose_near(best, contested, master.gap / 10, enough, thorough=True)
-    return cheapest(best, near)
+    With `movable`, a much smaller search comes first. It also fixes the dispatch of periods far
+    from those statuses, but for these columns.
+    """
+    online = base.values[milp.statuses]
+    held = milp.held(free | fractional(online))
+    columns, values = milp.statuses[held], online[held].round()
+    start = None if fractional(online).any() else base.values
+    request = replace(request, fixed=(columns, values), start=start, most_nodes=SHORT_SEARCH_NODES)
+    if movable is not None:
+        period = milp.column_periods()
+        period[movable] = period[milp.solver.integers] = -1
+        reach = np.arange(-_REDISPATCH_REACH, _REDISPATCH_REACH + 1)
+        near = np.flatnonzero(~held.all(axis=1))[:, None] + reach
+        far = np.flatnonzero(((period >= 0) & ~np.isin(period, near))[: len(base.values)])
+        dispatch = base.values[far].clip(milp.solver.lower[far], milp.solver.upper[far])
+        fixed = np.append(columns, far), np.append(values, dispatch)
+        if (found := milp.rounded(milp.solve(replace(request, fixed=fixed)))).values is not None:
+            return found
+    return milp.rounded(milp.solve(request))
 
 
 def switches(online: Floats) -> Flags:

@@ -1,13 +1,11 @@
 """From a commitment made on DC flows to one that also holds the voltages up."""
 
-import time
-
 import numpy as np
 
 from ...grid.problem import Problem
 from ...grid.record import Flags, Floats
 from ..formulation.model import UnitCommitment
-from ..master import make_solver
+from ..milp import Milp
 from ..solvers.base import Request
 
 
@@ -16,17 +14,14 @@ def with_voltage_support(problem: Problem, online: Floats, deadline: float) -> F
 
     Both are by period and thermal unit. If no such commitment fits, the given one is returned.
     """
-    model = UnitCommitment(problem)
-    solver = make_solver(model)
-    solver.minimise(model.cost)
-    columns = np.array([solver.columns(on) for on in model.online], dtype=np.intp)
-    columns = columns.reshape(-1, problem.time.periods).T
+    milp = Milp(UnitCommitment(problem), deadline)
+    milp.solver.minimise(milp.model.cost)
+    columns = milp.statuses
     running, barred = online > 0.5, ~_has_room(problem, online)
     while True:
         held = running | barred
         fixed = columns[held], 1.0 * running[held]
-        request = Request(relaxed=True, fixed=fixed, seconds=deadline - time.monotonic())
-        if (values := solver.solve(request).values) is None:
+        if (values := milp.solve(Request(relaxed=True, fixed=fixed)).values) is None:
             return online
         wanted = values[columns] > 1e-6
         if not (wanted & (values[columns] < 1 - 1e-6)).any():

@@ -5,13 +5,14 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from itertools import count
 from math import inf
-from typing import Literal
 
 import numpy as np
 from pyomo.core import Block, Constraint, Var
 from pyomo.core.base.constraint import ConstraintData
+from scipy import sparse
 
 from ...grid.record import Floats, Ints
+from .outcome import Outcome
 from .sparse_rows import Expression, Rows
 
 
@@ -39,21 +40,10 @@ class Request:
     """This LP differs little from the last one, so it may start from that one's basis."""
 
 
-@dataclass(frozen=True, eq=False)
-class Outcome:
-    """Its answer. `values` is None where no solution was found."""
-
-    status: Literal["solved", "stopped", "infeasible"]
-    values: Floats | None = None
-    objective: float = inf
-    bound: float = -inf
-
-
 class Solver(ABC):
     """A solver that follows one growing Pyomo model. Variables are known by their column."""
 
-    def __init__(self, model: Block) -> None:
-        self._model = model
+    def __init__(self) -> None:
         self._variables: list[Expression] = []
         self._column: dict[int, int] = {}
         self.lower: Floats = np.empty(0)
@@ -65,7 +55,7 @@ class Solver(ABC):
         self.add_variables(list(block.component_data_objects(Var)))
         lists = block.component_objects(Constraint, active=True)
         self.add_tables([rows for rows in lists if isinstance(rows, Rows)])
-        self.add_rows(block.component_data_objects(Constraint, active=True))
+        self.add_constraints(block.component_data_objects(Constraint, active=True))
 
     def add_tables(self, lists: Sequence[Rows]) -> None:
         """Take in the rows that these lists hold in tables."""
@@ -89,10 +79,14 @@ class Solver(ABC):
         return np.fromiter(map(self._column.__getitem__, map(id, variables)), dtype=np.intp)
 
     @abstractmethod
-    def add_rows(self, rows: Iterable[ConstraintData]) -> None:
+    def add_constraints(self, rows: Iterable[ConstraintData]) -> None:
         """Take in rows that were added to the model."""
 
-    def drop_rows(self, rows: Iterable[ConstraintData]) -> None:
+    @abstractmethod
+    def add_matrix(self, matrix: sparse.csr_array, lhs: Floats, rhs: Floats) -> None:
+        """Take in lhs <= matrix @ columns <= rhs."""
+
+    def drop_constraints(self, rows: Iterable[ConstraintData]) -> None:
         """Deactivate rows for good."""
         for row in rows:
             row.deactivate()

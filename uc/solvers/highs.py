@@ -4,12 +4,8 @@ Pyomo's own adapter cannot relax or fix thousands of variables cheaply, start fr
 or run in two threads at once. The loop does all three.
 """
 
-import signal
-import threading
 import time
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager
-from functools import partial
 from itertools import chain
 from math import inf
 from typing import Any
@@ -21,24 +17,16 @@ from pyomo.core.base.constraint import ConstraintData
 from scipy import sparse
 
 from ...grid.record import Floats, Ints
-from .base import Outcome, Request, Solver
+from .base import Request, Solver
+from .highs_calls import add_matrix, make_integer, new_instance, run, set_options
 from .lagrangian_warm_start import basis_from_prices
 from .matrix_model import Program
+from .outcome import INFEASIBLE, Outcome
 from .sparse_rows import Expression, Rows, Table, collect
 
-_Status = highspy.HighsModelStatus
-_INFEASIBLE = (_Status.kInfeasible, _Status.kUnboundedOrInfeasible)
 _SUB_MIP_HEURISTICS = [
     f"mip_heuristic_run_{name}" for name in ("rins", "rens", "root_reduced_cost")
 ]
-_FOURIER_MOTZKIN = 1 << 22
-"""This presolve rule can take minutes on the balance rows of a large fleet, past any time limit."""
-_OPTIONS = {
-    "output_flag": False,
-    "threads": 1,
-    "mip_allow_restart": False,
-    "presolve_rule_off": _FOURIER_MOTZKIN,
-}
 _SHORT_SEARCH = {
     "mip_pscost_minreliable": 0,
     "mip_find_analytic_centre": False,
@@ -49,38 +37,15 @@ _SHORT_SEARCH = {
 _SMALL = 400
 _VERY_LARGE = 250_000
 """Rows, from which on the first LP starts from prices."""
-_interrupted = threading.Event()
-
-
-def _stop_if_interrupted(event: Any) -> None:
-    if _interrupted.is_set() and threading.current_thread() is threading.main_thread():
-        event.interrupt()
-
-
-@contextmanager
-def _interruptible() -> Iterator[None]:
-    """Lets Ctrl-C stop a solve. Raised inside a callback, HiGHS would swallow it."""
-    in_main_thread = threading.current_thread() is threading.main_thread()
-    if not in_main_thread or signal.getsignal(signal.SIGINT) is not signal.default_int_handler:
-        yield
-        return
-    _interrupted.clear()
-    signal.signal(signal.SIGINT, lambda *_: _interrupted.set())
-    try:
-        yield
-    finally:
-        signal.signal(signal.SIGINT, signal.default_int_handler)
-    if _interrupted.is_set():
-        raise KeyboardInterrupt
 
 
 class Highs(Solver):
     """Keeps the relaxation and its basis on one instance. Every other solve gets a copy."""
 
-    def __init__(self, model: Block, seed: int) -> None:
-        super().__init__(model)
+    def __init__(self, seed: int = 0) -> None:
+        super().__init__()
         self._seed = seed
-        self._highs = self._new_instance()
+        self._highs = new_instance(self._seed)
         self._row: dict[int, int] = {}
         self._block_rows = np.empty(0, dtype=np.int32)
         self._freed: Ints = np.empty(0, dtype=np.intp)
@@ -89,11 +54,6 @@ class Highs(Solver):
         """The columns that a dive has left fixed on the lasting instance."""
         self._basis: highspy.HighsBasis | None = None
         """The relaxation's, from before that dive."""
-
-    def _new_instance(self) -> highspy.Highs:
-        highs = highspy.Highs()
-        _set(highs, **_OPTIONS, random_seed=self._seed)
-        return highs
 
     def add_variables(self, variables: Sequence[Expression]) -> None:
         first = len(self.lower)
@@ -115,7 +75,7 @@ class Highs(Solver):
     def add_tables(self, lists: Sequence[Rows]) -> None:
         self._pass([rows.table for rows in lists])
 
-    def add_rows(self, rows: Iterable[ConstraintData]) -> None:
+    def add_constraints(self, rows: Iterable[ConstraintData]) -> None:
         table, first = Table(), self._highs.getNumRow()
         for row in rows:
             least, body, most = row.to_bounded_expression(True)
@@ -136,15 +96,14 @@ class Highs(Solver):
         entries = weights, (rows, self.columns(joined("variables")))
         matrix = sparse.csr_array(entries, shape=(len(least), len(self.lower)))
         matrix.eliminate_zeros()
-        status = self._highs.addRows(
-            len(least), least, most, matrix.nnz, matrix.indptr[:-1], matrix.indices, matrix.data
-        )
-        if status == highspy.HighsStatus.kError:
-            raise RuntimeError("HiGHS refused the model's rows")
+        self.add_matrix(matrix, least, most)
 
-    def drop_rows(self, rows: Iterable[ConstraintData]) -> None:
+    def add_matrix(self, matrix: sparse.csr_array, lhs: Floats, rhs: Floats) -> None:
+        add_matrix(self._highs, matrix, lhs, rhs)
+
+    def drop_constraints(self, rows: Iterable[ConstraintData]) -> None:
         """A row is freed at once, and deleted when it is slack, so that the basis survives."""
-        super().drop_rows(rows := list(rows))
+        super().drop_constraints(rows := list(rows))
         if not rows:
             return
         highs, numbers = self._highs, [self._row.pop(id(row)) for row in rows]
@@ -168,7 +127,7 @@ class Highs(Solver):
         cost = np.bincount(self.columns(variables), weights, len(self.lower))
         self._highs.changeColsCost(len(cost), np.arange(len(cost)), cost)
 
-    def row_number(self, row: ConstraintData) -> int:
+    def position(self, row: ConstraintData) -> int:
         """Where a row stands in the solver, until rows are dropped."""
         return self._row[id(row)]
 
@@ -184,26 +143,26 @@ class Highs(Solver):
             lower=self.lower,
             upper=self.upper,
             matrix=kind((entries.value_, entries.index_, entries.start_), shape).tocsr(),
-            least=np.array(lp.row_lower_),
-            most=np.array(lp.row_upper_),
+            lhs=np.array(lp.row_lower_),
+            rhs=np.array(lp.row_upper_),
             integers=self.integers,
         )
 
     def solve(self, request: Request) -> Outcome:
         lower, upper = self._bounds(request)
         if (lower > upper).any():
-            return Outcome("infeasible")
+            return INFEASIBLE
         is_lp = request.relaxed or not len(self.integers)
         if is_lp and request.presolve and (request.fixed is None or request.warm):
             return self._solve_warm(request, lower, upper)
         highs = self._copy(lower, upper)
-        _set(highs, presolve="choose" if request.presolve else "off")
+        set_options(highs, presolve="choose" if request.presolve else "off")
         if not is_lp:
             self._prepare_search(highs, request)
-        return _run(highs, request.seconds, is_lp)
+        return run(highs, request.seconds, is_lp, proving=request.fixed is None)
 
     def _copy(self, lower: Floats, upper: Floats) -> highspy.Highs:
-        highs, lp = self._new_instance(), self._highs.getLp()
+        highs, lp = new_instance(self._seed), self._highs.getLp()
         lp.col_lower_, lp.col_upper_ = lower, upper
         highs.passModel(lp)
         return highs
@@ -214,15 +173,10 @@ class Highs(Solver):
         self._fix(request.fixed[0] if request.fixed else self._fixed[:0], lower, upper)
         deadline = time.monotonic() + request.seconds
         if request.price and highs.getNumRow() > _VERY_LARGE and not highs.getBasis().valid:
-            spare = self._copy(lower, upper)
-            program, run = self.as_program(), partial(_run, spare)
-            if basis := basis_from_prices(spare, program, request.price, request.seconds, run):
+            spare, program = self._copy(lower, upper), self.as_program()
+            if basis := basis_from_prices(spare, program, request.price, request.seconds):
                 highs.setBasis(basis)
-        outcome = _run(highs, deadline - time.monotonic())
-        if outcome.status == "stopped" and highs.getModelStatus() != _Status.kTimeLimit:
-            highs.clearSolver()  # a basis can be too badly conditioned to go on from
-            outcome = _run(highs, deadline - time.monotonic())
-        return outcome
+        return run(highs, deadline - time.monotonic(), proving=request.fixed is None)
 
     def _fix(self, fixed: Ints, lower: Floats, upper: Floats) -> None:
         """Hold some columns and release all others. After a dive, the basis from before returns."""
@@ -243,35 +197,13 @@ class Highs(Solver):
             self._highs.setBasis(basis)
 
     def _prepare_search(self, highs: highspy.Highs, request: Request) -> None:
-        kinds = np.ones(len(self.integers), dtype=np.uint8)
-        highs.changeColsIntegrality(len(kinds), self.integers, kinds)
-        highs.cbMipInterrupt.subscribe(_stop_if_interrupted)
-        _set(highs, mip_rel_gap=request.gap, objective_target=request.good_enough)
+        make_integer(highs, self.integers)
+        set_options(highs, mip_rel_gap=request.gap, objective_target=request.good_enough)
         if request.most_nodes:
-            _set(highs, mip_max_nodes=request.most_nodes, **_SHORT_SEARCH)
+            set_options(highs, mip_max_nodes=request.most_nodes, **_SHORT_SEARCH)
         # Sub-MIP heuristics pay only where plain branching cannot improve on the start quickly.
         small = request.start is not None and len(self.integers) <= _SMALL
         if small or (request.most_nodes and not request.thorough):
-            _set(highs, **dict.fromkeys(_SUB_MIP_HEURISTICS, False))
+            set_options(highs, **dict.fromkeys(_SUB_MIP_HEURISTICS, False))
         if request.start is not None:
             highs.setSolution(len(request.start), np.arange(len(request.start)), request.start)
-
-
-def _set(highs: highspy.Highs, **options: object) -> None:
-    for name, value in options.items():
-        highs.setOptionValue(name, value)
-
-
-def _run(highs: highspy.Highs, seconds: float, is_lp: bool = True) -> Outcome:
-    _set(highs, time_limit=max(seconds, 0.0) + highs.getRunTime())  # it counts all runs
-    with _interruptible():
-        highs.run()
-    status, info = highs.getModelStatus(), highs.getInfo()
-    if status in _INFEASIBLE:
-        return Outcome("infeasible")
-    solved, objective = status == _Status.kOptimal, info.objective_function_value
-    bound = (objective if solved else -inf) if is_lp else info.mip_dual_bound
-    if not solved and (is_lp or info.primal_solution_status != highspy.kSolutionStatusFeasible):
-        return Outcome("stopped", bound=bound)
-    values = np.array(highs.getSolution().col_value)
-    return Outcome("solved" if solved else "stopped", values, objective, bound)

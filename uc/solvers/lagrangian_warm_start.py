@@ -6,13 +6,12 @@ the market, and only the last steps are taken with the rows in force. The optimu
 """
 
 import time
-from collections.abc import Callable
 
 import highspy
 import numpy as np
 
 from ...grid.problem import Problem
-from .base import Outcome
+from .highs_calls import run
 from .matrix_model import Program
 
 _LONG_ROW = 300
@@ -37,31 +36,26 @@ def merit_price(problem: Problem) -> float:
 
 
 def basis_from_prices(
-    highs: highspy.Highs,
-    program: Program,
-    price: float,
-    seconds: float,
-    run: Callable[[float], Outcome],
+    highs: highspy.Highs, program: Program, price: float, seconds: float
 ) -> highspy.HighsBasis | None:
     """The optimal basis of the relaxation, if this way finds it.
 
-    `highs` holds the program and is used up. `run` solves it within some seconds. `price` is a
-    guess at the worth of a unit of each long equality.
+    `highs` holds the program and is used up. `price` estimates the dual of each long equality.
     """
     deadline, width = time.monotonic() + seconds, len(program.cost)
-    equal = program.least == program.most
-    floors = np.isfinite(program.least) & (equal | np.isinf(program.most))
+    equal = program.lhs == program.rhs
+    floors = np.isfinite(program.lhs) & (equal | np.isinf(program.rhs))
     rows = np.flatnonzero(floors & (np.diff(program.matrix.indptr) >= _LONG_ROW))
     if not (equal := equal[rows]).any():
         return None
-    count, floor, unlimited = len(rows), program.least[rows], np.full(len(rows), np.inf)
+    count, floor, unlimited = len(rows), program.lhs[rows], np.full(len(rows), np.inf)
     prices, bought = price * np.where(equal, 1.0, _OTHER_PRICES), width + np.arange(count)
     highs.addCols(count, prices, -unlimited, unlimited, count, bought - width, rows, np.ones(count))
     highs.changeRowsBounds(count, rows, floor, floor)
     steps, last = _FIRST_STEP * np.abs(prices), np.zeros(count)
     for _ in range(_ROUNDS):
         highs.changeColsCost(count, bought, prices)
-        if (values := run(deadline - time.monotonic()).values) is None:
+        if (values := run(highs, deadline - time.monotonic()).values) is None:
             return None
         highs.setOptionValue("simplex_strategy", _PRIMAL_SIMPLEX)  # only prices change
         # A price follows its row's shortage, in steps that grow until they overshoot.
@@ -71,8 +65,8 @@ def basis_from_prices(
         prices = np.where(equal, prices, np.maximum(prices, 1e-3 * _OTHER_PRICES * abs(price)))
     highs.setOptionValue("simplex_strategy", _DUAL_SIMPLEX)
     highs.changeColsBounds(count, bought, np.zeros(count), np.zeros(count))
-    highs.changeRowsBounds(count, rows, floor, program.most[rows])
-    if run(deadline - time.monotonic()).values is None:
+    highs.changeRowsBounds(count, rows, floor, program.rhs[rows])
+    if run(highs, deadline - time.monotonic()).values is None:
         return None
     basis, basic = highs.getBasis(), highspy.HighsBasisStatus.kBasic
     columns, row_status = basis.col_status, basis.row_status

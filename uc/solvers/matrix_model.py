@@ -1,56 +1,42 @@
 """A subproblem as plain arrays: small to keep, cheap to send, and the same on every worker."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from math import inf
-from typing import Any, NamedTuple, Self
+from typing import Any, Self
 
 import highspy
 import numpy as np
 from scipy import sparse
 
-from ...grid.record import Flags, Floats, Ints
-from ..formulation.network.line_limits import PowerFlow, wanted_limits
+from ...grid.record import Floats, Ints
+from .highs_calls import add_matrix, make_integer, new_instance, run, set_options
+from .line_limits import LineLimits, Places, solve_lazily
+from .outcome import Basis, Outcome
 
 _STATUSES = np.array(
     sorted(highspy.HighsBasisStatus.__members__.values(), key=lambda status: status.value)
 )
-_BASIC = highspy.HighsBasisStatus.kBasic.value
-
-
-class Basis(NamedTuple):
-    """HiGHS's status of each column and of each row, as small integers."""
-
-    columns: Any
-    rows: Any
-
-    @property
-    def slack_rows(self) -> Flags:
-        """The rows that do not bind."""
-        return self.rows == _BASIC
+BASIC = highspy.HighsBasisStatus.kBasic.value
 
 
 @dataclass(frozen=True, eq=False)
 class Program:
-    """Minimise cost @ x + offset, with lower <= x <= upper and least <= matrix @ x <= most."""
+    """Minimise cost @ x + offset, with lower <= x <= upper and lhs <= matrix @ x <= rhs."""
 
     cost: Floats
     offset: float
     lower: Floats
     upper: Floats
     matrix: sparse.csr_array
-    least: Floats
-    most: Floats
+    lhs: Floats
+    rhs: Floats
     integers: Ints
-    flows: Sequence[PowerFlow[Ints]] = ()
-    """States of the network, whose line limits become rows once they are violated."""
-    limited: Flags | None = None
-    """By state and line: it has its row."""
+    limits: LineLimits = field(default_factory=LineLimits)
 
     def arrays(self) -> tuple[Any, ...]:
         """All that defines it, line limits aside."""
         entries = self.matrix.data, self.matrix.indices, self.matrix.indptr
-        bounds = self.lower, self.upper, self.least, self.most
+        bounds = self.lower, self.upper, self.lhs, self.rhs
         return self.cost, self.offset, *entries, *bounds, self.integers
 
     def fixed(self, columns: Ints, values: Floats) -> Self:
@@ -70,29 +56,21 @@ class Program:
         """Its LP relaxation."""
         return replace(self, integers=self.integers[:0])
 
-    def with_rows(self, matrix: sparse.csr_array, least: Floats, most: Floats) -> Self:
+    def with_constraints(self, matrix: sparse.csr_array, lhs: Floats, rhs: Floats) -> Self:
         """The program with further rows."""
         return replace(
             self,
             matrix=sparse.vstack([self.matrix, matrix], format="csr"),
-            least=np.append(self.least, least),
-            most=np.append(self.most, most),
+            lhs=np.append(self.lhs, lhs),
+            rhs=np.append(self.rhs, rhs),
         )
 
-    def with_limits(self, places: Sequence[tuple[int, int]]) -> Self:
-        """The program with the rows of some states' lines."""
-        if not places or self.limited is None:
+    def with_limits(self, places: Places) -> Self:
+        """The program with some of its lazy line limits."""
+        if not places:
             return self
-        limited = self.limited.copy()
-        limited[tuple(np.transpose(places))] = True
-        least, weights, most = zip(*(self.flows[s].limit(line) for s, line in places), strict=True)
-        columns = np.concatenate([self.flows[state].sources for state, _ in places])
-        starts = np.cumsum([0, *map(len, weights)])
-        rows = sparse.csr_array(
-            (np.concatenate(weights), columns, starts), (len(places), len(self.cost))
-        )
-        rows.eliminate_zeros()
-        return replace(self.with_rows(rows, np.array(least), np.array(most)), limited=limited)
+        limited = self.with_constraints(*self.limits.constraints(places, len(self.cost)))
+        return replace(limited, limits=self.limits.adding(places))
 
 
 @dataclass(frozen=True, eq=False)
@@ -105,44 +83,34 @@ class Job:
     gap: float = 0.0
     most_nodes: int | None = None
     seconds: float = inf
-    broken_row_cost: float | None = None
-    """If an LP has no solution, its rows may be broken at this price."""
+    violation_cost: float | None = None
+    """If an LP has no solution, its constraints may be violated at this price."""
 
 
-@dataclass(frozen=True, eq=False)
-class Answer:
-    """Its outcome. Without a solution, `objective` is infinite. If none exists, so is `bound`."""
+def solve_job(job: Job) -> Outcome:
+    """A solution within every line limit, with the limits that it took."""
+    program, basis, limits = job.program, job.basis, list[tuple[int, int]]()
 
-    objective: float
-    bound: float
-    limits: list[tuple[int, int]]
-    """The line limits that were needed."""
-    values: Floats | None = None
-    basis: Basis | None = None
-    row_duals: Floats | None = None
-    broken_costs: Floats | None = None
-    """By row, if any had to be broken."""
+    def solve(seconds: float) -> Outcome:
+        nonlocal basis
+        outcome = _solve(replace(job, program=program, basis=basis, seconds=seconds))
+        if outcome.infeasible and job.violation_cost:
+            outcome = _solve_elastic(program, job.violation_cost)
+        basis = outcome.basis
+        return outcome
 
+    def add_violated(values: Floats) -> bool:
+        nonlocal program
+        limits.extend(places := program.limits.violated(values))
+        program = program.with_limits(places)
+        return bool(places)
 
-def run(job: Job) -> Answer:
-    """Solve, add the line limits that the solution violates, and repeat until there are none."""
-    program, basis = job.program, job.basis
-    limits: list[tuple[int, int]] = []
-    while True:
-        answer = _solve(replace(job, program=program, basis=basis))
-        if answer.bound == inf and job.broken_row_cost:
-            answer = _solve_broken(program, job.broken_row_cost)
-        if answer.values is None or program.limited is None:
-            return replace(answer, limits=limits)
-        solved = [answer.values[flow.sources] for flow in program.flows]
-        if not (wanted := list(wanted_limits(program.flows, solved, program.limited.copy()))):
-            return replace(answer, limits=limits)
-        program, basis, limits = program.with_limits(wanted), answer.basis, limits + wanted
+    return replace(solve_lazily(solve, add_violated, job.seconds), limits=limits)
 
 
-def _solve_broken(program: Program, price: float) -> Answer:
-    count, rows = len(program.cost), sparse.eye_array(len(program.least))
-    none = np.zeros(2 * len(program.least))
+def _solve_elastic(program: Program, price: float) -> Outcome:
+    count, rows = len(program.cost), sparse.eye_array(len(program.lhs))
+    none = np.zeros(2 * len(program.lhs))
     elastic = replace(
         program,
         cost=np.append(program.cost, none + price),
@@ -152,58 +120,39 @@ def _solve_broken(program: Program, price: float) -> Answer:
     )
     if (answer := _solve(Job(elastic))).values is None:
         return answer
-    broken = price * answer.values[count:].reshape(2, -1).sum(axis=0)
-    return replace(answer, values=answer.values[:count], basis=None, broken_costs=broken)
+    paid = price * answer.values[count:].reshape(2, -1).sum(axis=0)
+    return replace(answer, values=answer.values[:count], basis=None, violation_costs=paid)
 
 
-def _solve(job: Job, presolve: bool = True) -> Answer:
-    program, highs = job.program, highspy.Highs()
-    options = {
-        "output_flag": False,
-        "threads": 1,
-        "mip_rel_gap": job.gap,
-        "mip_allow_restart": False,
-        "mip_max_nodes": job.most_nodes or highspy.kHighsIInf,
-        "time_limit": max(job.seconds, 0.0),
-        "presolve": "choose" if presolve else "off",
-    }
-    for name, value in options.items():
-        highs.setOptionValue(name, value)
-    matrix, count, whole = program.matrix, len(program.cost), program.integers
+def _solve(job: Job) -> Outcome:
+    program, highs = job.program, new_instance()
+    count, is_lp = len(program.cost), not len(program.integers)
     highs.addVars(count, program.lower, program.upper)
     highs.changeColsCost(count, np.arange(count), program.cost)
     highs.changeObjectiveOffset(program.offset)
-    rows = len(program.least), program.least, program.most
-    highs.addRows(*rows, matrix.nnz, matrix.indptr[:-1], matrix.indices, matrix.data)
-    if len(whole):
-        highs.changeColsIntegrality(len(whole), whole, np.ones(len(whole), dtype=np.uint8))
-    elif job.basis is not None and presolve:
-        highs.setBasis(_from_integers(job.basis, len(program.least)))
-    highs.run()
-    status, info, kinds = highs.getModelStatus(), highs.getInfo(), highspy.HighsModelStatus
-    if status not in (kinds.kOptimal, kinds.kSolutionLimit, kinds.kTimeLimit) and presolve:
-        return _solve(job, presolve=False)  # presolve is sometimes wrong, and a basis can be bad
-    if status in (kinds.kInfeasible, kinds.kUnboundedOrInfeasible):
-        return Answer(inf, inf, [])
-    objective, solution = info.objective_function_value, highs.getSolution()
-    if len(whole) and info.primal_solution_status == highspy.kSolutionStatusFeasible:
-        return Answer(objective, info.mip_dual_bound, [], np.array(solution.col_value))
-    if status != kinds.kOptimal:
-        return Answer(inf, -inf, [])
-    values, duals = np.array(solution.col_value), np.array(solution.row_dual)
-    return Answer(objective, objective, [], values, _as_integers(highs, program, values), duals)
+    add_matrix(highs, program.matrix, program.lhs, program.rhs)
+    if not is_lp:
+        make_integer(highs, program.integers)
+        set_options(highs, mip_rel_gap=job.gap, mip_max_nodes=job.most_nodes or highspy.kHighsIInf)
+    elif job.basis is not None:
+        highs.setBasis(_from_integers(job.basis, len(program.lhs)))
+    outcome = run(highs, job.seconds, is_lp, proving=True)
+    if outcome.values is None or not is_lp:
+        return outcome
+    duals = np.array(highs.getSolution().row_dual)
+    return replace(outcome, duals=duals, basis=_as_integers(highs, program, outcome.values))
 
 
 def _as_integers(highs: highspy.Highs, program: Program, values: Floats) -> Basis | None:
     """Worked out from the values, since reading HiGHS's own list takes as long as a warm solve."""
-    if not len(program.least):
+    if not len(program.lhs):
         return None
     levels, kinds = np.append(values, program.matrix @ values), highspy.HighsBasisStatus
-    lower, upper = np.append(program.lower, program.least), np.append(program.upper, program.most)
+    lower, upper = np.append(program.lower, program.lhs), np.append(program.upper, program.rhs)
     status = np.where(upper - levels < levels - lower, kinds.kUpper.value, kinds.kLower.value)
     status[np.isinf(lower) & np.isinf(upper)] = kinds.kZero.value
     basic = highs.getBasicVariables()[1]  # a row is given as -1 - its number
-    status[np.where(basic < 0, len(values) - 1 - basic, basic)] = _BASIC
+    status[np.where(basic < 0, len(values) - 1 - basic, basic)] = BASIC
     return Basis(*np.split(status.astype(np.int8), [len(values)]))
 
 
@@ -212,6 +161,6 @@ def _from_integers(stored: Basis, rows: int) -> Any:
     basis = highspy.HighsBasis()
     basis.col_status = _STATUSES[stored[0]].tolist()
     basis.row_status = _STATUSES[
-        np.append(stored[1], [_BASIC] * (rows - len(stored[1]))).astype(int)
+        np.append(stored[1], [BASIC] * (rows - len(stored[1]))).astype(int)
     ].tolist()
     return basis

@@ -8,10 +8,13 @@ import numpy as np
 import pyomo.environ as pyo
 from pyomo.common.log import LoggingIntercept
 from pyomo.core.base.constraint import ConstraintData
+from scipy import sparse
 
 from ...grid.errors import InputError
-from ..formulation.units.commitment import Expression
-from .base import Outcome, Request, Solver
+from ...grid.record import Floats
+from .base import Request, Solver
+from .outcome import INFEASIBLE, Outcome
+from .sparse_rows import Expression
 
 _OPTIONS = {
     "gurobi": ("MIPGap", "TimeLimit"),
@@ -30,7 +33,9 @@ class PyomoSolver(Solver):
     """Hands the whole model to the solver at every solve, without a warm start."""
 
     def __init__(self, model: pyo.Block, name: str) -> None:
-        super().__init__(model)
+        super().__init__()
+        self._model = model
+        model.formulation.lazy = pyo.ConstraintList()
         with LoggingIntercept(module="pyomo", level=logging.CRITICAL):
             self._solver = pyo.SolverFactory(name)
             if not self._solver.available(exception_flag=False):
@@ -39,8 +44,15 @@ class PyomoSolver(Solver):
                 )
         self._options = next((keys for family, keys in _OPTIONS.items() if family in name), None)
 
-    def add_rows(self, rows: Iterable[ConstraintData]) -> None:
+    def add_constraints(self, rows: Iterable[ConstraintData]) -> None:
         """Rows are in the model already."""
+
+    def add_matrix(self, matrix: sparse.csr_array, lhs: Floats, rhs: Floats) -> None:
+        for index, (lower, upper) in enumerate(zip(lhs.tolist(), rhs.tolist(), strict=True)):
+            entries = slice(*matrix.indptr[index : index + 2])
+            terms = zip(matrix.data[entries].tolist(), matrix.indices[entries], strict=True)
+            body = pyo.quicksum(weight * self._variables[column] for weight, column in terms)
+            self._model.formulation.lazy.add((lower, body + 0.0 * self._variables[0], upper))
 
     def minimise(self, objective: Expression) -> None:
         self._model.del_component("objective")
@@ -49,9 +61,9 @@ class PyomoSolver(Solver):
     def solve(self, request: Request) -> Outcome:
         lower, upper = self._bounds(request)
         if (lower > upper).any():
-            return Outcome("infeasible")
+            return INFEASIBLE
         if request.seconds <= 0:
-            return Outcome("stopped")
+            return Outcome()
         for variable, least, most in zip(
             self._variables, lower.tolist(), upper.tolist(), strict=True
         ):
@@ -65,17 +77,17 @@ class PyomoSolver(Solver):
             results = self._solver.solve(self._model, load_solutions=False, options=options)
             end = results.solver.termination_condition
             if end in (_End.infeasible, _End.infeasibleOrUnbounded):
-                return Outcome("infeasible")
+                return INFEASIBLE
             solved = end == _End.optimal
             if not len(results.solution) or (request.relaxed and not solved):
-                return Outcome("stopped")
+                return Outcome()
             self._model.solutions.load_from(results)
         values = np.array([variable.value for variable in self._variables], dtype=float)
         objective = float(pyo.value(self._model.objective))
         if request.relaxed:
-            return Outcome("solved", values, objective, objective)
+            return Outcome(values, objective, objective)
         # Some interfaces report the incumbent as the bound, so the gap that was asked for caps it.
         reported = results.problem.lower_bound
         bound = reported if isinstance(reported, float) and isfinite(reported) else inf
         bound = min(bound, objective - request.gap * abs(objective)) if solved else -inf
-        return Outcome("solved" if solved else "stopped", values, objective, bound)
+        return Outcome(values, objective, bound)

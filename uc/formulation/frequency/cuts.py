@@ -16,7 +16,7 @@ from ..units.commitment import Expression, variables
 _PERCENT = 100.0
 
 
-class AddedRows:
+class Cuts:
     """The rows in force. The elastic ones of a period share one slack, in percent."""
 
     def __init__(self, model: UnitCommitment, block: Block) -> None:
@@ -36,13 +36,17 @@ class AddedRows:
         known = len(self.response_periods)
         added = {row: self._block.rows.add(self._left_side(row) >= row.floor) for row in rows}
         solver.add_variables([variable for _, variable in self.response_periods[known:]])
-        solver.add_rows([*self._ceilings, *added.values()])
+        solver.add_constraints([*self._ceilings, *added.values()])
         self._ceilings.clear()
         self.in_force |= added
 
     def drop(self, rows: Iterable[PeriodConstraint], solver: Solver) -> None:
         """Withdraw rows."""
-        solver.drop_rows([self.in_force.pop(row) for row in rows])
+        solver.drop_constraints([self.in_force.pop(row) for row in rows])
+
+    def new_variable(self) -> Expression:
+        """One that is not negative. The solver has not been given it."""
+        return self._block.response.add()
 
     def _left_side(self, row: PeriodConstraint) -> Expression:
         model, t = self._model, row.period
@@ -78,7 +82,7 @@ class AddedRows:
                 level_mw
                 < model.problem.fleet.upper_mw[t, unit] - model.problem.fleet.lower_mw[t, unit]
             ):
-                response = self._block.response.add()
+                response = self.new_variable()
                 self.response_periods.append((t, response))
                 for top in (room, level_mw * model.is_online(unit, t)):
                     self._ceilings.append(self._block.rows.add(response - top <= 0))

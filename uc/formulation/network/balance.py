@@ -6,9 +6,9 @@ from scipy import sparse
 
 from ....grid.problem import Problem
 from ....grid.record import Floats
+from ...solvers.line_limits import PowerFlow
 from ..expectation import expected
 from ..units.commitment import Expression, variables
-from .line_limits import PowerFlow
 from .switched import SwitchedLines
 
 
@@ -56,7 +56,7 @@ class Grid:
             for series in by_bus.values()
             if price
         )
-        self._nothing = variables(block, "nothing", 1, bounds=(0, 0))[0]
+        self.nothing = variables(block, "nothing", 1, bounds=(0, 0))[0]
         self.flows: list[PowerFlow[list[Expression]]] = []
         """By period, if lines have limits."""
         if not problem.restoration.reactive:
@@ -87,7 +87,7 @@ class Grid:
         """A sum over the sources. It always holds a variable, so that it makes a valid row."""
         used = np.flatnonzero(weights)
         terms = zip(weights[used].tolist(), used.tolist(), strict=True)
-        return quicksum(w * self._sources[index][t] for w, index in terms) + self._nothing
+        return quicksum(w * self._sources[index][t] for w, index in terms) + self.nothing
 
     def supply(self, bus: int, t: int) -> Expression:
         """Output + net transfer + shedding - spillage at one bus."""

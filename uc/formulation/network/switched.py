@@ -12,13 +12,10 @@ from pyomo.core.base.constraint import ConstraintData
 
 from ....grid.problem import Problem
 from ....grid.record import Floats
+from ...solvers.line_limits import NEARLY_FULL, VIOLATED_MW, PowerFlow
 from ..restoration.big_m import line_bounds
 from ..restoration.repairs import Repairs
 from ..units.commitment import Expression, variables
-from .line_limits import PowerFlow
-
-_VIOLATED_MW = 1e-5
-_NEARLY_FULL = 0.95
 
 
 class SwitchedLines:
@@ -54,7 +51,7 @@ class SwitchedLines:
                 self._block.rows.add(flow - most_mw * forward <= 0)
                 self._block.rows.add(flow + most_mw * (closed - forward) >= 0)
 
-    def add_violated_angle_rows(
+    def add_violated(
         self,
         values: Callable[[Sequence[Expression]], Floats],
         flows: Sequence[PowerFlow[list[Expression]]],
@@ -66,10 +63,10 @@ class SwitchedLines:
         for t in self._offset.keys() - self._tied:
             if np.abs(state[t] - state[t].round()).max() < 1e-5:
                 flow_mw = np.abs(topology.network(t).ptdf @ injection_mw[t])
-                loading[t] = ((flow_mw - _VIOLATED_MW) / problem.grid.network.rating_mw).max()
+                loading[t] = ((flow_mw - VIOLATED_MW) / problem.grid.network.rating_mw).max()
         if max(loading.values(), default=0.0) <= 1:
             return []
-        periods = sorted(t for t, share in loading.items() if share > _NEARLY_FULL)
+        periods = sorted(t for t, share in loading.items() if share > NEARLY_FULL)
         self._tied.update(periods)
         return [row for t in periods for row in self._angle_rows(t, flows[t])]
 

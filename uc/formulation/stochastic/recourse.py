@@ -12,8 +12,8 @@ from scipy import sparse
 
 from ....grid.problem import Problem
 from ....grid.record import Floats
+from ...solvers.line_limits import PowerFlow
 from ..network.balance import Grid
-from ..network.line_limits import PowerFlow
 from ..units.commitment import Expression, variables
 
 _Actions = dict[tuple[int, int], Expression]
