@@ -12,7 +12,6 @@ from .coupling.methods.confirmation import check_confirmable
 from .coupling.plan import check_method
 from .dynamics.workers import cluster
 from .formats.results.folder import check_folder
-from .given_stages import read_first_stage
 from .grid.errors import InputError
 from .grid.scenarios.scenario import ScenarioSet
 from .grid.study import Study
@@ -21,6 +20,7 @@ from .planning import problem_of
 from .saving import save
 from .scenarios import fresh_scenarios_of, scenarios_of
 from .solving import search
+from .validation.verification.external_stages import read_first_stage
 
 File = str | PathLike[str]
 

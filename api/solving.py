@@ -18,13 +18,13 @@ from .coupling.plan import find_schedule
 from .coupling.search import Progress, SolveResult, cut_short
 from .dynamics.workers import cluster
 from .formats.results.folder import check_folder
+from .formats.results.resuming import checkpoint_of
 from .grid.problem import Problem
 from .grid.schedule import FirstStage
 from .loading import Source, load, with_settings
 from .planning import believed, problem_of
-from .results.findings import describe
 from .results.scenarios import as_fresh, first_stage_in
-from .resuming import checkpoint_of
+from .results.solved import describe
 from .saving import save
 from .scenarios import fresh_scenarios_of
 from .uc.master import Preference

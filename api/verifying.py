@@ -1,6 +1,5 @@
 """Verifying, and repairing, a schedule that was made elsewhere."""
 
-import json
 import time
 from collections.abc import Mapping
 from functools import partial
@@ -9,27 +8,25 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import xarray as xr
 
 from .coupling.methods.confirmation import check_confirmable
 from .coupling.search import Progress
 from .formats.results.folder import check_folder
-from .given import Files, read_schedule
-from .given_stages import read_all_stages
 from .grid.errors import InputError
 from .grid.problem import Problem
 from .grid.schedule import Schedule
 from .grid.study import Study
 from .loading import Source, load, with_settings
 from .planning import problem_of
-from .results.checking import check
-from .results.confirming import doubted_in
-from .results.dataset import describe_problem
-from .results.scenarios import describe_scenarios
-from .results.verdicts import concluded
+from .results.checked import concluded, describe_checked
 from .saving import save
 from .scenarios import scenarios_of
+from .validation.verification.checking import check
+from .validation.verification.confirming import doubted_in
+from .validation.verification.external_schedule import Files, read_schedule
+from .validation.verification.external_stages import read_all_stages
+from .validation.verification.repair import change
 
 File = str | PathLike[str]
 
@@ -101,7 +98,7 @@ def verify(
         result = _repaired(problem, schedule, result, progress)
         result.attrs["seconds_total"] = time.perf_counter() - began
     elif repair:
-        result.attrs["repair"] = _change(result, result)
+        result.attrs["repair"] = change(result, result)
     if out is not None:
         save(result, out)
     return result
@@ -130,25 +127,9 @@ def _verdict_on_scenarios(study: Study, files: Files, tolerance_mw: float) -> xr
 def _verdict(problem: Problem, schedule: Schedule, tolerance_mw: float) -> xr.Dataset:
     check_confirmable(problem)
     checked = check(problem, schedule, tolerance_mw)
-    result = (
-        describe_problem(problem)
-        .merge(describe_scenarios(problem))
-        .merge(checked.description)
-        .assign_attrs(
-            method="verify",
-            status=checked.frequency_status,
-            cost=checked.cost,
-            lower_bound=nan,
-            iterations=0,
-            simulations=checked.simulations,
-            audit=checked.audit_json,
-            reasons="[]",
-            seconds_build=0.0,
-            seconds_milp=0.0,
-            seconds_simulation=checked.seconds,
-        )
+    return concluded(
+        describe_checked(problem, checked).assign_attrs(method="verify"), problem, checked
     )
-    return concluded(result, problem, checked)
 
 
 def _repaired(
@@ -160,19 +141,5 @@ def _repaired(
     result = search(problem, progress, partial(price_of_leaving, schedule), doubted_in(given))
     result.attrs["lower_bound"] = nan  # it bounds cost plus distance, which means nothing to a user
     if result.status == "secure":
-        result.attrs["repair"] = _change(given, result)
+        result.attrs["repair"] = change(given, result)
     return result
-
-
-def _change(given: xr.Dataset, repaired: xr.Dataset) -> str:
-    switched = (given.commitment != repaired.commitment) & given.committable
-    moved_mw = np.abs(given.dispatch_mw.values - repaired.dispatch_mw.values).sum()
-    return json.dumps(
-        {
-            "given_cost": given.cost,
-            "cost_change": repaired.cost - given.cost,
-            "changed_statuses": int(switched.sum()),
-            "changed_units": given.unit.values[switched.any("period").values].tolist(),
-            "redispatched_mwh": float(moved_mw * given.period_hours / 2),
-        }
-    )

@@ -13,11 +13,10 @@ from rich.table import Table
 from ..coupling.search import Step
 from ..formats.results import accuracy_files
 from ..formats.results.comparisons import COLUMNS
-from ..formats.results.summary import summary
+from ..formats.results.summary import METRIC_LABELS, summary
 from ..grid.errors import listing
 from ..report import accuracy_wording, wording
 from ..report.figures import restoration
-from ..report.wording import METRIC_LABELS
 
 _SHOWN = 5
 _COLOURS = {"secure": "bold green", "unchecked": "bold yellow"}

@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from .wording import METRIC_LABELS, many_periods
+from ..formats.results.summary import METRIC_LABELS
+from .wording import many_periods
 
 _NEAR = 0.02
 

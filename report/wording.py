@@ -2,14 +2,10 @@
 
 from typing import Any
 
+from ..formats.results.summary import METRIC_LABELS
 from ..grid.errors import listing, period_ranges
 from ..validation.audit.schedule import Violation
 
-METRIC_LABELS = {
-    "rocof_hz_per_s": ("RoCoF", "Hz/s"),
-    "nadir_hz": ("Nadir", "Hz"),
-    "settling_hz": ("Settling", "Hz"),
-}
 CASE_HEADINGS = (
     "Period",
     "Contingency",
@@ -108,21 +104,6 @@ def case_cells(case: dict[str, Any]) -> list[str]:
     values = [failed if case[key] is None else f"{case[key]:.4f}" for key in METRIC_LABELS]
     margin = "none" if case["margin"] is None else f"{case['margin']:+.1%}"
     return [when, case["contingency"], case["area"], *values, margin]
-
-
-def case_in_words(case: dict[str, Any]) -> str:
-    """Where and when a case is."""
-    scenario = f" of scenario {case['scenario']}" if "scenario" in case else ""
-    return f"'{case['contingency']}' in period {case['period']}{scenario}"
-
-
-def reading(case: dict[str, Any], model: str, bare: bool = False) -> str:
-    """One model's figure for a case. Unless `bare`, with its metric, area and limit."""
-    label, unit = METRIC_LABELS[case["metric"]]
-    if case[model] is None:
-        return "no bound" + ("" if bare else f" on the deviation in area {case['area']}")
-    figure = f"{case[model]:.4f} {unit}"
-    return figure if bare else f"{label} {figure} in area {case['area']} (limit {case['limit']:g})"
 
 
 def confirmation_cells(case: dict[str, Any]) -> list[str]:

@@ -34,7 +34,7 @@ _STEP_UNITS = {
 }
 
 
-def _variable(dims: str, values: Any, units: str) -> xr.Variable:
+def variable(dims: str, values: Any, units: str) -> xr.Variable:
     """A variable over space-separated dimensions. A leading `scenario` gets its one entry."""
     names, array = dims.split(), np.array(values)
     return xr.Variable(names, array[None] if names[0] == "scenario" else array, {"units": units})
@@ -56,10 +56,10 @@ def describe_problem(problem: Problem) -> xr.Dataset:
     thermal = len(case.thermal)
     result = xr.Dataset(
         {
-            "probability": _variable("scenario", 1.0, "1"),
-            "load_mw": _variable("scenario period", problem.grid.load_mw.sum(axis=1), "MW"),
-            "capacity_mw": _variable("unit", problem.fleet.upper_mw.max(axis=0), "MW"),
-            "limit": _variable("metric", problem.limits, "as the metric"),
+            "probability": variable("scenario", 1.0, "1"),
+            "load_mw": variable("scenario period", problem.grid.load_mw.sum(axis=1), "MW"),
+            "capacity_mw": variable("unit", problem.fleet.upper_mw.max(axis=0), "MW"),
+            "limit": variable("metric", problem.limits, "as the metric"),
         },
         coords={
             "scenario": ["base"],
@@ -100,18 +100,18 @@ def describe_schedule(problem: Problem, schedule: Schedule, costs: dict[str, flo
     """A schedule, its flows and its costs."""
     result = xr.Dataset(
         {
-            "commitment": _variable("period unit", schedule.online.astype(np.int8), "1"),
-            "dispatch_mw": _variable("scenario period unit", schedule.output_mw, "MW"),
-            "shed_mw": _variable("scenario period bus", schedule.shed_mw, "MW"),
-            "cost_by_part": _variable("cost_part", list(costs.values()), "currency"),
+            "commitment": variable("period unit", schedule.online.astype(np.int8), "1"),
+            "dispatch_mw": variable("scenario period unit", schedule.output_mw, "MW"),
+            "shed_mw": variable("scenario period bus", schedule.shed_mw, "MW"),
+            "cost_by_part": variable("cost_part", list(costs.values()), "currency"),
         },
         coords={"bus": list(problem.grid.bus_index), "cost_part": list(costs)},
     )
     if problem.reserves.products:
-        result["reserve_mw"] = _variable("scenario period unit product", schedule.reserve_mw, "MW")
+        result["reserve_mw"] = variable("scenario period unit product", schedule.reserve_mw, "MW")
         result.coords["product"] = [reserve.name for reserve in problem.reserves.products]
     if links := problem.case.links:
-        result["transfer_mw"] = _variable("scenario period link", schedule.transfer_mw, "MW")
+        result["transfer_mw"] = variable("scenario period link", schedule.transfer_mw, "MW")
         result.coords["link"] = [link.name for link in links]
     if stores := problem.case.storage:
         outputs = (schedule.output_mw[:, problem.fleet.index[store.name]] for store in stores)
@@ -121,10 +121,10 @@ def describe_schedule(problem: Problem, schedule: Schedule, costs: dict[str, flo
             )
             for store, mw in zip(stores, outputs, strict=True)
         ]
-        result["energy_mwh"] = _variable("scenario period store", np.transpose(energy), "MWh")
+        result["energy_mwh"] = variable("scenario period store", np.transpose(energy), "MWh")
         result.coords["store"] = [store.name for store in stores]
     if problem.case.lines and problem.study.network.model == "dc":
-        result["flow_mw"] = _variable("scenario period line", flows_mw(problem, schedule), "MW")
+        result["flow_mw"] = variable("scenario period line", flows_mw(problem, schedule), "MW")
         result.coords["line"] = [line.name for line in problem.case.lines]
     return result
 
@@ -135,13 +135,13 @@ def describe_frequency(engine: Engine, schedule: Schedule, assessment: Assessmen
     names = [event.name for event in problem.events]
     result = xr.Dataset(
         {
-            key: _variable(dims, assessment.metrics[..., index], _METRIC_UNITS[index])
+            key: variable(dims, assessment.metrics[..., index], _METRIC_UNITS[index])
             for index, key in enumerate(METRICS)
         },
         coords={"contingency": names, "area": list(engine.plant.areas)},
     )
-    result["secure"] = _variable(dims, (assessment.usage <= 1).all(axis=-1), "1")
-    result["margin"] = _variable(dims, 1 - assessment.usage.max(axis=-1), "1")
+    result["secure"] = variable(dims, (assessment.usage <= 1).all(axis=-1), "1")
+    result["margin"] = variable(dims, 1 - assessment.usage.max(axis=-1), "1")
     worst = assessment.metrics.max(axis=2)[..., [ROCOF, NADIR]].reshape(-1, 2).argmax(axis=0)
     periods, events = np.divmod(worst, len(names))
     duration_s = problem.study.dynamics.duration_s
@@ -151,7 +151,7 @@ def describe_frequency(engine: Engine, schedule: Schedule, assessment: Assessmen
         )
     )
     curves = engine.trajectories(trials_of(problem, schedule, periods, events), time_s)
-    result["trajectory_hz"] = _variable("worst_of area time_s", curves, "Hz")
+    result["trajectory_hz"] = variable("worst_of area time_s", curves, "Hz")
     return result.assign_coords(
         time_s=time_s,
         worst_of=[METRICS[ROCOF], METRICS[NADIR]],
@@ -164,7 +164,7 @@ def describe_steps(steps: Sequence[Step]) -> xr.Dataset:
     """The course of the search."""
     return xr.Dataset(
         {
-            f"step_{key}": _variable("step", [getattr(step, key) for step in steps], units)
+            f"step_{key}": variable("step", [getattr(step, key) for step in steps], units)
             for key, units in _STEP_UNITS.items()
             if steps
         }

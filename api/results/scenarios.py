@@ -10,12 +10,9 @@ from ..grid.problem import Problem
 from ..grid.schedule import FirstStage, Schedule
 from ..grid.study import METRICS
 from ..validation.audit.costs import scenario_costs
+from .dataset import variable
 
 _BY_BUS = ("spilt_mw", "drop_response_mw", "drop_shed_mw")
-
-
-def _variable(dims: str, values: object, units: str) -> xr.Variable:
-    return xr.Variable(dims.split(), np.array(values), {"units": units})
 
 
 def describe_scenarios(problem: Problem) -> xr.Dataset:
@@ -23,9 +20,9 @@ def describe_scenarios(problem: Problem) -> xr.Dataset:
     case, result = problem.case, xr.Dataset()
     if not problem.time.scenarios:
         return result
-    result["available_mw"] = _variable("scenario period unit", [problem.fleet.upper_mw], "MW")
+    result["available_mw"] = variable("scenario period unit", problem.fleet.upper_mw, "MW")
     if problem.grid.has_outages and not problem.restoration.damage:
-        result["line_in"] = _variable("scenario period line", [problem.grid.topology.line_in], "1")
+        result["line_in"] = variable("scenario period line", problem.grid.topology.line_in, "1")
     tracks = [scenario.track for scenario in problem.time.scenarios if scenario.track]
     if (
         len(tracks) == len(problem.time.scenarios)
@@ -37,7 +34,7 @@ def describe_scenarios(problem: Problem) -> xr.Dataset:
             ("deficit_hpa", "hPa"),
         ):
             values = np.concatenate([getattr(track, key) for track in tracks])
-            result[f"track_{key}"] = _variable("scenario period", [values], units)
+            result[f"track_{key}"] = variable("scenario period", values, units)
     result.coords["bus"] = list(problem.grid.bus_index)
     if case.lines:
         result.coords["line"] = [line.name for line in case.lines]
@@ -59,15 +56,13 @@ def describe_stages(problem: Problem, schedule: Schedule) -> xr.Dataset:
     if not problem.time.scenarios:
         return result
     totals = [sum(parts.values()) for parts in scenario_costs(problem, schedule)]
-    result["scenario_cost"] = _variable("day", totals, "currency")
+    result["scenario_cost"] = variable("day", totals, "currency")
     for key in _BY_BUS:
         if (values := getattr(schedule, key)) is not None:
-            result[key] = _variable("scenario period bus", [values], "MW")
+            result[key] = variable("scenario period bus", values, "MW")
     if schedule.drop_change_mw is not None:
-        result["drop_change_mw"] = _variable(
-            "scenario period unit", [schedule.drop_change_mw], "MW"
-        )
-        result["demand_reserve_mw"] = _variable("period bus", schedule.demand_reserve_mw, "MW")
+        result["drop_change_mw"] = variable("scenario period unit", schedule.drop_change_mw, "MW")
+        result["demand_reserve_mw"] = variable("period bus", schedule.demand_reserve_mw, "MW")
     return result
 
 
@@ -84,9 +79,9 @@ def describe_islands(engine: Engine, schedule: Schedule) -> xr.Dataset:
         loss_mw[periods, event] = engine.plant.loss_mw(trials).sum(axis=1)
         lost[periods, event] = engine.plant.model(trials).lost.any(axis=1)
     dims = "scenario period contingency"
-    result["happens"] = _variable(dims, [possible], "1")
-    result["disturbance_mw"] = _variable(dims, [loss_mw], "MW")
-    result["lost"] = _variable(dims, [lost], "1")
+    result["happens"] = variable(dims, possible, "1")
+    result["disturbance_mw"] = variable(dims, loss_mw, "MW")
+    result["lost"] = variable(dims, lost, "1")
     return result
 
 
@@ -99,14 +94,14 @@ def by_scenario(result: xr.Dataset, problem: Problem) -> xr.Dataset:
         [s.name for s in problem.time.scenarios],
     )
     moved = {}
-    for name, variable in result.drop_vars("probability").data_vars.items():
-        dims, values = variable.dims, variable.values
+    for name, array in result.drop_vars("probability").data_vars.items():
+        dims, values = array.dims, array.values
         if dims[:2] == ("scenario", "period"):
-            moved[name] = dims, values.reshape(*shape, *values.shape[2:]), variable.attrs
+            moved[name] = dims, values.reshape(*shape, *values.shape[2:]), array.attrs
         elif dims[:1] == ("period",):  # of the first stage; a farm counts as on if it ever is
-            moved[name] = dims, values.reshape(*shape, *values.shape[1:]).max(0), variable.attrs
+            moved[name] = dims, values.reshape(*shape, *values.shape[1:]).max(0), array.attrs
         elif dims == ("day",):
-            moved[name] = ("scenario",), values, variable.attrs
+            moved[name] = ("scenario",), values, array.attrs
     day = result.drop_vars([*moved, "probability", "scenario"]).isel(
         period=slice(problem.time.span)
     )
@@ -114,7 +109,7 @@ def by_scenario(result: xr.Dataset, problem: Problem) -> xr.Dataset:
         scenario, period = np.divmod(day.worst_period.values - 1, problem.time.span)
         day.coords["worst_period"] = "worst_of", period + 1
         day.coords["worst_scenario"] = "worst_of", [names[index] for index in scenario]
-    probability = _variable("scenario", problem.time.probability, "1")
+    probability = xr.Variable("scenario", problem.time.probability, {"units": "1"})
     return day.assign(moved | {"probability": probability}).assign_coords(scenario=names)
 
 

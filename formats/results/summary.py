@@ -14,6 +14,11 @@ from .repair_tables import restoration_summary
 from .risk import risk
 
 FORMAT = "freqloop-result"
+METRIC_LABELS = {
+    "rocof_hz_per_s": ("RoCoF", "Hz/s"),
+    "nadir_hz": ("Nadir", "Hz"),
+    "settling_hz": ("Settling", "Hz"),
+}
 _WORST_CASES = 10
 _VIOLATIONS = 50
 """The summary lists this many. `audit.csv` has all."""

@@ -7,7 +7,7 @@ import xarray as xr
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from ..wording import METRIC_LABELS
+from ...formats.results.summary import METRIC_LABELS
 from . import schedule as figures
 
 CAPTION = "The worst cases in ANDES (solid) and in the reduced model (dashed), by area."

@@ -10,7 +10,7 @@ from matplotlib.colors import LinearSegmentedColormap
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, StrMethodFormatter
 
-from ..wording import METRIC_LABELS
+from ...formats.results.summary import METRIC_LABELS
 
 STYLE: dict[Any, Any] = {
     "font.size": 9,

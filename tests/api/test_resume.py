@@ -14,7 +14,7 @@ from stormy import windy
 
 import freqloop
 from freqloop.formats.results.checkpoints import Checkpoint
-from freqloop.resuming import checkpoint_of
+from freqloop.formats.results.resuming import checkpoint_of
 from freqloop.uc.formulation.frequency.choices import choice_among
 from freqloop.uc.master import Master
 from freqloop.uc.solvers.highs import Highs

@@ -9,7 +9,7 @@ from stormy import windy
 
 import freqloop
 from freqloop.grid.problem import Problem
-from freqloop.results import cross_check
+from freqloop.validation.verification import cross_check
 
 COARSE = MIDDAY | {"dynamics.coupling": "network_areas"}
 

@@ -10,8 +10,8 @@ from stormy import farm, study
 
 import freqloop
 from freqloop.dynamics.approximations.ramp import Ramp
+from freqloop.formats.schedules.stored import schedule_in
 from freqloop.planning import problem_of
-from freqloop.results.stored_schedule import schedule_in
 from freqloop.validation.audit.schedule import audit
 
 LIMITS = {"rocof_hz_per_s": 0.5, "rocof_window_s": 0, "nadir_hz": 0.8, "settling_hz": 0.4}

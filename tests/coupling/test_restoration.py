@@ -11,9 +11,9 @@ from repair_orders import brute_force, meshed
 from stormy import farm, study
 
 import freqloop
+from freqloop.formats.schedules.stored import schedule_in
 from freqloop.grid.restoration.damage import ZONES
 from freqloop.planning import problem_of
-from freqloop.results.stored_schedule import schedule_in
 from freqloop.uc.master import Master
 from freqloop.validation.audit.schedule import audit
 

@@ -10,8 +10,8 @@ from builders import case, solve, unit
 from stormy import farm, scenarios, study, windy
 
 import freqloop
+from freqloop.formats.schedules.stored import schedule_in
 from freqloop.planning import problem_of
-from freqloop.results.stored_schedule import schedule_in
 from freqloop.validation.audit.schedule import audit
 
 HEDGING = {"stochastic.algorithm": "hedging"}

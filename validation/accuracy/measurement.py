@@ -62,7 +62,7 @@ def estimate_hz(approximation: Approximation, swing: Swing) -> Floats:
     return np.maximum(approximation.nadir_hz(swing), swing.settling_hz())
 
 
-class Gauge:
+class Measurement:
     """Makes the points of one problem, and measures on them."""
 
     def __init__(self, problem: Problem) -> None:

@@ -1,22 +1,22 @@
 """From the files of a schedule made elsewhere to a whole `Schedule` on its problem."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 
-from .formats.io.tables import Names
-from .formats.results.tables import reserve_heading
-from .formats.schedules.alignment import align
-from .formats.schedules.files import holds, read_columns
-from .formats.schedules.tables import Quantity
-from .grid.errors import InputError, listing
-from .grid.problem import Problem
-from .grid.record import Flags, Floats
-from .grid.schedule import Schedule
-from .grid.study import Study
-from .results.wind import with_gains
-from .validation.verification.completion import with_flows, with_reserves
+from ...formats.io.tables import Names
+from ...formats.results.tables import reserve_heading
+from ...formats.schedules.alignment import align
+from ...formats.schedules.files import holds, read_columns
+from ...formats.schedules.tables import Quantity
+from ...grid.errors import InputError, listing
+from ...grid.problem import Problem
+from ...grid.record import Flags, Floats
+from ...grid.schedule import Schedule
+from ...grid.study import Study
+from .completion import with_flows, with_reserves
 
 _RUNNING_MW = 1e-3
 
@@ -108,7 +108,7 @@ class _Reader:
         return self._with_reserves(self._with_flows(empty, path), path)
 
     def _dispatched(self) -> Schedule:
-        from .uc.dispatch import dispatch
+        from ...uc.dispatch import dispatch
 
         unsaid = np.isnan(self.online[0])
         self.notes.append(
@@ -195,3 +195,43 @@ class _Reader:
         ]
         held = np.nan_to_num(self._read(path, "reserve", Names("unit and product", pairs)))
         return replace(schedule, reserve_mw=held.reshape(schedule.reserve_mw.shape))
+
+
+def with_gains(
+    problem: Problem,
+    schedule: Schedule,
+    given: Path | None,
+    beside: Path,
+    read: Callable[[Path], Floats],
+    notes: list[str],
+) -> Schedule:
+    """A schedule made elsewhere, with its gains: as given, from `beside`, or else as in the case.
+
+    `read` gives a file's values by period and unit, with NaN for a unit that it lacks.
+    """
+    ranged = ranged_units(problem)
+    offered = bool(ranged and problem.events and problem.study.wind.variable_droop)
+    if given is None and not (offered and beside.is_file()):
+        if offered:
+            note = f"No gains were given (--droop), so droop_pu holds for {listing(ranged)}."
+            notes.append(note)
+        return replace(schedule, gain_mw_per_hz=None)
+    if given is None:
+        notes.append(f"{beside.name} was read from beside the commitment.")
+    gains = read(path := given or beside)
+    named = [problem.fleet.units[index].name for index in np.flatnonzero(~np.isnan(gains[0]))]
+    if fixed := [name for name in named if name not in ranged]:
+        raise InputError(
+            f"{path}: the case gives {listing(fixed)} no range of gains. Give it one, or remove "
+            "that column."
+        )
+    if (gains < 0).any():
+        raise InputError(f"{path}: has a negative gain. Give MW per Hz, from 0 up.")
+    gains = np.where(np.isnan(gains), problem.frequency.gain_mw_per_hz, gains)
+    return replace(schedule, gain_mw_per_hz=gains)
+
+
+def ranged_units(problem: Problem) -> dict[str, int]:
+    """The units whose gain can be decided, with their places in the fleet."""
+    ranged = (unit.name for unit in problem.case.renewables if unit.gain_levels_mw_per_hz)
+    return {name: problem.fleet.index[name] for name in ranged}

@@ -5,18 +5,18 @@ from pathlib import Path
 
 import numpy as np
 
-from .formats.io.tables import Names
-from .formats.results.folder import read_result
-from .formats.results.tables import DROP_RESERVE_FILE, demand_heading
-from .formats.schedules.alignment import align
-from .formats.schedules.by_scenario import read_by_scenario
-from .formats.schedules.files import read_columns
-from .formats.schedules.tables import Quantity
-from .grid.errors import InputError, listing
-from .grid.problem import Problem
-from .grid.record import Floats
-from .grid.schedule import FirstStage, Schedule
-from .results.stored_schedule import schedule_in
+from ...formats.io.tables import Names
+from ...formats.results.folder import read_result
+from ...formats.results.tables import DROP_RESERVE_FILE, demand_heading
+from ...formats.schedules.alignment import align
+from ...formats.schedules.by_scenario import read_by_scenario
+from ...formats.schedules.files import read_columns
+from ...formats.schedules.stored import schedule_in
+from ...formats.schedules.tables import Quantity
+from ...grid.errors import InputError, listing
+from ...grid.problem import Problem
+from ...grid.record import Floats
+from ...grid.schedule import FirstStage, Schedule
 
 
 def _one_day(

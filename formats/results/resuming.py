@@ -7,11 +7,11 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from .formats.results.checkpoints import FOLDER, Checkpoint
-from .grid.components.case import Case
-from .grid.errors import InputError
-from .grid.problem import Problem
-from .grid.study import Study
+from ...grid.components.case import Case
+from ...grid.errors import InputError
+from ...grid.problem import Problem
+from ...grid.study import Study
+from .checkpoints import FOLDER, Checkpoint
 
 _FREE = {
     "time_limit_s",

@@ -4,17 +4,16 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ..coupling.methods.confirmation import by_margin
-from ..dynamics.assessment import Assessment, usage_of
-from ..dynamics.engines.registry import make_engine
-from ..dynamics.trials import trials_of
-from ..formats.results.summary import finite
-from ..grid.problem import Problem
-from ..grid.record import Floats, Ints
-from ..grid.schedule import Schedule
-from ..grid.study import METRICS
-from ..report.wording import case_in_words, reading
-from .confirming import place_of
+from ...coupling.methods.confirmation import by_margin
+from ...dynamics.assessment import Assessment, usage_of
+from ...dynamics.engines.registry import make_engine
+from ...dynamics.trials import trials_of
+from ...formats.results.summary import finite
+from ...grid.problem import Problem
+from ...grid.record import Floats, Ints
+from ...grid.schedule import Schedule
+from ...grid.study import METRICS
+from .confirming import case_in_words, place_of, reading
 
 _MOST_CASES = 5000
 _FEWEST_CASES = 50

@@ -1,4 +1,4 @@
-"""What a result says of the cases that ANDES was asked to confirm."""
+"""The record of the cases that ANDES was asked to confirm, and the sentences on them."""
 
 import json
 from typing import Any
@@ -6,23 +6,13 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from ..coupling.methods.confirmation import Confirmation, Doubted
-from ..dynamics.assessment import usage_of
-from ..formats.results.summary import finite
-from ..grid.problem import Problem
-from ..grid.study import METRICS
-from ..report.wording import case_in_words, reading
+from ...coupling.methods.confirmation import Confirmation, Doubted
+from ...dynamics.assessment import usage_of
+from ...formats.results.summary import METRIC_LABELS, finite
+from ...grid.problem import Problem
+from ...grid.study import METRICS
 
 _MOST_REASONS = 5
-
-
-def with_confirmation(described: xr.Dataset, seen: Confirmation) -> xr.Dataset:
-    """A description of frequency with ANDES's metrics, which are NaN where it did not run."""
-    metrics = np.full((*described.margin.shape, 3), np.nan)
-    metrics[0, seen.period, seen.event] = seen.andes
-    return described.assign(
-        {f"andes_{key}": described[key].copy(data=metrics[..., i]) for i, key in enumerate(METRICS)}
-    )
 
 
 def doubted_in(result: xr.Dataset) -> Doubted:
@@ -91,3 +81,18 @@ def disagreements(record: dict[str, Any]) -> list[str]:
         f"{case_in_words(cleared[0])}. Confirming clears no case: for ANDES's verdict alone, use "
         "--engine andes."
     ]
+
+
+def case_in_words(case: dict[str, Any]) -> str:
+    """Where and when a case is."""
+    scenario = f" of scenario {case['scenario']}" if "scenario" in case else ""
+    return f"'{case['contingency']}' in period {case['period']}{scenario}"
+
+
+def reading(case: dict[str, Any], model: str, bare: bool = False) -> str:
+    """One model's figure for a case. Unless `bare`, with its metric, area and limit."""
+    label, unit = METRIC_LABELS[case["metric"]]
+    if case[model] is None:
+        return "no bound" + ("" if bare else f" on the deviation in area {case['area']}")
+    figure = f"{case[model]:.4f} {unit}"
+    return figure if bare else f"{label} {figure} in area {case['area']} (limit {case['limit']:g})"

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from ..grid.errors import InputError
-from ..grid.problem import Problem
-from ..grid.schedule import Schedule
+from ...grid.errors import InputError
+from ...grid.problem import Problem
+from ...grid.schedule import Schedule
 
 
 def schedule_in(result: xr.Dataset, problem: Problem) -> Schedule:

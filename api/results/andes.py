@@ -1,4 +1,4 @@
-"""What a result of the `andes` engine adds: who judged each case, and how the engines differ."""
+"""What ANDES adds to a result: who judged each case, and how the engines differ."""
 
 import json
 from collections import defaultdict
@@ -7,6 +7,7 @@ from importlib.metadata import version
 import numpy as np
 import xarray as xr
 
+from ..coupling.methods.confirmation import Confirmation
 from ..dynamics.assessment import happens
 from ..dynamics.engines.andes.engine import AndesEngine
 from ..dynamics.engines.base import Engine
@@ -83,3 +84,12 @@ def _failures(result: xr.Dataset) -> list[str]:
     if len(sentences) > _MOST_REASONS:
         return [*sentences[:_MOST_REASONS], "The file frequency.csv has every failed run."]
     return sentences
+
+
+def with_confirmation(described: xr.Dataset, seen: Confirmation) -> xr.Dataset:
+    """A description of frequency with ANDES's metrics, which are NaN where it did not run."""
+    metrics = np.full((*described.margin.shape, 3), np.nan)
+    metrics[0, seen.period, seen.event] = seen.andes
+    return described.assign(
+        {f"andes_{key}": described[key].copy(data=metrics[..., i]) for i, key in enumerate(METRICS)}
+    )

@@ -1,0 +1,21 @@
+"""What the repair of a schedule changed."""
+
+import json
+
+import numpy as np
+import xarray as xr
+
+
+def change(given: xr.Dataset, repaired: xr.Dataset) -> str:
+    """The change in cost, statuses and energy between two results, as JSON."""
+    switched = (given.commitment != repaired.commitment) & given.committable
+    moved_mw = np.abs(given.dispatch_mw.values - repaired.dispatch_mw.values).sum()
+    return json.dumps(
+        {
+            "given_cost": given.cost,
+            "cost_change": repaired.cost - given.cost,
+            "changed_statuses": int(switched.sum()),
+            "changed_units": given.unit.values[switched.any("period").values].tolist(),
+            "redispatched_mwh": float(moved_mw * given.period_hours / 2),
+        }
+    )
