@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from .bundled import list_examples, write_example
     from .comparing import compare
     from .converting import convert
+    from .coupling.cuts.custom import Cut, Failure
     from .coupling.search import Step
     from .evaluating import evaluate
     from .formats.results.summary import summary
@@ -32,6 +33,8 @@ if TYPE_CHECKING:
 
 _HOMES = {
     "Case": "grid.components.case",
+    "Cut": "coupling.cuts.custom",
+    "Failure": "coupling.cuts.custom",
     "InputError": "grid.errors",
     "Step": "coupling.search",
     "Study": "grid.study",
@@ -55,6 +58,8 @@ _HOMES = {
 }
 __all__ = [
     "Case",
+    "Cut",
+    "Failure",
     "InputError",
     "Step",
     "Study",

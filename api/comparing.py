@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Mapping, Sequence
+from functools import partial
 from itertools import product
 from os import PathLike
 from pathlib import Path
@@ -11,8 +12,8 @@ import numpy as np
 import xarray as xr
 from joblib import cpu_count
 
-from .coupling.methods.confirmation import check_confirmable
-from .coupling.plan import check_method
+from .coupling.cuts.custom import CutFunction
+from .coupling.plan import name_of, plan_for
 from .coupling.search import Progress
 from .dynamics.workers import run_all
 from .formats.results.comparisons import (
@@ -37,7 +38,7 @@ _MOST_RUNS = 10_000
 
 def compare(
     source: Source,
-    methods: Sequence[str] | None = None,
+    methods: Sequence[str | CutFunction] | None = None,
     *,
     sweep: Mapping[str, Sequence[Any]] | None = None,
     engine: str | None = None,
@@ -52,9 +53,10 @@ def compare(
 ) -> xr.Dataset:
     """Solve with each method, and return the headline figures along `method`.
 
-    A method may carry overrides of its own, as in "inertia:cuts.per_area=true". `sweep` maps study
-    keys to their values, and adds a dimension for each. Its runs go in parallel, without
-    `progress`, and by default with the study's own method. The time limit applies to each run.
+    A method is a function, as in `solve`, or a name, which may carry overrides of its own, as in
+    "inertia:cuts.per_area=true". `sweep` maps study keys to their values, and adds a dimension for
+    each. Its runs go in parallel, without `progress`, and by default with the study's own method.
+    The time limit applies to each run.
     `out` gets `comparison.csv`, `.nc`, `.svg` and `.png`, and a folder for each run.
     """
     settings = with_settings(
@@ -69,14 +71,16 @@ def compare(
     settings.setdefault("solve.baseline", False)  # that is what the method `none` is for
     base = load(source, settings)
     methods = methods or ((base.solve.method,) if sweep else DEFAULT_METHODS)
-    axes = _axes([methods] if isinstance(methods, str) else methods, sweep or {})
+    labelled = _labelled([methods] if isinstance(methods, str) or callable(methods) else methods)
+    axes = _axes(list(labelled), sweep or {})
     points = [dict(zip(axes, values, strict=True)) for values in product(*axes.values())]
-    studies = [_study_at(source, settings, point) for point in points]
+    functions = [labelled[point["method"]] for point in points]
+    studies = [_study_at(source, settings, *run) for run in zip(points, functions, strict=True)]
     folders = _folders(points, out)
     workers = 1 if base.solve.scheduler or not sweep else base.solve.jobs or cpu_count()
     if min(workers, len(points)) > 1:
         studies, progress = [load(study, {"solve.jobs": 1}) for study in studies], None
-    runs = [(study, folder, progress) for study, folder in zip(studies, folders, strict=True)]
+    runs = [(*run, progress) for run in zip(studies, functions, folders, strict=True)]
     table = _table(axes, run_all(_figures, runs, workers, in_python=True), base)
     if out is not None:
         from .report.figures.comparison import pictures
@@ -85,8 +89,21 @@ def compare(
     return table
 
 
+def _labelled(methods: Sequence[str | CutFunction]) -> dict[str, CutFunction | None]:
+    """By label, the function of each method that is one. Namesakes are numbered."""
+    labelled: dict[str, CutFunction | None] = {}
+    for index, method in enumerate(methods):
+        if not (isinstance(method, str) or callable(method)):
+            raise InputError(f"{method!r:.60} is no method. Give a name or a function.")
+        if method not in list(methods)[:index]:
+            name = str(name_of(method))
+            label = f"{name} {index + 1}" if name in labelled else name
+            labelled[label] = method if callable(method) else None
+    return labelled
+
+
 def _axes(methods: Sequence[str], sweep: Mapping[str, Sequence[Any]]) -> dict[str, list[Any]]:
-    axes: dict[str, list[Any]] = {"method": list(dict.fromkeys(methods))}
+    axes: dict[str, list[Any]] = {"method": list(methods)}
     for key, given in sweep.items():
         values = (
             [] if isinstance(given, str) else [getattr(v, "item", lambda v=v: v)() for v in given]
@@ -101,15 +118,19 @@ def _axes(methods: Sequence[str], sweep: Mapping[str, Sequence[Any]]) -> dict[st
     return axes
 
 
-def _study_at(source: Source, settings: Mapping[str, Any], point: Mapping[str, Any]) -> Study:
+def _study_at(
+    source: Source,
+    settings: Mapping[str, Any],
+    point: Mapping[str, Any],
+    function: CutFunction | None,
+) -> Study:
     """Every run's study is checked before the first is solved."""
     method, *own = re.split(r":(?=[\w.]+=)", point["method"])
     swept = {key: value for key, value in point.items() if key != "method"}
     study = load(
         source, {**settings, **with_settings(parse_overrides(own), method=method), **swept}
     )
-    check_method(problem := problem_of(study))
-    check_confirmable(problem)
+    plan_for(problem_of(study), function)
     return study
 
 
@@ -127,9 +148,12 @@ def _folders(points: list[dict[str, Any]], out: str | PathLike[str] | None) -> l
     return list(names.values())
 
 
-def _figures(run: tuple[Study, Path | None, Progress | None]) -> dict[str, Any]:
-    study, folder, progress = run
-    result = solve(study, out=folder, progress=progress)
+def _figures(run: tuple[Study, CutFunction | None, Path | None, Progress | None]) -> dict[str, Any]:
+    study, function, folder, progress = run
+    if function is not None:  # under its label, which tells namesakes apart
+        function = partial(function)
+        vars(function)["__name__"] = study.solve.method
+    result = solve(study, method=function, out=folder, progress=progress)
     facts = summary(result)
     own, fresh, shed_mwh = facts["scenarios"] or {}, facts["fresh"] or {}, None
     if "shed_mw" in result and result.shed_mw.max() > 1e-6:

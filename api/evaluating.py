@@ -8,8 +8,8 @@ from typing import Any
 
 import xarray as xr
 
-from .coupling.methods.confirmation import check_confirmable
-from .coupling.plan import check_method
+from .coupling.cuts.custom import CutFunction
+from .coupling.plan import name_of
 from .dynamics.workers import cluster
 from .formats.results.folder import check_folder
 from .grid.errors import InputError
@@ -30,7 +30,7 @@ def evaluate(
     commitment: File,
     *,
     reserve: File | None = None,
-    method: str | None = None,
+    method: str | CutFunction | None = None,
     engine: str | None = None,
     confirm: int | None = None,
     jobs: int | None = None,
@@ -47,7 +47,12 @@ def evaluate(
     study = load(
         source,
         with_settings(
-            overrides, method=method, engine=engine, confirm=confirm, jobs=jobs, scheduler=scheduler
+            overrides,
+            method=name_of(method),
+            engine=engine,
+            confirm=confirm,
+            jobs=jobs,
+            scheduler=scheduler,
         ),
     )
     files = [Path(commitment), None if reserve is None else Path(reserve)]
@@ -57,7 +62,9 @@ def evaluate(
         raise InputError(
             'The study has no scenarios. Add scenarios = "FILE" or [storm], or use `verify`.'
         )
-    result = tried_on(study, scenarios, Path(commitment), files[1])
+    result = tried_on(
+        study, scenarios, Path(commitment), files[1], method if callable(method) else None
+    )
     result.attrs["seconds_total"] = time.perf_counter() - began
     if out is not None:
         save(result, out)
@@ -65,13 +72,15 @@ def evaluate(
 
 
 def tried_on(
-    study: Study, scenarios: ScenarioSet, commitment: Path, reserve: Path | None
+    study: Study,
+    scenarios: ScenarioSet,
+    commitment: Path,
+    reserve: Path | None,
+    function: CutFunction | None = None,
 ) -> xr.Dataset:
     """The result of the first stage in some files."""
     notes: list[str] = []
     first_stage = read_first_stage(problem_of(study, scenarios), commitment, reserve, notes)
     problem = problem_of(study, scenarios, first_stage).noting(notes)
-    check_method(problem)
-    check_confirmable(problem)
     with cluster(study.solve.scheduler):
-        return search(problem, None)
+        return search(problem, None, function=function)

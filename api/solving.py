@@ -3,27 +3,25 @@
 import json
 import time
 from collections.abc import Mapping
-from dataclasses import replace
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
 import xarray as xr
 
-from .baseline import with_baseline
-from .coupling.methods.andes_loop import find_judged
-from .coupling.methods.confirmation import Doubted, check_confirmable
-from .coupling.methods.confirmed import can_tighten, find_confirmed
-from .coupling.plan import find_schedule
+from .coupling.cuts.custom import CutFunction
+from .coupling.methods.confirmation import Doubted
+from .coupling.plan import find_schedule, name_of, plan_for
 from .coupling.search import Progress, SolveResult, cut_short
+from .coupling.studies import baseline_cost, solve_study
 from .dynamics.workers import cluster
 from .formats.results.folder import check_folder
 from .formats.results.resuming import checkpoint_of
+from .grid.planning import first_stage_in
 from .grid.problem import Problem
-from .grid.schedule import FirstStage
 from .loading import Source, load, with_settings
-from .planning import believed, problem_of
-from .results.scenarios import as_fresh, first_stage_in
+from .planning import problem_of
+from .results.scenarios import as_fresh
 from .results.solved import describe
 from .saving import save
 from .scenarios import fresh_scenarios_of
@@ -34,7 +32,7 @@ from .uc.solvers.journal import keeping
 def solve(
     source: Source,
     *,
-    method: str | None = None,
+    method: str | CutFunction | None = None,
     engine: str | None = None,
     confirm: int | None = None,
     gap: float | None = None,
@@ -53,12 +51,13 @@ def solve(
     and `progress` is called with a `Step` after each proposal. Bad input raises `InputError`; an
     infeasible or insecure outcome is a `status` of the result. A run keeps a checkpoint in `out`
     until it has finished, and `resume` goes on from it. With `confirm`, ANDES judges that many of
-    the tightest cases, and the search tightens the limits until they pass.
+    the tightest cases, and the search tightens the limits until they pass. `method` may be
+    a function that takes a `Failure`, one insecure period, and returns `Cut`s.
     """
     began = time.perf_counter()
     settings = with_settings(
         overrides,
-        method=method,
+        method=name_of(method),
         engine=engine,
         confirm=confirm,
         gap=gap,
@@ -68,16 +67,17 @@ def solve(
         scheduler=scheduler,
     )
     problem = problem_of(load(source, settings))
-    check_confirmable(problem)
+    plan_for(problem, function := method if callable(method) else None)
     if out is not None:
         check_folder(Path(out))
     checkpoint = checkpoint_of(problem, out, resume)
     with cluster(problem.study.solve.scheduler), keeping(checkpoint):
-        result, problem, first_stage = _plan(problem, progress)
-        result = _with_fresh_trial(result, problem, first_stage)
-        searched_s = time.perf_counter() - began
-        result = with_baseline(result, problem, reported=out is not None)
-    result.attrs["seconds_total"] = searched_s
+        problem, found = solve_study(problem, progress, function=function)
+        result = _with_fresh_trial(describe(problem, found), problem, found, function)
+        result.attrs["seconds_total"] = time.perf_counter() - began
+        plain = baseline_cost(problem, out is not None) if result.status == "secure" else None
+    if plain is not None:
+        result.attrs["baseline"] = json.dumps({"cost": min(plain, result.cost)})
     if out is not None:
         save(result, out)
     if checkpoint is not None and not cut_short(json.loads(result.attrs["reasons"])):
@@ -85,35 +85,19 @@ def solve(
     return result
 
 
-def _plan(
-    problem: Problem, progress: Progress | None
-) -> tuple[xr.Dataset, Problem, FirstStage | None]:
-    """The result and its first stage. One that is planned on less than the whole is tried on it."""
-    study = problem.study
-    planned = (
-        problem if study.stochastic.plan == "full" else believed(load(study, {"solve.confirm": 0}))
-    )
-    finding = _find(planned, progress)
-    if finding.best is None:
-        return describe(planned, finding), problem, None
-    first_stage = first_stage_in(planned, finding.best.proposal.schedule)
-    if planned is not problem:
-        problem = problem_of(study, first_stage=first_stage)
-        tried = _find(problem, None)
-        seconds = {key: spent + tried.seconds[key] for key, spent in finding.seconds.items()}
-        finding = replace(tried, steps=finding.steps, seconds=seconds)
-    return describe(problem, finding), problem, first_stage
-
-
-def _with_fresh_trial(result: xr.Dataset, problem: Problem, first: FirstStage | None) -> xr.Dataset:
-    if first is None or (fresh := fresh_scenarios_of(problem.study)) is None:
+def _with_fresh_trial(
+    result: xr.Dataset, problem: Problem, found: SolveResult, function: CutFunction | None
+) -> xr.Dataset:
+    if found.best is None or (fresh := fresh_scenarios_of(problem.study)) is None:
         return result
+    first = problem.first_stage or first_stage_in(problem, found.best.proposal.schedule)
     study = load(problem.study, {"solve.confirm": 0, "solve.cross_check": False})
-    tried = search(problem_of(study, fresh, first), None)
-    if "scenario_cost" in tried:
-        return result.merge(as_fresh(tried), combine_attrs="override")
-    reasons = [f"On fresh scenarios: {reason}" for reason in json.loads(tried.attrs["reasons"])]
-    return result.assign_attrs(reasons=json.dumps(json.loads(result.attrs["reasons"]) + reasons))
+    problem = problem_of(study, fresh, first)
+    tried = describe(problem, trial := find_schedule(problem, function=function))
+    for key, notes in (("reasons", trial.reasons), ("assumptions", trial.assumptions)):
+        notes = [f"On fresh scenarios: {note}" for note in notes]
+        result.attrs[key] = json.dumps(json.loads(result.attrs[key]) + notes)
+    return result.merge(as_fresh(tried), combine_attrs="override") if trial.best else result
 
 
 def search(
@@ -121,20 +105,8 @@ def search(
     progress: Progress | None,
     preference: Preference | None = None,
     doubted: Doubted = (),
+    function: CutFunction | None = None,
 ) -> xr.Dataset:
     """The result of the study's method. A confirmation includes the `doubted` cases."""
-    return describe(problem, _find(problem, progress, preference, doubted))
-
-
-def _find(
-    problem: Problem,
-    progress: Progress | None,
-    preference: Preference | None = None,
-    doubted: Doubted = (),
-) -> SolveResult:
-    settings, progress = problem.study.solve, progress or (lambda _step: None)
-    if settings.confirm and problem.events and can_tighten(problem):
-        return find_confirmed(problem, progress, preference, doubted)
-    judged = settings.engine == "andes" and problem.events and not problem.first_stage
-    finding = (find_judged if judged else find_schedule)(problem.as_planned(), progress, preference)
-    return replace(finding, doubted=set(doubted))
+    given: Any = {"preference": preference, "doubted": doubted, "function": function}
+    return describe(problem, find_schedule(problem, progress, **given))

@@ -7,7 +7,7 @@ from ..dynamics.engines.base import Engine
 from ..dynamics.engines.registry import make_engine
 from ..dynamics.trials import Trials
 from ..grid.problem import Problem
-from ..grid.record import Flags, Floats
+from ..grid.record import Flags, Floats, Ints
 from ..uc.constraint import PeriodConstraint
 
 _FIRST_MARGIN = 0.002
@@ -15,6 +15,13 @@ _MOST_MARGIN = 0.1
 _LARGE = 1.2
 _TELLING_USAGE = 0.05
 """The ratio of two metrics that use less of their limit than this says nothing."""
+_NEAR_USAGE = 0.5
+"""Further from its limit, a metric's ratio says little about what happens at the limit."""
+_AFTER_BREAKDOWN = 0.05
+"""A run that broke down gives no ratio, so its case must improve by this share."""
+_MOST_CARRIED = 1.05
+"""A larger ratio is more likely to belong to one commitment than to the model."""
+_BOLDNESS = (1.0, 0.3, 0.0)
 
 
 class Corrections:
@@ -29,15 +36,11 @@ class Corrections:
         self._margin = np.full(shape, _FIRST_MARGIN)
         self._has_failed = np.zeros(shape, dtype=bool)
 
-    def engine(self, problem: Problem, jobs: int) -> Engine:
-        """`batch`, with these factors."""
-        return _Corrected(make_engine("batch", problem, jobs), self.factor.copy())
-
     def learn(self, trials: Trials, reduced: Floats, judged: Floats) -> None:
         """Take in both engines' metrics of some trials.
 
         Once a period and event has failed, its factors only rise, and its margin doubles with each
-        failure. So a schedule that ANDES refused stays refused, by a factor or by a row.
+        failure. So a schedule that ANDES refused stays refused, by a factor or by a cut.
         """
         limits, at = self._problem.limits, (trials.period, trials.event)
         usage = usage_of(judged, limits)
@@ -70,8 +73,8 @@ class Corrections:
         return bool(periods.any())
 
     @property
-    def rows(self) -> list[PeriodConstraint]:
-        """Where there is no ratio to go by, the guess is that more units must run."""
+    def cuts(self) -> list[PeriodConstraint]:
+        """Where there is no ratio to go by, a heuristic cut asks for more units online."""
         thermal = np.arange(len(self._problem.fleet.units)) < len(self._problem.case.thermal)
         return [
             PeriodConstraint(period, min(count, float(thermal.sum())), 1.0 * thermal)
@@ -80,9 +83,64 @@ class Corrections:
         ]
 
 
+class Tightening:
+    """Factors, none below 1, from a few cases. A case that ANDES has run takes its own ratio of the
+    two models. The others take the largest ratio of their contingency, or else the median."""
+
+    cuts = ()
+
+    def __init__(self, problem: Problem, areas: int) -> None:
+        self._limits, shape = problem.limits, (problem.time.periods, len(problem.events), areas, 3)
+        self._ratio: Floats = np.full(shape, np.nan)
+        """The largest that each case has shown near a limit."""
+        self._own: Floats = np.ones(shape)
+        self._refusing: Floats = np.ones(shape)
+        """The least factors under which every schedule that ANDES rejected is insecure."""
+        self._margin, self._retreats = _FIRST_MARGIN / 2, 0
+
+    def learn(self, at: tuple[Ints, Ints], reduced: Floats, judged: Floats) -> None:
+        """Take in a round in which ANDES rejected a case. The margin doubles with each."""
+        self._margin = min(2 * self._margin, _MOST_MARGIN)
+        fast, andes = (usage_of(metrics, self._limits) for metrics in (reduced, judged))
+        usable: Flags = np.isfinite(fast) & (fast > 0)
+        to_limit = np.divide(1.0, fast, out=np.ones(fast.shape), where=usable)
+        telling = usable & np.isfinite(andes) & (andes > _NEAR_USAGE)
+        ratio = np.where(telling, andes, np.nan) * to_limit
+        broken = usable & np.isinf(andes) & (fast == fast.max(axis=(1, 2), keepdims=True))
+        over, more = telling & (andes > 1), 1 + self._margin
+        refusing = to_limit * more * (1 + _AFTER_BREAKDOWN * broken)
+        self._refusing[at] = np.maximum(self._refusing[at], np.where(over | broken, refusing, 1))
+        # A metric that passed gets no more margin than it has, so that it still passes.
+        own = np.where(over, ratio * more, np.minimum(ratio * more, (ratio + to_limit) / 2))
+        self._own[at] = np.fmax(self._own[at], own)
+        self._ratio[at] = np.fmax(self._ratio[at], ratio)
+
+    def back_off(self) -> bool:
+        """Ask for less, where the factors leave no schedule. False if they are at their least."""
+        self._retreats += 1
+        return self._retreats < len(_BOLDNESS)
+
+    @property
+    def factor(self) -> Floats:
+        """By period, event, area and metric."""
+        known, more = np.isfinite(self._ratio), 1 + self._margin
+        typical = [
+            np.median(self._ratio[..., metric][known[..., metric]])
+            if known[..., metric].any()
+            else np.nan
+            for metric in range(3)
+        ]
+        alike = np.fmax.reduce(self._ratio, axis=0)
+        carried = np.where(np.isnan(alike), np.array(typical), alike) * more
+        carried = np.nan_to_num(carried, nan=1.0).clip(1.0, _MOST_CARRIED * more)
+        wanted = np.maximum(np.where(known, self._own, carried), self._refusing)
+        return self._refusing * (wanted / self._refusing) ** _BOLDNESS[self._retreats]
+
+
 def steering_engine(problem: Problem, jobs: int = 1) -> Engine:
-    """The engine by which a search steers: the study's, under the problem's tightening."""
-    engine = make_engine(problem.study.solve.engine, problem, jobs)
+    """The engine by which a search steers: a reduced model, under the problem's tightening."""
+    name = problem.study.solve.engine
+    engine = make_engine("batch" if name == "andes" else name, problem, jobs)
     if not problem.tightening:
         return engine
     factor = np.ones((problem.time.periods, len(problem.events), len(engine.plant.areas), 3))

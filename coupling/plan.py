@@ -1,160 +1,272 @@
-"""The methods by name, and running one."""
+"""Which algorithm runs, and what cannot combine.
 
+A plan is the first of `ALGORITHMS` that the study wants and that nothing in `CONFLICTS` rules out,
+with the methods that it runs. An outer loop hands each of its searches back to be planned in turn.
+To add an algorithm, write a function of a `Task` and its methods, and enter it in those two tables.
+"""
+
+import inspect
 import time
-from collections.abc import Callable
-from contextvars import copy_context
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 from functools import partial
 from math import inf
-
-from joblib import Parallel, cpu_count, delayed
+from typing import Any
 
 from ..grid.errors import InputError, suggest
 from ..grid.problem import Problem
 from ..grid.settings.approximation import EMBEDDED_METHODS
-from ..uc.diagnosis import diagnose
-from ..uc.master import Preference
-from .andes_calibration import Corrections
+from .cuts.custom import CutFunction, custom_cuts
 from .cuts.resources import droop_cuts, inertia_cuts
 from .cuts.sensitivity import sensitivity_cuts
 from .loop import CutFamily, cut_until_secure, propose_once
-from .methods.auto import auto
+from .methods.andes_loop import confirm_in_andes, judge_in_andes
+from .methods.auto import linearize_limits
+from .methods.confirmation import check_confirmable
 from .methods.embedded import check_embedded, embed
-from .methods.exact import exact, obstacle
-from .methods.infeasible_contingencies import unsurvivable
-from .methods.l_shaped import find_hedged
+from .methods.exact import exact
+from .methods.extensive import extensive_form
+from .methods.l_shaped import l_shaped
 from .methods.restoration import is_unsettled, restore
-from .methods.second_stage import dispatch_each, joined
+from .methods.second_stage import second_stage
 from .search import Progress, Search, SolveResult
+from .task import Method, Task
+
+_MOST_UNIT_PERIODS = 500_000
+_EXTENSIVE_UP_TO = 12_000
+"""Thermal units times periods times scenarios."""
+_ENUMERATE_UP_TO, _EXACT_UP_TO = 11, 14
+"""Units that are not must-run: for `auto`, and for `exact`."""
+_LONG_DAY, _SMALL = 120, 600
+"""Periods of all scenarios, and those times the thermal units."""
+
+
+def auto(search: Search) -> None:
+    """Enumeration for a small fleet, and else cuts that linearise the limits."""
+    _under_auto(search.problem, search.problem.first_stage is None).run(search)
+
 
 FAMILIES: dict[str, CutFamily] = {
     "inertia": inertia_cuts,
     "droop": droop_cuts,
     "sensitivity": sensitivity_cuts,
 }
-METHODS: dict[str, Callable[[Search], None]] = {
+METHODS: dict[str, Callable[[Search], None] | CutFamily] = {
     "auto": auto,
     "none": propose_once,
     **{name: partial(cut_until_secure, family=family) for name, family in FAMILIES.items()},
     "exact": exact,
     **{name: partial(embed, name=name) for name in EMBEDDED_METHODS},
 }
-_MOST_UNIT_PERIODS = 500_000
-_EXTENSIVE_UP_TO = 12_000
-"""Thermal units times periods times scenarios."""
+"""By name: a cut family, or a function that drives a `Search` itself."""
 COMBINED = {"multi-direction": ("inertia", "droop", "sensitivity")}
 """Methods that run several others side by side and keep the cheapest secure schedule."""
+_WORDS = {
+    "none": "no frequency constraints",
+    "exact": "enumeration of commitments",
+    **{name: f"the {name} approximation embedded in the MILP" for name in EMBEDDED_METHODS},
+}
 
 
-def check_method(problem: Problem) -> None:
-    """Refuse a method that is unknown, or that cannot take this problem."""
+@dataclass(frozen=True)
+class Algorithm:
+    """A way to solve a problem with some methods."""
+
+    words: str
+    run: Callable[[Task, Sequence[Method]], SolveResult]
+    wanted: Callable[[Problem], object]
+
+
+def _wants_decomposition(problem: Problem) -> bool:
+    choice, time = problem.study.stochastic.algorithm, problem.time
+    large = time.periods * len(problem.case.thermal) > _EXTENSIVE_UP_TO
+    suits = choice == "auto" and (large or problem.study.solve.scheduler is not None)
+    return len(time.days) > 1 and not problem.restoration.damage and (choice == "hedging" or suits)
+
+
+ALGORITHMS = {
+    "confirm": Algorithm(
+        "ANDES in the loop, on the tightest cases",
+        confirm_in_andes,
+        lambda p: p.events and p.study.solve.confirm,
+    ),
+    "andes": Algorithm(
+        "ANDES in the loop, on every case",
+        judge_in_andes,
+        lambda p: p.events and p.study.solve.engine == "andes" and p.study.solve.method != "none",
+    ),
+    "restoration": Algorithm("restoration in stages", restore, is_unsettled),
+    "second_stage": Algorithm(
+        "a given first stage, with each scenario dispatched alone",
+        second_stage,
+        lambda p: p.first_stage is not None,
+    ),
+    "l_shaped": Algorithm("L-shaped decomposition by scenario", l_shaped, _wants_decomposition),
+    "extensive": Algorithm("extensive form", extensive_form, lambda p: len(p.time.days) > 1),
+    "milp": Algorithm("one MILP", extensive_form, lambda _: True),
+}
+"""From the outermost loop inwards."""
+
+
+def _free_units(problem: Problem) -> int:
+    return sum(not unit.must_run for unit in problem.case.thermal) * bool(problem.events)
+
+
+CONFLICTS: dict[str, dict[str, Callable[[Problem], object]]] = {
+    "enumeration": {
+        "capped responses make security depend on dispatch, which cannot be enumerated. It needs "
+        'dynamics.response_cap = "none"': lambda p: (
+            p.events and p.study.dynamics.response_cap != "none"
+        ),
+        "a decided droop is not enumerated": lambda p: p.frequency.gain_levels,
+        "the size of a trip depends on dispatch, which cannot be enumerated": lambda p: any(
+            event.step_mw is None for event in p.events
+        ),
+    },
+    "l_shaped": {
+        "its subproblems need the solver `highs`": lambda p: (
+            p.study.solve.solver.lower() != "highs"
+        ),
+        "its subproblems take only cuts, and this method needs the whole MILP": lambda p: (
+            (name := p.study.solve.method) not in ("auto", "none", *FAMILIES)
+            and name in METHODS
+            and _takes(METHODS[name], "search")
+        ),
+    },
+    "confirm": {
+        "the engine `andes` judges every case already": lambda p: p.study.solve.engine == "andes",
+        "the method `none` has no limits to tighten": lambda p: p.study.solve.method == "none",
+        'approximation.if_insecure = "report" leaves an insecure schedule as it is': lambda p: (
+            p.study.solve.method in EMBEDDED_METHODS
+            and p.study.approximation.if_insecure == "report"
+        ),
+        "islanding.model does not plan for every event": lambda p: p.as_planned() is not p,
+    },
+}
+"""What rules out each part, by its reason. A part that the study asks for by name is refused. One
+that would have been chosen for it gives way to the next, and the result says so. ANDES confirms in
+any case: a conflict only keeps it from tightening the limits."""
+
+
+def conflict(part: str, problem: Problem) -> str | None:
+    """Why a part cannot take a problem, if it cannot."""
+    return next((why for why, holds in CONFLICTS.get(part, {}).items() if holds(problem)), None)
+
+
+def name_of(method: str | CutFunction | None) -> str | None:
+    """A method's name in studies and results. A function never passes for a registered method."""
+    if not callable(method):
+        return method
+    named = method if hasattr(method, "__name__") else getattr(method, "func", method)
+    name = getattr(named, "__name__", type(named).__name__).strip("<>").lower()
+    return f"{name} (function)" if name in (*METHODS, *FAMILIES, *COMBINED) else name
+
+
+def _with_cuts(name: str, family: CutFamily) -> Method:
+    return Method(name, f"the cuts of `{name}`", partial(cut_until_secure, family=family), family)
+
+
+def _under_auto(problem: Problem, one_master: bool) -> Method:
+    if not problem.events:
+        return Method("auto", _WORDS["none"], propose_once)
+    periods = problem.time.periods
+    short = one_master and (len(problem.time.days) == 1 or periods <= _LONG_DAY)
+    enumerable = short and conflict("enumeration", problem) is None
+    if enumerable and _free_units(problem) <= _ENUMERATE_UP_TO:
+        # There is one small MILP, so a tight gap costs little.
+        return Method("auto", _WORDS["exact"], partial(exact, gap=problem.study.solve.gap / 100))
+    local = enumerable and periods * len(problem.case.thermal) <= _SMALL
+    return Method("auto", "cuts that linearise the limits", partial(linearize_limits, local=local))
+
+
+def _methods(problem: Problem, function: CutFunction | None, one_master: bool) -> list[Method]:
     name = problem.study.solve.method
-    periods = problem.time.span if _hedges(problem) else problem.time.periods
+    if function is not None:
+        return [_with_cuts(name, partial(custom_cuts, function))]
+    known: dict[str, Any] = {key.lower(): entry for key, entry in (FAMILIES | METHODS).items()}
+    if name not in known and name not in COMBINED:
+        raise InputError(f"There is no method '{name}'. {suggest(name, [*known, *COMBINED])}")
+    methods = []
+    for each in COMBINED.get(name, (name,)):
+        if (entry := known[each]) is auto:
+            methods.append(_under_auto(problem, one_master))
+        elif not _takes(entry, "search"):
+            methods.append(_with_cuts(each, entry))
+        else:
+            words = _WORDS.get(each, f"the {'cuts of' if each in FAMILIES else 'method'} `{each}`")
+            methods.append(Method(each, words, entry, FAMILIES.get(each)))
+    return methods
+
+
+def _takes(function: Callable[..., Any], *arguments: str) -> bool:
+    try:
+        inspect.signature(function).bind(*arguments)
+    except TypeError:
+        return False
+    return True
+
+
+@dataclass(frozen=True)
+class Plan:
+    """An algorithm, its methods, and why any that would have suited better does not run."""
+
+    algorithm: Algorithm
+    methods: list[Method]
+    notes: list[str]
+
+
+def plan_for(problem: Problem, function: CutFunction | None = None) -> Plan:
+    """The plan for a problem. Raises `InputError` if its study asks for what cannot combine."""
+    _check_method(problem, function)
+    check_confirmable(problem)
+    planned, notes, usable = problem.as_planned(), [], []
+    for key, algorithm in ALGORITHMS.items():
+        if not algorithm.wanted(planned):
+            continue
+        if (why := conflict(key, problem)) is None:
+            usable.append(key)
+        elif key == "l_shaped" and "second_stage" not in usable:
+            if problem.study.stochastic.algorithm != "auto":
+                raise InputError(
+                    f'Cannot decompose by scenario: {why}. Set stochastic.algorithm = "extensive".'
+                )
+            notes.append(f"The scenarios are solved as one MILP, not by decomposition: {why}.")
+    one_master = not {"second_stage", "l_shaped"} & set(usable)
+    periods = problem.time.periods if one_master else problem.time.span
     if periods * len(problem.fleet.units) > _MOST_UNIT_PERIODS:
         raise InputError(
             f"{periods:,} periods of {len(problem.fleet.units):,} units are too many to schedule "
             "at once. Choose some with horizon.start or horizon.first_period, and horizon.periods."
         )
-    if name == "exact" and (reason := obstacle(problem)):
-        raise InputError(f"The method `exact` cannot be used: {reason}. Use `auto`.")
+    return Plan(ALGORITHMS[usable[0]], _methods(planned, function, one_master), notes)
+
+
+def _check_method(problem: Problem, function: CutFunction | None) -> None:
+    name, why = problem.study.solve.method, conflict("enumeration", problem)
+    if function is not None and not _takes(function, "failure"):
+        raise InputError(f"The method `{name}` must take one argument: the period that failed.")
+    if (free := _free_units(problem)) > _EXACT_UP_TO:
+        why = (
+            f"it simulates every commitment, and this case's {free} units have 2^{free} of them in "
+            f"each period. Its limit is {_EXACT_UP_TO} units that are not must-run"
+        )
+    if name == "exact" and why:
+        raise InputError(f"The method `exact` cannot be used: {why}. Use `auto`.")
     if name in EMBEDDED_METHODS:
         check_embedded(problem)
-    if name not in (known := [*METHODS, *COMBINED]):
-        raise InputError(f"There is no method '{name}'. {suggest(name, known)}")
 
 
-def _hedges(problem: Problem) -> bool:
-    settings, algorithm = problem.study.solve, problem.study.stochastic.algorithm
-    able = settings.method in ("auto", "none", *FAMILIES, *COMBINED)
-    able &= settings.solver.lower() == "highs" and settings.engine != "andes"
-    if len(problem.time.days) < 2 or algorithm == "extensive" or problem.restoration.damage:
-        return False
-    if algorithm == "hedging" and not able:
-        raise InputError(
-            "Hedging takes the solver `highs`, the engines `batch` and `scipy`, and the methods "
-            'that add cuts. For others, set stochastic.algorithm = "extensive".'
-        )
-    large = problem.time.periods * len(problem.case.thermal) > _EXTENSIVE_UP_TO
-    return able and (large or algorithm == "hedging" or settings.scheduler is not None)
+def find_schedule(problem: Problem, progress: Progress | None = None, **given: Any) -> SolveResult:
+    """Plan and run a problem within its time limit. `given` are further fields of `Task`."""
+    deadline = time.monotonic() + (problem.study.solve.time_limit_s or inf)
+    task = Task(problem, _run, progress or (lambda _step: None), deadline, **given)
+    found = _run(task)
+    return replace(found, doubted=found.doubted | set(task.doubted))
 
 
-def find_schedule(
-    problem: Problem,
-    progress: Progress,
-    preference: Preference | None = None,
-    corrections: Corrections | None = None,
-) -> SolveResult:
-    """Run the study's method."""
-    settings = problem.study.solve
-    check_method(problem)
-    deadline = time.monotonic() + (settings.time_limit_s or inf)
-    jobs = settings.jobs or cpu_count()
-    names = COMBINED.get(settings.method, (settings.method,))
-
-    if is_unsettled(problem):
-        held = partial(find_schedule, progress=progress, preference=preference)
-        return restore(problem, held, deadline, progress)
-    if problem.first_stage is not None:
-        return joined(
-            problem, dispatch_each(problem, problem.first_stage, METHODS[names[-1]], jobs)
-        )
-    if preference is None and corrections is None and _hedges(problem):
-        finding = _merged(
-            [
-                find_hedged(problem, METHODS[n], FAMILIES.get(n), deadline, progress, jobs)
-                for n in names
-            ]
-        )
-        # Hedging can fail to round a plan only where neither load nor reserve may fall short.
-        if finding.best is not None or finding.infeasible:
-            return _explained(problem, finding, deadline)
-
-    def run(name: str) -> SolveResult:
-        share = max(1, jobs // len(names))
-        search = Search(problem, name, deadline, progress, share, preference, corrections)
-        METHODS[name](search)
-        return search.finding()
-
-    # Threads suffice: the solver and the kernel release the interpreter's lock. Pyomo's other
-    # solver interfaces share global state, so they take turns.
-    workers = len(names) if jobs > 1 and settings.solver == "highs" else 1
-    finding = _merged(
-        Parallel(n_jobs=workers, prefer="threads")(
-            delayed(copy_context().run)(run, name) for name in names
-        )
-    )
-    return _explained(problem, finding, deadline)
-
-
-def _explained(problem: Problem, finding: SolveResult, deadline: float) -> SolveResult:
-    """A finding without a secure schedule gets the causes that can be proven."""
-    causes = _diagnosed(problem, deadline) if finding.infeasible else []
-    finding.reasons = causes or finding.reasons
-    failed = finding.infeasible or not (finding.best and finding.best.assessment.secure)
-    stormy = any(event.from_scenario for event in problem.events)
-    if failed and stormy and not causes and problem.study.solve.method == "auto":
-        finding.reasons += unsurvivable(problem, deadline)
-    return finding
-
-
-def _diagnosed(problem: Problem, deadline: float) -> list[str]:
-    """The causes in the first scenario that has no schedule even on its own."""
-    for part in problem.parts:
-        if causes := diagnose(part, deadline):
-            prefix = (
-                f"In scenario {part.time.scenarios[0].name}: " if len(problem.time.days) > 1 else ""
-            )
-            return [prefix + cause for cause in causes]
-    return []
-
-
-def _merged(findings: list[SolveResult]) -> SolveResult:
-    leader = min(findings, key=lambda finding: finding.best.rank if finding.best else (inf, inf))
-    return SolveResult(
-        best=leader.best,
-        lower_bound=max(finding.lower_bound for finding in findings),
-        infeasible=any(finding.infeasible for finding in findings),
-        reasons=leader.reasons,
-        steps=[step for finding in findings for step in finding.steps],
-        simulations=sum(finding.simulations for finding in findings),
-        seconds={key: sum(f.seconds[key] for f in findings) for key in leader.seconds},
-    )
+def _run(task: Task) -> SolveResult:
+    plan = plan_for(task.problem, task.function)
+    if not task.problem.is_planned:
+        task = replace(task, problem=task.problem.as_planned())
+    found = plan.algorithm.run(task, plan.methods)
+    return found.after(SolveResult(algorithm=[plan.algorithm.words], assumptions=plan.notes))

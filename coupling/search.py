@@ -1,17 +1,17 @@
 """The state of one search for a secure schedule, which every method shares."""
 
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from math import inf
-from typing import Literal
+from typing import Any, Literal
 
 from ..dynamics.assessment import Assessment, assess
 from ..dynamics.engines.base import Engine
 from ..grid.problem import Problem
 from ..uc.master import Master, Preference, Proposal
-from .andes_calibration import Corrections, steering_engine
+from .andes_calibration import steering_engine
 
 OUT_OF_TIME = "The time limit ended the search."
 OUT_OF_ITERATIONS = "The search reached its limit on iterations (solve.max_iterations)."
@@ -70,11 +70,56 @@ class SolveResult:
     """Why there is no secure schedule, or why the search stopped early."""
     assumptions: list[str] = field(default_factory=list)
     """What the search changed, or fell back on."""
+    algorithm: list[str] = field(default_factory=list)
+    """What really ran, in words, from the outermost loop inwards."""
     steps: list[Step] = field(default_factory=list)
     simulations: int = 0
-    seconds: dict[str, float] = field(default_factory=dict)
+    seconds: dict[str, float] = field(
+        default_factory={"build": 0.0, "milp": 0.0, "simulation": 0.0}.copy
+    )
     doubted: set[tuple[int, int]] = field(default_factory=set)
     """The periods and events in which ANDES, asked to confirm, has rejected some schedule."""
+
+    @property
+    def secure(self) -> bool:
+        """Whether its schedule is."""
+        return self.best is not None and self.best.assessment.secure
+
+    def keep(self, candidate: Candidate) -> None:
+        """Take a schedule if it is the best so far."""
+        if self.best is None or candidate.rank < self.best.rank:
+            self.best = candidate
+
+    def add_effort(self, other: "SolveResult") -> None:
+        """Count another search's simulations and time too."""
+        self.simulations += other.simulations
+        self.seconds = {key: spent + other.seconds[key] for key, spent in self.seconds.items()}
+
+    def after(self, earlier: "SolveResult") -> "SolveResult":
+        """This outcome, with the words, steps and effort of what came before it."""
+        words: Any = {
+            key: list(dict.fromkeys(getattr(earlier, key) + getattr(self, key)))
+            for key in ("reasons", "assumptions", "algorithm")
+        }
+        whole = replace(self, steps=earlier.steps + self.steps, **words)
+        whole.add_effort(earlier)
+        return whole
+
+
+def best_of(results: Sequence[SolveResult]) -> SolveResult:
+    """The best schedule and the best bound of several methods on one problem."""
+    leader = min(results, key=lambda result: result.best.rank if result.best else (inf, inf))
+    whole = replace(
+        leader,
+        lower_bound=max(result.lower_bound for result in results),
+        infeasible=any(result.infeasible for result in results),
+        steps=[step for result in results for step in result.steps],
+    )
+    for result in results:
+        if result is not leader:
+            whole.add_effort(result)
+            whole.algorithm = list(dict.fromkeys(whole.algorithm + result.algorithm))
+    return whole
 
 
 class Search:
@@ -88,23 +133,18 @@ class Search:
         progress: Progress,
         jobs: int,
         preference: Preference | None = None,
-        corrections: Corrections | None = None,
     ) -> None:
-        """With `corrections` it steers by the corrected reduced model, and so proves nothing."""
         self._began = time.perf_counter()
         self.problem, self._method, self._progress = problem, method, progress
         self.master = Master(problem, deadline, preference)
-        self.engine: Engine
-        if corrections is None:
-            self.engine = steering_engine(problem, jobs)
-        else:
-            self.engine = corrections.engine(problem, jobs)
-            self.master.add(corrections.rows)
+        self.engine = steering_engine(problem, jobs)
         self.best: Candidate | None = None
         self.iterations = 0
         self.caution = 0.0
         """The share of each limit that a proposal must leave unused to count as secure here."""
         self.reasons: list[str] = []
+        self.fallbacks: list[str] = []
+        """What ran after the method itself, for the result's `algorithm`."""
         self._steps: list[Step] = []
         self._simulation_seconds = 0.0
 
@@ -153,8 +193,8 @@ class Search:
         self._progress(step)
         return candidate
 
-    def finding(self) -> SolveResult:
-        """The outcome so far."""
+    def result(self, *algorithm: str) -> SolveResult:
+        """The outcome so far, of the method that these words describe."""
         master, reasons = self.master, list(self.reasons)
         if master.out_of_time and not master.infeasible:
             reasons.append(OUT_OF_TIME)
@@ -165,6 +205,7 @@ class Search:
             lower_bound=master.lower_bound,
             infeasible=master.infeasible and not self.secure,
             reasons=reasons,
+            algorithm=[*algorithm, *self.fallbacks],
             steps=self._steps,
             simulations=self.engine.simulations,
             seconds={
@@ -173,3 +214,5 @@ class Search:
                 "simulation": self._simulation_seconds,
             },
         )
+
+    finding = result  # its released name

@@ -66,6 +66,11 @@ class Schedule:
         names = parts[0]._arrays()
         return cls(**{name: np.concatenate([getattr(p, name) for p in parts]) for name in names})
 
+    def is_like(self, other: "Schedule") -> bool:
+        """Whether the two differ by no more than a solver's tolerance."""
+        theirs = other._arrays()
+        return all(np.allclose(a, theirs[k], rtol=0, atol=1e-4) for k, a in self._arrays().items())
+
     @property
     def relief_mw(self) -> Floats:
         """By bus, shedding less spillage."""

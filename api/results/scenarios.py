@@ -7,7 +7,7 @@ from ..dynamics.assessment import happens
 from ..dynamics.engines.base import Engine
 from ..dynamics.trials import trials_of
 from ..grid.problem import Problem
-from ..grid.schedule import FirstStage, Schedule
+from ..grid.schedule import Schedule
 from ..grid.study import METRICS
 from ..validation.audit.costs import scenario_costs
 from .dataset import variable
@@ -111,17 +111,6 @@ def by_scenario(result: xr.Dataset, problem: Problem) -> xr.Dataset:
         day.coords["worst_scenario"] = "worst_of", [names[index] for index in scenario]
     probability = xr.Variable("scenario", problem.time.probability, {"units": "1"})
     return day.assign(moved | {"probability": probability}).assign_coords(scenario=names)
-
-
-def first_stage_in(problem: Problem, schedule: Schedule) -> FirstStage:
-    """The part of a schedule that every scenario shares."""
-    day, thermal = schedule[problem.time.days[0]], len(problem.case.thermal)
-    online, product = day.online[:, :thermal], problem.reserves.drop_product
-    return FirstStage(
-        online,
-        0 * online if product is None else day.reserve_mw[:, :thermal, product],
-        0 * day.shed_mw if day.demand_reserve_mw is None else day.demand_reserve_mw,
-    )
 
 
 def as_fresh(tried: xr.Dataset) -> xr.Dataset:

@@ -37,6 +37,7 @@ def describe(problem: Problem, found: SolveResult) -> xr.Dataset:
         result.attrs[f"seconds_{part}"] = result.attrs.get(f"seconds_{part}", 0.0) + seconds
     result = result.assign_attrs(
         status=status,
+        algorithm="; ".join(found.algorithm),
         lower_bound=nan if found.infeasible or problem.first_stage else bound,
         iterations=sum(step.stage == "milp" for step in found.steps),
         simulations=found.simulations + result.attrs["simulations"],

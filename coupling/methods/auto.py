@@ -14,7 +14,6 @@ from ..cuts.linear_limits import broken_limits
 from ..cuts.pool import CAUTION, MARGIN, CutPool
 from ..loop import propose_once
 from ..search import Candidate, Search
-from . import exact
 from .local_search import search_neighbours
 
 _ENUMERATE_UP_TO = 11
@@ -37,24 +36,6 @@ _CLIMB_ROUNDS = 10
 _TIMID = 0.3
 
 
-def auto(search: Search) -> None:
-    """Find a cheap secure schedule by the quickest way that suits the problem."""
-    if not search.problem.events:
-        propose_once(search)
-    elif _is_one_free_day(search) and exact.obstacle(search.problem, _ENUMERATE_UP_TO) is None:
-        exact.exact(search, search.master.gap / 100)  # one small MILP: a tight gap costs little
-    else:
-        aim_at_the_limits(search)
-
-
-def _is_one_free_day(search: Search) -> bool:
-    """Whether it has one scenario, or so few that they are no more than a long day."""
-    problem = search.problem
-    return problem.first_stage is None and (
-        len(problem.time.days) == 1 or problem.time.periods <= 120
-    )
-
-
 def cut_the_relaxation(search: Search) -> CutPool | None:
     """Put in force the valid rows and the guesses that the relaxation needs, if it is feasible."""
     search.caution = CAUTION
@@ -65,16 +46,19 @@ def cut_the_relaxation(search: Search) -> CutPool | None:
     return guesses
 
 
-def aim_at_the_limits(search: Search) -> None:
-    """Bound, cut the relaxation, repair a schedule until it is secure, and polish it."""
+def linearize_limits(search: Search, local: bool = False) -> None:
+    """Bound, cut the relaxation, repair, and polish. A `local` search by enumeration may follow."""
+    if not search.problem.events:
+        return propose_once(search)
     if (guesses := cut_the_relaxation(search)) is None:
-        return
+        return None
     _repair(search, guesses, None)
     if search.secure:
         if not _polish(search, guesses):
-            _close_the_gap(search, guesses)
+            _close_the_gap(search, guesses, local)
     elif not search.exhausted:
         _prove_infeasible(search)
+    return None
 
 
 def _apply_linear_limits(search: Search) -> Candidate | None:
@@ -205,7 +189,7 @@ def _improve(search: Search, guesses: CutPool, relaxed: Proposal, units: Ints) -
             return
 
 
-def _close_the_gap(search: Search, guesses: CutPool) -> None:
+def _close_the_gap(search: Search, guesses: CutPool, local: bool) -> None:
     """Solve the whole MILP from the best schedule, unless a bound shows that it cannot pay."""
     master, best = search.master, search.best
     if (
@@ -216,8 +200,10 @@ def _close_the_gap(search: Search, guesses: CutPool) -> None:
         return
     guesses.renew(best)
     problem = search.problem
-    small = _is_one_free_day(search) and problem.time.periods * len(problem.case.thermal) <= _SMALL
-    if small and exact.obstacle(problem, len(problem.case.thermal)) is None:
+    small = (
+        problem.first_stage is None and problem.time.periods * len(problem.case.thermal) <= _SMALL
+    )
+    if local:
         master.drop([row for row in master.rows if not row.valid])
         search_neighbours(search, best, guesses.tried)
     elif small:

@@ -23,7 +23,7 @@ from ...uc.master import Proposal
 from ..cuts.linear_limits import broken_limits, facing_the_loss, left_side
 from ..search import Candidate, Search
 from . import embedded_constraints as exposures
-from .auto import aim_at_the_limits
+from .auto import linearize_limits
 from .embedded_constraints import Loss
 
 _INSIDE = 1 - 1e-6
@@ -268,8 +268,10 @@ def embed(search: Search, name: str) -> None:
         search.reasons.append('Set approximation.if_insecure to "tighten" or "loop" to repair it.')
         return
     if settings.if_insecure == "loop":
-        aim_at_the_limits(search)
+        search.fallbacks.append("then cuts that linearise the limits")
+        linearize_limits(search)
     else:
+        search.fallbacks.append("then tighter limits")
         _tighten_until_secure(search, embedding, candidate)
     repair = "The cuts of `auto`" if settings.if_insecure == "loop" else "Tighter limits"
     search.reasons.append(f"{repair} {'repaired' if search.secure else 'did not repair'} that.")

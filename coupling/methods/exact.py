@@ -1,4 +1,7 @@
-"""The exact method: simulate every commitment of a period, and let the MILP choose a secure one."""
+"""Complete enumeration: simulate every commitment of a period, and let the MILP pick a secure one.
+
+Where the commitment alone decides security, it proves the optimum, or that there is no schedule.
+"""
 
 import numpy as np
 
@@ -9,29 +12,8 @@ from ...uc.formulation.frequency.choices import choice_among
 from ..search import Candidate, Search
 from .enumeration import variations, worst_usage
 
-MOST_UNITS = 14
 _AT_RISK = 0.85
 """A period is enumerated in advance if the relaxation uses this much of a limit."""
-
-
-def obstacle(problem: Problem, most_units: int = MOST_UNITS) -> str | None:
-    """Why commitments cannot be enumerated, if they cannot."""
-    free = sum(not unit.must_run for unit in problem.case.thermal)
-    if problem.events and free > most_units:
-        return (
-            f"it simulates every commitment, and this case's {free} units have 2^{free} of them in "
-            f"each period. Its limit is {most_units} units that are not must-run"
-        )
-    if problem.events and problem.study.dynamics.response_cap != "none":
-        return (
-            "capped responses make security depend on dispatch, which cannot be enumerated. It "
-            'needs dynamics.response_cap = "none"'
-        )
-    if problem.frequency.gain_levels:
-        return "a decided droop is not enumerated"
-    if any(event.step_mw is None for event in problem.events):
-        return "the loss in a trip depends on dispatch, which cannot be enumerated"
-    return None
 
 
 def exact(search: Search, gap: float = 1e-7) -> None:

@@ -1,9 +1,14 @@
-"""The frequency loop on top of progressive hedging: hedge, dispatch each scenario, cut, repeat."""
+"""The frequency loop on the L-shaped method (Benders decomposition by scenario).
+
+Find a first stage, dispatch and simulate each scenario, cut, repeat. The lower bound and any
+infeasibility come from the LP relaxation under valid constraints alone.
+"""
 
 import time
 from collections.abc import Sequence
 from dataclasses import replace
 from math import inf
+from typing import Any
 
 import numpy as np
 
@@ -17,75 +22,82 @@ from ..andes_calibration import steering_engine
 from ..cuts.linear_limits import broken_limits
 from ..cuts.linearized_limit import aimed_cuts
 from ..cuts.pool import MARGIN
-from ..loop import CutFamily
-from ..search import OUT_OF_TIME, Candidate, Progress, Search, SolveResult, Step
+from ..loop import CutFamily, no_cut
+from ..search import OUT_OF_ITERATIONS, OUT_OF_TIME, Candidate, Search, SolveResult, Step, best_of
+from ..task import Method, Task
 from .auto import cut_the_relaxation
-from .second_stage import Method, dispatch_each, is_heavy, joined
+from .extensive import extensive_form
+from .infeasibility import explained
+from .second_stage import dispatch_each, is_heavy, joined
 
-_AIMED_ROUNDS = 8
+_LINEARIZED_ROUNDS = 8
 _MARGIN_GROWTH = 3.0
 _MOST_MARGIN = 0.1
 
 
-def find_hedged(
-    problem: Problem,
-    method: Method,
-    family: CutFamily | None,
-    deadline: float,
-    progress: Progress,
-    jobs: int,
-) -> SolveResult:
-    """`method` dispatches a scenario. Cuts come from `family`, or else are aimed at the limits."""
+def l_shaped(task: Task, methods: Sequence[Method]) -> SolveResult:
+    """The decomposition, once for each method."""
+    found = best_of([_decompose(task, method) for method in methods])
+    if found.best or found.infeasible or time.monotonic() >= task.deadline:
+        return explained(task, found)
+    # Rounding can fail only where neither load nor reserve may fall short.
+    found.algorithm = ["extensive form, after the decomposition found no first stage"]
+    return extensive_form(task, methods).after(found)
+
+
+def _decompose(task: Task, method: Method) -> SolveResult:
+    """Cuts come from the method's family, or else linearise the limits."""
+    problem, family, total = task.problem, method.family, SolveResult()
     began, settings = time.perf_counter(), problem.study.solve
     secures = bool(problem.events) and settings.method != "none"
-    bundles = _bundles(problem)
+    bundles, workers = _bundles(problem), task.jobs if is_heavy(problem) else 1
     chances = np.array([problem.time.probability[bundle].sum() for bundle in bundles])
-    hedging, total = Hedging(problem, deadline, lambda cost: report("hedging", cost)), SolveResult()
-    workers = jobs if is_heavy(problem) else 1
-    rows: list[list[PeriodConstraint]] = [[] for _ in problem.time.days]
+    hedging = Hedging(problem, task.deadline, lambda cost: report("hedging", cost))
+    cuts: list[list[PeriodConstraint]] = [[] for _ in problem.time.days]
     if secures and family is None:
-        rows = run_all(_first_cuts, problem.parts, workers, in_python=True)
-    seconds = {"build": 0.0, "milp": 0.0, "simulation": 0.0}
+        cuts = run_all(_first_cuts, problem.parts, workers, in_python=True)
+    for cut in task.cuts:
+        scenario, period = divmod(cut.period, problem.time.span)
+        cuts[scenario].append(replace(cut, period=period))
 
-    def report(stage: str, cost: float, usage: float = 0.0, insecure: int = 0) -> None:
-        cuts, now = sum(map(len, rows)), time.perf_counter() - began
+    def report(stage: Any, cost: float, usage: float = 0.0, insecure: int = 0) -> None:
         iteration = sum(step.stage == "milp" for step in total.steps) + (stage == "milp")
-        step = Step(settings.method, iteration, stage, cost, usage, insecure, cuts, now)  # type: ignore[arg-type]
-        total.steps.append(step := replace(step, lower_bound=hedging.lower_bound))
-        progress(step)
+        figures = sum(map(len, cuts)), time.perf_counter() - began, hedging.lower_bound
+        total.steps.append(Step(method.name, iteration, stage, cost, usage, insecure, *figures))
+        task.progress(total.steps[-1])
 
-    for round_ in range(settings.max_iterations if family else _AIMED_ROUNDS):
+    for round_ in range(settings.max_iterations if family else _LINEARIZED_ROUNDS):
         clock = time.perf_counter()
-        given = [(problem.part(bundle), _shifted(problem, bundle, rows)) for bundle in bundles]
+        given = [(problem.part(bundle), _shifted(problem, bundle, cuts)) for bundle in bundles]
         subproblems = run_all(compile_subproblem, given, workers, in_python=True)
-        seconds["build"] += time.perf_counter() - clock
+        total.seconds["build"] += time.perf_counter() - clock
         clock = time.perf_counter()
-        hedging.solve(subproblems, chances, jobs)
+        hedging.solve(subproblems, chances, task.jobs)
+        total.seconds["milp"] += time.perf_counter() - clock
         if hedging.best is None:
             break
-        findings = dispatch_each(problem, as_first_stage(problem, hedging.best), method, jobs)
-        seconds["milp"] += time.perf_counter() - clock
-        found = joined(problem, findings)
-        total.simulations += found.simulations
-        seconds["simulation"] += found.seconds["simulation"]
+        results = dispatch_each(task, as_first_stage(problem, hedging.best), [method], inf)
+        total.add_effort(found := joined(problem, results))
         if (candidate := found.best) is None:
             break
         verdict = candidate.assessment
         report("milp", candidate.proposal.cost, verdict.worst_usage, int(verdict.insecure.sum()))
-        if total.best is None or candidate.rank < total.best.rank:
-            total.best = candidate
-        if verdict.secure or not secures or time.monotonic() >= deadline:
+        total.keep(candidate)
+        if total.best is candidate:
+            total.algorithm, total.assumptions = found.algorithm, found.assumptions
+        if verdict.secure or not secures or time.monotonic() >= task.deadline:
             break
         margin = np.full(problem.time.span, min(MARGIN * _MARGIN_GROWTH**round_, _MOST_MARGIN))
-        failed = [
-            (part, finding.best, family, margin)
-            for part, finding in zip(problem.parts, findings, strict=True)
-        ]
-        for known, added in zip(rows, run_all(_cuts, failed, jobs), strict=True):
-            known += added
-    if time.monotonic() >= deadline:
+        failed = [(p, r.best, family, margin) for p, r in zip(problem.parts, results, strict=True)]
+        if not any(added := run_all(_cuts, failed, task.jobs)):
+            total.reasons.append(no_cut(problem, candidate))
+            break
+        cuts = [known + more for known, more in zip(cuts, added, strict=True)]
+    else:
+        total.reasons += [OUT_OF_ITERATIONS] * (family is not None)
+    if time.monotonic() >= task.deadline:
         total.reasons.append(OUT_OF_TIME)
-    total.infeasible, total.seconds = hedging.lower_bound == inf, seconds
+    total.infeasible = hedging.lower_bound == inf
     total.lower_bound = -inf if total.infeasible else hedging.lower_bound
     return total
 
@@ -123,6 +135,6 @@ def _cuts(
         return []
     engine = steering_engine(problem)
     if family is not None:
-        return family(engine, candidate)
+        return list(family(engine, candidate))
     aimed = [cut.row for cut in aimed_cuts(engine, candidate, margin, 1.0, 1.0)]
     return aimed + broken_limits(engine, candidate, margin)

@@ -1,10 +1,11 @@
-"""The three stages of a storm as a search: settle the repairs, then hold them and run the method.
+"""Three-stage restoration (Ding et al., doi:10.1109/TSG.2020.3048234), solved by fix-and-optimise.
 
-A cut on an island assumes that island, so the loop secures a plan only once its repairs are held.
+The repairs are settled first. A cut on an island assumes that island, so the method secures a plan
+only once they are held. Only the bound and the infeasibility of the first step are proven.
 """
 
 import time
-from collections.abc import Callable
+from collections.abc import Sequence
 from dataclasses import replace
 from math import inf
 from typing import Literal
@@ -14,12 +15,11 @@ import numpy as np
 from ...grid.problem import Problem
 from ...grid.restoration.damage import AHEAD, AWAY, INSIDE, Damage
 from ...grid.schedule import Held, Schedule
-from ...grid.study import Study
 from ...uc.heuristics.voltage_support import with_voltage_support
 from ..search import OUT_OF_TIME, Progress, SolveResult, Step, cut_short
+from ..task import Method, Task
 from .repair_order import find_order
 
-Find = Callable[[Problem], SolveResult]
 _EARLY_SHARE = 0.7
 
 
@@ -34,42 +34,42 @@ def is_unsettled(problem: Problem) -> bool:
     )
 
 
-def restore(problem: Problem, find: Find, deadline: float, progress: Progress) -> SolveResult:
-    """A restoration plan. `find` runs the study's method on a problem whose repairs are data."""
+def restore(task: Task, _methods: Sequence[Method]) -> SolveResult:
+    """A restoration plan. Each stage whose repairs are data is planned as a problem of its own."""
+    problem, held, before = task.problem, Held(), SolveResult()
     assert problem.restoration.damage is not None
-    held, before = Held(), SolveResult()
     if not problem.restoration.damage.settings.prepares:
-        before = _plan(_calm(problem), find, _part_of(deadline), progress)
+        before = _plan(task, _calm(problem), _part_of(task.deadline))
         if before.best is None:
             return before
         held = _unprepared(problem, problem.restoration.damage, before.best.proposal.schedule)
         before = _unproven(before, -inf)
-    return _after(before, _plan(problem.holding(held), find, deadline, progress))
+    return _plan(task, problem.holding(held), task.deadline).after(before)
 
 
-def _plan(problem: Problem, find: Find, deadline: float, progress: Progress) -> SolveResult:
-    held, study = problem.held or Held(), problem.study
+def _plan(task: Task, problem: Problem, deadline: float) -> SolveResult:
+    held = problem.held or Held()
     if problem.restoration.begins_on_dc:
-        return _from_dc(problem, find, deadline, progress)
+        return _from_dc(task, problem, deadline)
     if not problem.restoration.repairs:
-        return find(problem.holding(held, _timed(study, deadline)))
-    goes_on = _secures(problem) or study.stochastic.abrupt_drop
-    ordering, schedule = _order(problem, _part_of(deadline) if goes_on else deadline, progress)
+        return task.on(problem.holding(held), deadline=deadline)
+    goes_on = _secures(problem) or problem.study.stochastic.abrupt_drop
+    ordering, schedule = _order(problem, _part_of(deadline) if goes_on else deadline, task.progress)
     if schedule is None:
         return ordering
     held = replace(held, line_in=schedule.line_in)
     if not goes_on:  # only the dispatch is left, which is quick
         held, deadline = replace(held, online=schedule.online[:, : len(problem.case.thermal)]), inf
-    finding = find(problem.holding(held, _timed(study, deadline)))
-    return _after(ordering, _unproven(finding, ordering.lower_bound, "the repairs"))
+    found = task.on(problem.holding(held), deadline=deadline)
+    return _unproven(found, ordering.lower_bound, "the repairs").after(ordering)
 
 
-def _from_dc(problem: Problem, find: Find, deadline: float, progress: Progress) -> SolveResult:
+def _from_dc(task: Task, problem: Problem, deadline: float) -> SolveResult:
     """The repairs and the commitment of the DC plan, with further units for the voltages."""
     held, study = problem.held or Held(), problem.study
     assert study.restoration is not None
     on_dc = problem.holding(held, study.replace(restoration=study.restoration.replace(flow="dc")))
-    first = _unproven(_plan(on_dc, find, _part_of(deadline), progress), -inf)
+    first = _unproven(_plan(task, on_dc, _part_of(deadline)), -inf)
     if first.best is None:
         return first
     began, schedule = time.perf_counter(), first.best.proposal.schedule
@@ -78,9 +78,10 @@ def _from_dc(problem: Problem, find: Find, deadline: float, progress: Progress) 
     if problem.first_stage is None:
         online = with_voltage_support(problem.holding(held), online, deadline)
     first.seconds["milp"] += time.perf_counter() - began
-    study = _timed(study, deadline if _secures(problem) else inf)
-    finding = find(problem.holding(replace(held, online=online), study))
-    return _after(first, _unproven(finding, -inf, "the repairs and the commitment"))
+    first.algorithm.append("the DC plan, with further units for the voltages")
+    problem = problem.holding(replace(held, online=online))
+    found = task.on(problem, deadline=deadline if _secures(problem) else inf)
+    return _unproven(found, -inf, "the repairs and the commitment").after(first)
 
 
 def _unproven(finding: SolveResult, bound: float, held: str = "") -> SolveResult:
@@ -104,22 +105,6 @@ def _part_of(deadline: float) -> float:
 
 def _secures(problem: Problem) -> bool:
     return bool(problem.events) and problem.study.solve.method != "none"
-
-
-def _timed(study: Study, deadline: float) -> Study:
-    left_s = None if deadline == inf else max(deadline - time.monotonic(), 1e-3)
-    return study.replace(solve=study.solve.replace(time_limit_s=left_s))
-
-
-def _after(first: SolveResult, second: SolveResult) -> SolveResult:
-    """The second finding, with the effort and the reasons of both."""
-    return replace(
-        second,
-        reasons=list(dict.fromkeys(first.reasons + second.reasons)),
-        steps=first.steps + second.steps,
-        simulations=first.simulations + second.simulations,
-        seconds={key: s + first.seconds.get(key, 0.0) for key, s in second.seconds.items()},
-    )
 
 
 def _calm(problem: Problem) -> Problem:
@@ -172,6 +157,7 @@ def _order(
     finding = SolveResult(
         lower_bound=bound,
         infeasible=inf in bounds,
+        algorithm=["a search for the order of repairs"],
         steps=steps,
         seconds={
             "build": sum(order.build_seconds for order in orders),

@@ -1,6 +1,11 @@
-"""A given first stage: each scenario is dispatched on its own, by the study's method."""
+"""The second stage, or recourse, of a given first stage: each scenario is dispatched on its own.
 
-from collections.abc import Callable, Sequence
+It prices the first stage and proves nothing. A scenario for which the method gives no dispatch, or
+none in time, gets the cheapest one without frequency constraints, and the result says so.
+"""
+
+import time
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -12,9 +17,10 @@ from ...grid.problem import Problem
 from ...grid.schedule import FirstStage, Schedule
 from ...uc.master import Proposal
 from ..loop import propose_once
-from ..search import Candidate, Search, SolveResult
+from ..search import OUT_OF_TIME, Candidate, Search, SolveResult, best_of, cut_short
+from ..task import Method, Task
 
-Method = Callable[[Search], None]
+_PLAIN = Method("none", "the plain dispatch where the method gave none", propose_once)
 _PROCESSES_FROM = 40_000
 """Units and buses, times periods. Below it, starting processes takes longer than they save."""
 
@@ -27,46 +33,62 @@ def is_heavy(problem: Problem) -> bool:
     )
 
 
+def second_stage(task: Task, methods: Sequence[Method]) -> SolveResult:
+    """The best dispatch of every scenario under the problem's own first stage."""
+    problem = task.problem
+    assert problem.first_stage is not None
+    return joined(problem, dispatch_each(task, problem.first_stage, methods, task.deadline))
+
+
 def dispatch_each(
-    problem: Problem, first_stage: FirstStage, method: Method, jobs: int
+    task: Task, first_stage: FirstStage, methods: Sequence[Method], deadline: float
 ) -> list[SolveResult]:
     """By scenario, the best dispatch. Where none is secure, the one that comes nearest."""
-    days = [(problem.part([s], first_stage), method) for s in range(len(problem.time.days))]
-    heavy = is_heavy(problem)
-    return run_all(_dispatch, days, jobs if heavy else 1, in_python=True)
+    problem, until = task.problem, time.time() + deadline - time.monotonic()
+    days = [(problem.part([s], first_stage), methods, until) for s in range(len(problem.time.days))]
+    return run_all(_dispatch, days, task.jobs if is_heavy(problem) else 1, in_python=True)
 
 
-def _dispatch(given: tuple[Problem, Method]) -> SolveResult:
-    problem, method = given
+def _dispatch(given: tuple[Problem, Sequence[Method], float]) -> SolveResult:
+    """The deadline is by `time.time`, which the machines of a cluster share."""
+    problem, methods, until = given
     problem = problem.solved_with(gap=problem.study.solve.gap / 10)  # the first stage had the rest
-    for attempt in (method, propose_once):
-        search = Search(problem, problem.study.solve.method, np.inf, lambda _step: None, 1)
-        attempt(search)
-        if search.best is not None:
-            break
-    finding = search.finding()
-    if finding.best is not None:
-        light = replace(finding.best.proposal, values=np.empty(0))
-        finding.best = replace(finding.best, proposal=light)
-    return finding
+
+    def run(method: Method, until: float) -> SolveResult:
+        deadline = time.monotonic() + until - time.time()
+        search = Search(problem, method.name, deadline, lambda _step: None, 1)
+        method.run(search)
+        return search.result(method.words)
+
+    found = SolveResult(reasons=[OUT_OF_TIME])
+    if time.time() < until:
+        found = best_of([run(method, until) for method in methods])
+    if found.best is None:
+        found = run(_PLAIN, np.inf).after(found)
+    if found.best is not None:
+        found.best = replace(found.best, proposal=replace(found.best.proposal, values=np.empty(0)))
+    return found
 
 
-def joined(problem: Problem, findings: Sequence[SolveResult]) -> SolveResult:
-    """The scenarios' findings as one. Its assessment holds each period's worst metrics alone."""
-    whole = SolveResult(
-        simulations=sum(finding.simulations for finding in findings),
-        seconds={key: sum(f.seconds[key] for f in findings) for key in findings[0].seconds},
-    )
-    found = [finding.best for finding in findings if finding.best is not None]
-    if len(found) < len(findings):
-        names = (
-            s.name for s, f in zip(problem.time.scenarios, findings, strict=False) if not f.best
-        )
+def joined(problem: Problem, results: Sequence[SolveResult]) -> SolveResult:
+    """The scenarios' results as one. Its assessment holds each period's worst metrics alone."""
+    whole, named = SolveResult(), list(zip(problem.time.day_names, results, strict=True))
+    for result in results:
+        whole = replace(result, best=None, steps=[]).after(whole)
+    whole.lower_bound, whole.infeasible = -np.inf, False
+    whole.reasons = [reason for reason in whole.reasons if cut_short([reason])]
+    if missing := [name for name, result in named if result.best is None]:
         whole.reasons.append(
-            f"No dispatch fits this first stage in scenario {listing(names)}. Check the units' "
+            f"No dispatch fits this first stage in scenario {listing(missing)}. Check the units' "
             "minimum times and the reserve requirements, or price shedding (costs.load_shedding)."
         )
         return whole
+    if plain := [name for name, result in named if _PLAIN.words in result.algorithm]:
+        whole.assumptions.append(
+            f"The method gave no dispatch for scenario {listing(plain)}, so there it is the "
+            "cheapest one without frequency constraints."
+        )
+    found = [result.best for result in results if result.best is not None]
     proposals = [candidate.proposal for candidate in found]
     cost, preference, objective = (
         float(problem.time.probability @ [getattr(proposal, key) for proposal in proposals])

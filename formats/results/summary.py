@@ -72,6 +72,7 @@ def summary(result: xr.Dataset) -> dict[str, Any]:
         "format": FORMAT,
         "format_version": int(facts["format_version"]),
         **{key: str(facts[key]) for key in ("name", "status", "method", "engine")},
+        "algorithm": str(facts.get("algorithm", "")) or None,
         "coupling": coupling_of(result),
         "judge": str(facts["judge"]) or None,
         "warnings": json.loads(facts["warnings"]),

@@ -74,8 +74,7 @@ def complete(units: Sequence[Unit], with_reactance: bool) -> tuple[list[Response
 
 
 def _complete(unit: Unit, with_reactance: bool) -> tuple[Response, list[str]]:
-    typical = TYPICAL.get(unit.technology, TYPICAL["steam"]) if unit.is_synchronous else _INVERTER
-    assumed = []
+    typical, assumed = _typical(unit), []
 
     def value(key: str) -> float:
         if (given := getattr(unit, key)) is not None:
@@ -83,7 +82,7 @@ def _complete(unit: Unit, with_reactance: bool) -> tuple[Response, list[str]]:
         assumed.append(f"{key} = {getattr(typical, key):g}")
         return getattr(typical, key)
 
-    governor = unit.governor or _implied_governor(unit, typical)
+    governor = governor_kind(unit)
     if unit.governor is None and unit.droop_pu is None and not unit.governor_numerator:
         assumed.append(f"governor = {governor}")
     inertia_s = value("inertia_s")
@@ -117,7 +116,15 @@ def _complete(unit: Unit, with_reactance: bool) -> tuple[Response, list[str]]:
     return response, assumed
 
 
-def _implied_governor(unit: Unit, typical: Typical) -> str:
+def _typical(unit: Unit) -> Typical:
+    return TYPICAL.get(unit.technology, TYPICAL["steam"]) if unit.is_synchronous else _INVERTER
+
+
+def governor_kind(unit: Unit) -> str:
+    """A unit's kind of governor, as given or as its other data implies."""
+    typical = _typical(unit)
+    if unit.governor:
+        return unit.governor
     if unit.governor_numerator:
         return "transfer_function"
     if unit.hp_fraction is not None:

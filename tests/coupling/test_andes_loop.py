@@ -83,9 +83,9 @@ def test_backing_off_trades_a_large_factor_for_one_more_unit():
     trials = trials_of(study, given, np.arange(2), np.zeros(2, dtype=int))
     corrections, reduced = Corrections(study, areas=1), np.full((2, 1, 3), 0.19)
     corrections.learn(trials, reduced, reduced * np.array([1.1, 3])[:, None, None])
-    assert not corrections.rows
+    assert not corrections.cuts
     assert corrections.back_off()
-    assert [(row.period, row.floor, row.valid) for row in corrections.rows] == [(1, 3, False)]
+    assert [(row.period, row.floor, row.valid) for row in corrections.cuts] == [(1, 3, False)]
     assert corrections.factor[:, 0, 0, 1] == pytest.approx([1.1, 1], rel=0.01)
     assert not corrections.back_off()
 

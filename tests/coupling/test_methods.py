@@ -5,8 +5,7 @@ import pytest
 from builders import MIDDAY, case, problem, random_system, solve, step, unit
 
 import freqloop
-from freqloop.coupling import plan as methods
-from freqloop.coupling.methods import auto
+from freqloop.coupling import plan
 from freqloop.dynamics.engines.batch.engine import BatchEngine
 from freqloop.uc.master import Master
 
@@ -20,7 +19,7 @@ def optimum():
 
 @pytest.fixture
 def without_enumeration(monkeypatch):
-    monkeypatch.setitem(methods.METHODS, "auto", auto.aim_at_the_limits)
+    monkeypatch.setattr(plan, "_ENUMERATE_UP_TO", 0)
 
 
 def test_the_cheapest_schedule_is_insecure(optimum):
@@ -36,7 +35,7 @@ def test_every_method_ends_secure_and_bounds_the_optimum(optimum, method):
     assert result.lower_bound - 0.01 <= optimum.cost <= result.cost + 0.01
 
 
-def test_aimed_cuts_come_close_to_the_optimum(optimum, without_enumeration):
+def test_linearized_cuts_come_close_to_the_optimum(optimum, without_enumeration):
     result = solve("three-area", MIDDAY)
     assert result.status == "secure"
     assert result.lower_bound <= optimum.cost <= result.cost + 0.01 <= 1.005 * optimum.cost
@@ -64,7 +63,7 @@ def test_the_scipy_engine_drives_the_loop():
 
 
 @pytest.mark.parametrize("method", PAPER[:3])
-def test_guesses_never_prove_infeasibility(method):
+def test_heuristic_cuts_never_prove_infeasibility(method):
     result = solve(
         "three-area", MIDDAY | {"limits.nadir_hz": 0.05, "cuts.margin": 0.3}, method=method
     )

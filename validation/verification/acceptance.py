@@ -2,18 +2,13 @@
 
 from math import isclose
 
-from ...coupling.methods.confirmed import can_tighten
-from ...dynamics.assessment import usage_of
+from ...coupling.plan import conflict
 from ...grid.problem import Problem
 from ...grid.settings.approximation import EMBEDDED_METHODS
 from ...uc.proposal import Proposal
 from .checking import Checked
 
 _UNPROMISING = ("none", *EMBEDDED_METHODS)
-_UNTIGHTENED = (
-    "The limits were not tightened for ANDES. That takes the engine `batch` or `scipy`, and a "
-    "method that secures every case, such as `auto`."
-)
 
 
 def concessions(problem: Problem, proposal: Proposal) -> list[str]:
@@ -49,7 +44,8 @@ def objection(problem: Problem, proposal: Proposal, checked: Checked) -> str | N
 
 def unanswered_rejections(problem: Problem, checked: Checked) -> list[str]:
     """A sentence if ANDES overturns a case in a run that has no way to answer it."""
-    if (seen := checked.confirmation) is None or can_tighten(problem):
+    if (seen := checked.confirmation) is None or not (why := conflict("confirm", problem)):
         return []
     passed_fast = usage_of(seen.fast, problem.limits).max(axis=(1, 2)) <= 1
-    return [_UNTIGHTENED] * bool((passed_fast & ~seen.passed).any())
+    overturned = bool((passed_fast & ~seen.passed).any())
+    return [f"The limits were not tightened for ANDES: {why}."] * overturned

@@ -1,4 +1,4 @@
-"""Which events fail, and for which of them it is proven that no schedule survives."""
+"""Why there is no secure schedule: only the causes that valid constraints prove."""
 
 from dataclasses import replace
 
@@ -7,13 +7,29 @@ import numpy as np
 from ...dynamics.assessment import Assessment
 from ...grid.errors import listing
 from ...grid.problem import Problem
+from ...uc.diagnosis import diagnose
 from ..cuts.linear_limits import broken_limits
-from ..search import Search
+from ..search import Search, SolveResult
+from ..task import Task
 
 _ROUNDS = 6
 
 
-def unsurvivable(problem: Problem, deadline: float) -> list[str]:
+def explained(task: Task, found: SolveResult) -> SolveResult:
+    """The result with the causes in the first scenario that has no schedule even on its own, or
+    else with the scenarios' contingencies that no schedule survives."""
+    problem = task.problem
+    for part in problem.parts if found.infeasible else ():
+        if causes := diagnose(part, task.deadline):
+            where = f"In scenario {part.time.day_names[0]}: " * (len(problem.time.days) > 1)
+            return replace(found, reasons=[where + cause for cause in causes])
+    from_scenarios = any(event.from_scenario for event in problem.events)
+    if not found.secure and from_scenarios and problem.study.solve.method == "auto":
+        found.reasons += _unsurvivable(problem, task.deadline)
+    return found
+
+
+def _unsurvivable(problem: Problem, deadline: float) -> list[str]:
     """A sentence on the events whose valid rows alone leave their scenario without a schedule."""
     names = []
     for part in problem.parts:
