@@ -106,7 +106,7 @@ class Rows:
     """A new block of the model, to which variables and rows are added one by one."""
 
     def __init__(self, model: UnitCommitment) -> None:
-        self.block: Block = model.block(f"embedded{len(model.pyomo.component_map(Block))}")
+        self.block: Block = model.block(f"embedded{len(model.formulation.component_map(Block))}")
         self.block.rows, self.block.unknowns = ConstraintList(), VarList()
         self._nothing = self.variable(0.0, 0.0)
 
