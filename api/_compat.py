@@ -23,7 +23,11 @@ _HOMES = {
     "grid.approximation": ["grid.settings.approximation"],
     "grid.case": ["grid.components.case"],
     "grid.defaults": ["grid.components.defaults"],
-    "grid.units": ["grid.components.units"],
+    "grid.units": [
+        "grid.components.units",
+        "grid.components.thermal",
+        "grid.components.renewables",
+    ],
     "report.page": ["report.pages.result"],
     "uc.exposure": ["uc.formulation.frequency.exposure"],
     "uc.rows": ["uc.constraint"],

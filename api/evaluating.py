@@ -18,8 +18,8 @@ from .grid.study import Study
 from .loading import Source, load, with_settings
 from .planning import problem_of
 from .saving import save
-from .scenarios import fresh_scenarios_of, scenarios_of
 from .solving import search
+from .storms.scenarios import fresh_scenarios_of, scenarios_of
 from .validation.verification.external_stages import read_first_stage
 
 File = str | PathLike[str]

@@ -11,6 +11,7 @@ from .formats.study import override, read_study
 from .grid.components.case import Case
 from .grid.errors import InputError
 from .grid.study import Study
+from .storms.files import STORM_FILES
 
 Source = str | PathLike[str] | Case | Study
 """A study file, a case file, a bundled example's name, or a case or study in memory."""
@@ -19,7 +20,8 @@ Source = str | PathLike[str] | Case | Study
 def load(source: Source, overrides: Mapping[str, Any] | None = None) -> Study:
     """The study that `source` names. `overrides` maps keys such as "limits.nadir_hz" to values."""
     if isinstance(source, Case | Study):
-        return override(Study(case=source) if isinstance(source, Case) else source, overrides or {})
+        study = Study(case=source) if isinstance(source, Case) else source
+        return override(study, overrides or {}, STORM_FILES)
     path, examples = Path(source), example_studies()
     is_users = path.is_file() or any(path.glob("*.toml"))
     if str(source) in examples and not is_users:
@@ -31,7 +33,7 @@ def load(source: Source, overrides: Mapping[str, Any] | None = None) -> Study:
             f"{source}: no such file. Give a study, a case, or one of the examples: "
             f"{', '.join(examples)}."
         )
-    return read_study(path, overrides or {})
+    return read_study(path, overrides or {}, STORM_FILES)
 
 
 def with_settings(overrides: Mapping[str, Any] | None, **settings: Any) -> dict[str, Any]:

@@ -5,7 +5,7 @@ from .grid.problem import Problem
 from .grid.scenarios.scenario import ScenarioSet
 from .grid.schedule import FirstStage
 from .grid.study import Study
-from .scenarios import scenarios_of
+from .storms.scenarios import scenarios_of
 
 
 def problem_of(

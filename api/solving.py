@@ -24,7 +24,7 @@ from .planning import problem_of
 from .results.scenarios import as_fresh
 from .results.solved import describe
 from .saving import save
-from .scenarios import fresh_scenarios_of
+from .storms.scenarios import fresh_scenarios_of
 from .uc.master import Preference
 from .uc.solvers.journal import keeping
 

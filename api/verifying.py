@@ -21,7 +21,7 @@ from .loading import Source, load, with_settings
 from .planning import problem_of
 from .results.checked import concluded, describe_checked
 from .saving import save
-from .scenarios import scenarios_of
+from .storms.scenarios import scenarios_of
 from .validation.verification.checking import check
 from .validation.verification.confirming import doubted_in
 from .validation.verification.external_schedule import Files, read_schedule

@@ -15,8 +15,8 @@ from freqloop.grid.components.case import Case
 from freqloop.grid.components.demand import Motors
 from freqloop.grid.record import Record
 from freqloop.grid.settings.contingency import Contingency
-from freqloop.grid.settings.track_model import TrackModel
-from freqloop.grid.study import Requirement, Study
+from freqloop.grid.settings.system import Requirement
+from freqloop.grid.study import Study
 
 PAGE = Path(__file__).with_name("reference.md")
 
@@ -45,10 +45,10 @@ def _table(title: str, kind: type[Record], keys: Any = None, about: str = "") ->
 
 
 def _record_in(annotation: Any) -> type[Record] | None:
-    """The kind of table that a field holds, if it holds any. A track model is a file."""
+    """The kind of table that a field holds, if it holds any."""
     if get_origin(annotation) is None:
         is_table = isinstance(annotation, type) and issubclass(annotation, Record)
-        return annotation if is_table and annotation is not TrackModel else None
+        return annotation if is_table else None
     return next(filter(None, map(_record_in, get_args(annotation))), None)
 
 

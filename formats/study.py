@@ -1,7 +1,7 @@
 """Study files, and overrides of their keys."""
 
 import tomllib
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from copy import deepcopy
 from pathlib import Path
 from typing import Any
@@ -23,7 +23,6 @@ from .io.text import check_version, read_toml
 from .psse.andes_case import with_dyr
 from .psse.andes_files import INSTALLED, installed_case
 from .scenarios.netcdf import is_netcdf, read_scenario_file, set_in
-from .scenarios.storm_files import read_forecast_track, read_track_model
 from .scenarios.tables import read_scenario_table, with_outages
 
 VERSION = 1
@@ -40,8 +39,8 @@ SIDE_TABLES = {
 SCENARIO_SETS = ("scenarios", "fresh_scenarios")
 SCENARIO_FILES = (*SCENARIO_SETS, "outages")
 """Keys at the top of a study that name a file of scenarios."""
-STORM_FILES = ("model", "track")
-"""Keys of [storm] that name a file."""
+Readers = Mapping[tuple[str, str], Callable[[object, list[str]], object]]
+"""By table and key: what turns a file's path, or a value in its place, into the setting."""
 
 
 def parse_overrides(texts: Iterable[str]) -> dict[str, Any]:
@@ -58,7 +57,7 @@ def parse_overrides(texts: Iterable[str]) -> dict[str, Any]:
     return overrides
 
 
-def read_study(path: Path, overrides: Mapping[str, Any]) -> Study:
+def read_study(path: Path, overrides: Mapping[str, Any], readers: Readers) -> Study:
     """The study in a file or folder. A case file is a study with default settings."""
     if (path / "study.toml").is_file():
         path = path / "study.toml"
@@ -67,24 +66,27 @@ def read_study(path: Path, overrides: Mapping[str, Any]) -> Study:
     if path.suffix.lower() != ".toml" or fields.keys() & {"format", "tables"}:
         fields, notes = {"case": path}, []
     check_version(fields.pop("format_version", VERSION), VERSION, path)
-    for key in ("case", *SIDE_TABLES, *SCENARIO_FILES):
-        if isinstance(fields.get(key), str) and not fields[key].startswith(INSTALLED):
-            fields[key] = path.parent / fields[key].replace("\\", "/")
-    for key in STORM_FILES:
-        if isinstance(storm := fields.get("storm"), dict) and isinstance(storm.get(key), str):
-            storm[key] = path.parent / storm[key].replace("\\", "/")
-    return _study(fields, overrides, path, notes)
+    places = [(fields, key) for key in ("case", *SIDE_TABLES, *SCENARIO_FILES)]
+    for table, key in (*places, *((fields.get(name, {}), key) for name, key in readers)):
+        file = table.get(key) if isinstance(table, dict) else None
+        if isinstance(file, str) and not file.startswith(INSTALLED):
+            table[key] = path.parent / file.replace("\\", "/")
+    return _study(fields, overrides, readers, path, notes)
 
 
-def override(study: Study, overrides: Mapping[str, Any]) -> Study:
+def override(study: Study, overrides: Mapping[str, Any], readers: Readers) -> Study:
     """A study with some keys changed."""
     whole = {key: getattr(study, key) for key in ("case", *SCENARIO_SETS)}
     fields = study.model_dump(exclude=set(whole), exclude_unset=True) | whole
-    return _study(fields, overrides, None, [])
+    return _study(fields, overrides, readers, None, [])
 
 
 def _study(
-    fields: dict[str, Any], overrides: Mapping[str, Any], source: Path | None, notes: list[str]
+    fields: dict[str, Any],
+    overrides: Mapping[str, Any],
+    readers: Readers,
+    source: Path | None,
+    notes: list[str],
 ) -> Study:
     overrides = {key.lower(): value for key, value in overrides.items()}
 
@@ -99,11 +101,11 @@ def _study(
     known = [*Study.model_fields, *SIDE_TABLES, *SCENARIO_FILES, "period_hours"]
     for key in fields.keys() - known:
         raise InputError(f"{locate((key,))}: unknown key. {suggest(key, known)}")
-    if isinstance(storm := fields.get("storm"), dict):
-        if isinstance(storm.get("model"), str | Path):
-            storm["model"] = read_track_model(_found(storm["model"], source))
-        if isinstance(storm.get("track"), str | Path):
-            storm["track"] = read_forecast_track(_found(storm["track"], source), notes)
+    for (name, key), read in readers.items():
+        if isinstance(table := fields.get(name), dict) and (given := table.get(key)) is not None:
+            table[key] = read(
+                _found(given, source) if isinstance(given, str | Path) else given, notes
+            )
     fields["case"] = _case(fields.get("case"), source, notes)
     if "period_hours" in fields:
         fields["case"] = _timed(fields["case"], fields.pop("period_hours"), locate)

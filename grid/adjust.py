@@ -3,9 +3,10 @@
 from datetime import timedelta
 
 from .components.case import SERIES_FIELDS, Case
-from .components.units import GAIN_RANGE, CostPoint, RenewableUnit, ThermalUnit
+from .components.renewables import GAIN_RANGE, RenewableUnit
+from .components.thermal import CostPoint, ThermalUnit
 from .errors import FieldError
-from .study import Horizon, Scale
+from .settings.horizon import Horizon, Scale
 
 _SCALED_MW = (
     "p_min_mw",

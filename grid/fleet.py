@@ -6,7 +6,8 @@ from functools import cached_property
 import numpy as np
 
 from .components.case import Case
-from .components.units import ThermalUnit, Unit
+from .components.thermal import ThermalUnit
+from .components.units import Unit
 from .power_grid import Buses
 from .record import Flags, Floats, FrozenArrays, Ints, read_only
 from .scenarios.scenario import Scenario

@@ -9,8 +9,9 @@ from .components.demand import Motors
 from .errors import FieldError, listing
 from .layout import Layout
 from .record import Flags, Floats, FrozenArrays
+from .settings.frequency import Dynamics
 from .settings.wind import DROOP_METHODS
-from .study import Dynamics, Study
+from .study import Study
 
 _DEFAULT_HZ = 50.0
 

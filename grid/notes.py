@@ -10,7 +10,8 @@ from .frequency import FrequencyData
 from .layout import Layout
 from .prices import Prices
 from .settings.approximation import EMBEDDED_METHODS
-from .study import METRICS, Study
+from .settings.frequency import METRICS
+from .study import Study
 
 _DEFAULTED_KEYS = {
     "dynamics": ("dead_band_hz", "load_damping_pu", "response_cap"),

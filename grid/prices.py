@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from .layout import Layout
-from .study import Costs
+from .settings.system import Costs
 
 
 @dataclass(frozen=True)

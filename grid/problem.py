@@ -23,7 +23,8 @@ from .restoration.notes import restoration_notes
 from .scenarios.scenario import Scenario
 from .scenarios.stacking import stacked
 from .schedule import FirstStage, Held
-from .study import METRICS, Study
+from .settings.frequency import METRICS
+from .study import Study
 from .timeline import Timeline
 
 

@@ -7,7 +7,6 @@ import pandas as pd
 
 from ..grid.errors import InputError
 from ..grid.record import Flags, Floats, Ints
-from ..grid.settings.track_model import CELL_DEG, STEP_H, Cell, Residuals, TrackModel
 from .motion import (
     SPEED_KM_PER_H,
     Motion,
@@ -19,6 +18,7 @@ from .motion import (
     motion_terms,
 )
 from .sphere import distance_km, heading_deg, wrapped
+from .track_model import CELL_DEG, STEP_H, Cell, Residuals, TrackModel
 
 FEWEST_STEPS = 200
 """A cell with fewer is pooled with ring after ring of its neighbours."""

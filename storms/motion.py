@@ -7,10 +7,10 @@ from pathlib import Path
 
 import numpy as np
 
-from ..formats.scenarios.storm_files import read_track_model
 from ..grid.record import Floats, Ints
-from ..grid.settings.track_model import AMBIENT_HPA, CELL_DEG, STEP_H, Residuals, TrackModel
+from .files import read_track_model
 from .sphere import Place, distance_km, moved, wrapped
+from .track_model import AMBIENT_HPA, CELL_DEG, STEP_H, Residuals, TrackModel
 
 SPEED_KM_PER_H = (1.0, 200.0)
 DEFICIT_HPA = (1.0, 165.0)

@@ -7,10 +7,10 @@ import pandas as pd
 
 from ..grid.errors import InputError
 from ..grid.record import Flags
-from ..grid.settings.track_model import STEP_H, TrackModel
 from .fitting import history_of
 from .motion import Motion
 from .sphere import Place, distance_km, moved, wrapped
+from .track_model import STEP_H, TrackModel
 
 REGION = 0.9
 _BATCH = 20_000

@@ -7,9 +7,9 @@ import numpy as np
 from ..grid.errors import FieldError
 from ..grid.record import Floats
 from ..grid.settings.storm import LONGEST_H, StormSettings
-from ..grid.settings.track_model import STEP_H
 from .motion import DEFICIT_HPA, Motion, State, deficit_hpa, shipped_model
 from .sphere import distance_km, heading_deg, moved, wrapped
+from .track_model import STEP_H
 
 _REACH_KM = 1000.0
 """How far from its cells a model still applies."""

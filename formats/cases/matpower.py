@@ -8,9 +8,11 @@ import numpy as np
 
 from ...grid.components.case import Case
 from ...grid.components.demand import Load
-from ...grid.components.units import Condenser, RenewableUnit, ThermalUnit
+from ...grid.components.network import Bus, Line, Link
+from ...grid.components.renewables import RenewableUnit
+from ...grid.components.thermal import ThermalUnit
+from ...grid.components.units import Condenser
 from ...grid.errors import InputError
-from ...grid.network.dc import Bus, Line, Link
 from ..io.cells import as_number
 from ..io.documents import Omissions
 from ..io.records import at_row, build, build_case

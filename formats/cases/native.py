@@ -7,10 +7,12 @@ from typing import Any
 from ...grid.components.case import UNIT_TABLES, Case
 from ...grid.components.demand import Load, Reserve
 from ...grid.components.governors import COEFFICIENTS
+from ...grid.components.network import Bus, Line, Link
+from ...grid.components.renewables import RenewableUnit
 from ...grid.components.storage import Storage
-from ...grid.components.units import Condenser, CostPoint, RenewableUnit, StartupCost, ThermalUnit
+from ...grid.components.thermal import CostPoint, StartupCost, ThermalUnit
+from ...grid.components.units import Condenser
 from ...grid.errors import InputError, suggest
-from ...grid.network.dc import Bus, Line, Link
 from ...grid.record import Record
 from ..io.cells import as_text, name_key
 from ..io.records import build, build_case, dotted, from_row, plain_type

@@ -5,7 +5,9 @@ from pathlib import Path
 from typing import Any
 
 from ...grid.components.case import UNIT_TABLES, Case
-from ...grid.components.units import RenewableUnit, ThermalUnit, Unit
+from ...grid.components.renewables import RenewableUnit
+from ...grid.components.thermal import ThermalUnit
+from ...grid.components.units import Unit
 from ...grid.errors import InputError, listing
 from ..io.cells import name_key
 from ..io.records import FieldPath, at_row, build, from_row, row_fields

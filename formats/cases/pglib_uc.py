@@ -5,7 +5,8 @@ from typing import Any
 
 from ...grid.components.case import Case
 from ...grid.components.demand import Load, Reserve
-from ...grid.components.units import RenewableUnit, ThermalUnit
+from ...grid.components.renewables import RenewableUnit
+from ...grid.components.thermal import ThermalUnit
 from ..io.documents import Node, Omissions, read_json
 from ..io.records import build_case
 from .technologies import technology_of

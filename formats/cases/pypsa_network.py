@@ -9,10 +9,11 @@ import numpy as np
 
 from ...grid.components.case import Case
 from ...grid.components.demand import Load
+from ...grid.components.network import Bus, Line, Link
+from ...grid.components.renewables import RenewableUnit
 from ...grid.components.storage import Storage
-from ...grid.components.units import RenewableUnit, ThermalUnit
+from ...grid.components.thermal import ThermalUnit
 from ...grid.errors import InputError
-from ...grid.network.dc import Bus, Line, Link
 from ...grid.record import Record
 from ..io.documents import Omissions
 from ..io.netcdf import describe_file

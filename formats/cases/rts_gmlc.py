@@ -9,10 +9,12 @@ import numpy as np
 
 from ...grid.components.case import Case
 from ...grid.components.demand import Load, Reserve
+from ...grid.components.network import Bus, Line, Link
+from ...grid.components.renewables import RenewableUnit
 from ...grid.components.storage import Storage
-from ...grid.components.units import Condenser, RenewableUnit, ThermalUnit
+from ...grid.components.thermal import ThermalUnit
+from ...grid.components.units import Condenser
 from ...grid.errors import InputError
-from ...grid.network.dc import Bus, Line, Link
 from ...grid.record import Floats
 from ..io.cells import name_key
 from ..io.documents import Omissions

@@ -8,9 +8,10 @@ from typing import Any
 
 from ...grid.components.case import Case
 from ...grid.components.demand import Load, Reserve
+from ...grid.components.network import Bus, Line
+from ...grid.components.renewables import RenewableUnit
 from ...grid.components.storage import Storage
-from ...grid.components.units import RenewableUnit, ThermalUnit
-from ...grid.network.dc import Bus, Line
+from ...grid.components.thermal import ThermalUnit
 from ..io.documents import Node, Omissions, read_json
 from ..io.records import build_case
 from ..io.tables import Names

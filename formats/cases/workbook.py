@@ -7,9 +7,10 @@ import numpy as np
 
 from ...grid.components.case import Case
 from ...grid.components.demand import Load, Motors
-from ...grid.components.units import RenewableUnit, ThermalUnit
+from ...grid.components.network import Bus, Line
+from ...grid.components.renewables import RenewableUnit
+from ...grid.components.thermal import ThermalUnit
 from ...grid.errors import InputError, listing
-from ...grid.network.dc import Bus, Line
 from ..io.cells import as_text, heading_key, name_key
 from ..io.records import build, build_case, from_row
 from ..io.tables import Names, Row, Sheet, Table, read_workbook

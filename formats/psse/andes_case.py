@@ -7,9 +7,11 @@ from typing import Any
 from ...grid.components.case import Case
 from ...grid.components.demand import Load
 from ...grid.components.detailed import VALVE_LIMITS, DetailedModels, Device
-from ...grid.components.units import Condenser, RenewableUnit, ThermalUnit
+from ...grid.components.network import Bus, Line
+from ...grid.components.renewables import RenewableUnit
+from ...grid.components.thermal import ThermalUnit
+from ...grid.components.units import Condenser
 from ...grid.errors import InputError
-from ...grid.network.dc import Bus, Line
 from ..io.documents import Omissions
 from ..io.records import R, build, build_case
 from ..reactive_data import bus_fields, unit_fields

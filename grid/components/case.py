@@ -6,13 +6,15 @@ from typing import Self
 from pydantic import NaiveDatetime, model_validator
 
 from ..errors import FieldError, suggest
-from ..network.dc import Bus, Line, Link
 from ..record import NonNegative, Positive, Record
 from ..sizes import check_size
 from .demand import Load, Motors, Reserve
 from .detailed import DetailedModels
+from .network import Bus, Line, Link
+from .renewables import RenewableUnit
 from .storage import Storage
-from .units import Condenser, RenewableUnit, ThermalUnit, Unit
+from .thermal import ThermalUnit
+from .units import Condenser, Unit
 
 UNIT_TABLES = ("thermal", "renewables", "storage", "condensers")
 """The fields of a case that hold units, in case order."""

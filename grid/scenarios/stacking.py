@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 
 from ..components.case import Case
-from ..components.units import RenewableUnit
+from ..components.renewables import RenewableUnit
 from ..errors import FieldError, suggest
 from ..record import Flags
 from ..sizes import check_size

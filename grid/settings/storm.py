@@ -1,14 +1,13 @@
 """The study's table on the storm from which scenarios are sampled."""
 
 from itertools import pairwise
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
 from ..errors import FieldError
 from ..record import AnyCase, Count, Latitude, Longitude, Name, NonNegative, Positive, Real, Record
 from ..sizes import MOST_SCENARIOS
-from .track_model import TrackModel
 
 MOST_REDUCED = 5_000
 """Reduction holds the distance between every two tracks."""
@@ -104,7 +103,7 @@ class StormSettings(Record):
     """Hours from when it was last seen to the start of period 1."""
     spread: Annotated[NonNegative, Field(le=5)] = 1.0
     """Factor on the model's errors. 0 gives the central track alone."""
-    model: TrackModel | None = None
+    model: Any = None  # a TrackModel, which storms/ reads and checks
     """A file from `freqloop storm fit`. Default: the one for the western North Pacific."""
     sea_temperature_c: tuple[Annotated[Real, Field(ge=-2, le=40)], ...] = ()
     """Under the eye every six hours, for a model fitted with it. Default: each cell's mean."""

@@ -19,9 +19,9 @@ from test_workbook import sheets
 import freqloop
 from freqloop.formats.psse.andes_files import installed_case
 from freqloop.formats.results.checkpoints import Checkpoint
-from freqloop.formats.scenarios.storm_files import read_track_model
 from freqloop.planning import problem_of
 from freqloop.storms.best_tracks import read_best_tracks
+from freqloop.storms.files import read_track_model
 from freqloop.validation.verification.external_stages import read_all_stages
 
 STORED = Path(__file__).parents[1] / "stored"

@@ -8,7 +8,7 @@ import pytest
 import xarray as xr
 
 import freqloop
-from freqloop.formats.scenarios.storm_files import read_track_model
+from freqloop.storms.files import read_track_model
 
 STORED = Path(__file__).parents[1] / "stored" / "v1"
 

@@ -10,8 +10,8 @@ from freqloop.cli.storm import app
 from freqloop.grid.settings.storm import PowerCurve
 from freqloop.report.figures import storm as figures
 from freqloop.report.pages.result import render
-from freqloop.scenarios import fresh_scenarios_of, scenarios_of
 from freqloop.storms.reduction import reduced
+from freqloop.storms.scenarios import fresh_scenarios_of, scenarios_of
 from freqloop.storms.sphere import distance_km
 from freqloop.storms.wind import eyewall, power_share, wind_m_per_s
 

@@ -9,8 +9,8 @@ from typer.testing import CliRunner
 
 import freqloop
 from freqloop.cli.storm import app
-from freqloop.formats.scenarios.storm_files import read_track_model
 from freqloop.storms.best_tracks import read_best_tracks
+from freqloop.storms.files import read_track_model
 from freqloop.storms.fitting import FEWEST_STEPS, first_years, fit
 from freqloop.storms.motion import shipped_model
 from freqloop.storms.skill import in_region, skill_of

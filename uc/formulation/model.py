@@ -10,8 +10,9 @@ from pyomo.core import Block, ConcreteModel, ConstraintList, Var, quicksum
 from pyomo.core.base.constraint import ConstraintData
 
 from ...grid.components.demand import Direction
+from ...grid.components.renewables import RenewableUnit
 from ...grid.components.storage import Storage
-from ...grid.components.units import RenewableUnit, ThermalUnit
+from ...grid.components.thermal import ThermalUnit
 from ...grid.problem import Problem
 from ...grid.record import Floats
 from ...grid.restoration.damage import Damage

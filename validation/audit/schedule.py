@@ -10,7 +10,7 @@ from itertools import groupby
 
 import numpy as np
 
-from ...grid.components.units import ThermalUnit
+from ...grid.components.thermal import ThermalUnit
 from ...grid.problem import Problem
 from ...grid.record import Floats
 from ...grid.schedule import Schedule

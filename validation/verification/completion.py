@@ -10,7 +10,7 @@ import highspy
 import numpy as np
 from scipy import sparse
 
-from ...grid.components.units import ThermalUnit
+from ...grid.components.thermal import ThermalUnit
 from ...grid.problem import Problem
 from ...grid.record import Floats
 from ...grid.schedule import Schedule

@@ -6,7 +6,8 @@ from typing import Any, NamedTuple
 
 from pyomo.core import Binary, Block, RangeSet, UnitInterval, Var, quicksum
 
-from ....grid.components.units import ThermalUnit, whole_periods
+from ....grid.components.thermal import ThermalUnit
+from ....grid.components.units import whole_periods
 from ...solvers.sparse_rows import Expression, Rows, Term
 
 

@@ -4,7 +4,8 @@ import numpy as np
 from pyomo.core import Block, quicksum
 
 from ....grid.components.demand import Direction
-from ....grid.components.units import RenewableUnit, ThermalUnit
+from ....grid.components.renewables import RenewableUnit
+from ....grid.components.thermal import ThermalUnit
 from ....grid.problem import Problem
 from ...solvers.sparse_rows import Rows, Term
 from ..expectation import expected

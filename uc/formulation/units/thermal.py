@@ -10,7 +10,8 @@ from math import inf
 
 from pyomo.core import Binary, Block, quicksum
 
-from ....grid.components.units import ThermalUnit, whole_periods
+from ....grid.components.thermal import ThermalUnit
+from ....grid.components.units import whole_periods
 from ...solvers.sparse_rows import Rows, Term
 from .commitment import Expression, Horizon, Status, variables
 

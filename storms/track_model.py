@@ -4,8 +4,8 @@ from typing import Annotated, Self
 
 from pydantic import Field, model_validator
 
-from ..errors import FieldError
-from ..record import Count, Latitude, Longitude, Real, Record, SignedSeries
+from ..grid.errors import FieldError
+from ..grid.record import Count, Latitude, Longitude, Real, Record, SignedSeries
 
 STEP_H = 6.0
 CELL_DEG = 5.0

@@ -5,14 +5,14 @@ from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
-from ...grid.errors import InputError
-from ...grid.settings.storm import TrackPoint
-from ...grid.settings.track_model import TrackModel
-from ..cases.network_tables import PLACE_COLUMNS
-from ..cases.side_tables import read_rows
-from ..io.documents import read_json
-from ..io.records import build, dotted, from_row
-from ..io.text import check_version, read_bytes, write_text
+from ..formats.cases.network_tables import PLACE_COLUMNS
+from ..formats.cases.side_tables import read_rows
+from ..formats.io.documents import read_json
+from ..formats.io.records import build, dotted, from_row
+from ..formats.io.text import check_version, read_bytes, write_text
+from ..grid.errors import InputError
+from ..grid.settings.storm import TrackPoint
+from .track_model import TrackModel
 
 FORMAT = "freqloop-track-model"
 VERSION = 1
@@ -54,3 +54,19 @@ def read_forecast_track(path: Path, notes: list[str]) -> tuple[TrackPoint, ...]:
             place = (earlier if point.pressure_hpa else row).place("pressure_hpa")
             raise InputError(f"{place}: is empty. Give it in every row, or in none.")
     return tuple(point for point, _ in points)
+
+
+def _model(given: object, notes: list[str]) -> TrackModel:
+    if isinstance(given, Path):
+        return read_track_model(given)
+    if not isinstance(given, TrackModel | dict):
+        raise InputError("The study, 'storm.model': must be a file name in quotes.")
+    return build(TrackModel, dict(given), lambda at: f"The study, 'storm.model.{dotted(at)}'")
+
+
+def _track(given: object, notes: list[str]) -> object:
+    return read_forecast_track(given, notes) if isinstance(given, Path) else given
+
+
+STORM_FILES = {("storm", "model"): _model, ("storm", "track"): _track}
+"""The keys of [storm] that may name a file, and their readers."""

@@ -1,12 +1,12 @@
 """Where a study's scenarios come from."""
 
-from .formats.io.records import dotted
-from .grid.adjust import cut_to_horizon
-from .grid.errors import FieldError, InputError
-from .grid.scenarios.scenario import ScenarioSet
-from .grid.study import Study
-from .storms.exposure import sites_of
-from .storms.sampling import sample
+from ..formats.io.records import dotted
+from ..grid.adjust import cut_to_horizon
+from ..grid.errors import FieldError, InputError
+from ..grid.scenarios.scenario import ScenarioSet
+from ..grid.study import Study
+from .exposure import sites_of
+from .sampling import sample
 
 
 def scenarios_of(study: Study) -> ScenarioSet | None:

@@ -1,0 +1,56 @@
+"""The study's tables on the network, reserves and prices."""
+
+from typing import Annotated, Literal
+
+from ..record import (
+    AnyCase,
+    NonNegative,
+    Positive,
+    Record,
+    Share,
+)
+
+
+class System(Record):
+    """Facts about the whole system."""
+
+    nominal_hz: Positive | None = None
+    """Nominal frequency. Default: the case's, else 50."""
+
+
+class NetworkSettings(Record):
+    """How the MILP treats the network."""
+
+    model: Annotated[Literal["dc", "none"], AnyCase] = "dc"
+    """`dc` enforces line ratings."""
+
+
+class Requirement(Record):
+    """A system-wide reserve requirement: the sum of its three parts."""
+
+    load: Share = 0.0
+    """Share of the load."""
+    renewables: Share = 0.0
+    """Share of the inverter-based forecast."""
+    mw: NonNegative = 0.0
+    """A constant amount."""
+
+
+class ReserveSettings(Record):
+    """Reserve that thermal units hold, on top of the case's own products."""
+
+    up: Requirement = Requirement()
+    down: Requirement = Requirement()
+
+
+class Costs(Record):
+    """Prices per MWh."""
+
+    wind_curtailment: NonNegative = 0.0
+    """Wind that is available and not used."""
+    solar_curtailment: NonNegative = 0.0
+    """Solar power that is available and not used."""
+    load_shedding: NonNegative | None = None
+    """Load that is not served. Default: the case's price; without any, none may be shed."""
+    spillage: NonNegative | None = None
+    """With scenarios: thermal output that nothing can take. Default: the price of shedding."""
