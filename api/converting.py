@@ -13,12 +13,12 @@ from .loading import Source, load
 def convert(
     source: Source, out: str | PathLike[str], overrides: Mapping[str, Any] | None = None
 ) -> Path:
-    """Write the case into the folder `out`, or to the .toml file `out`, and return that file.
+    """Write the case into the folder `out`, or to the .toml or .xlsx file `out`, and return it.
 
     A study's side tables, horizon and scale are applied first. No file is ever replaced.
     """
     case = Problem(load(source, overrides)).case
     if case.detailed:
         note = "Converted without the detailed models and AC data, so ANDES runs classical ones."
-        case = case.replace(assumptions=(*case.assumptions, note))
+        case = case.noting([note])
     return write_native_case(case, Path(out))

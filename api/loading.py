@@ -18,7 +18,10 @@ Source = str | PathLike[str] | Case | Study
 
 
 def load(source: Source, overrides: Mapping[str, Any] | None = None) -> Study:
-    """The study that `source` names. `overrides` maps keys such as "limits.nadir_hz" to values."""
+    """The study that `source` names.
+
+    `overrides` maps keys such as "limits.nadir_hz" or "unit.G1.droop_pu" to values.
+    """
     if isinstance(source, Case | Study):
         study = Study(case=source) if isinstance(source, Case) else source
         return override(study, overrides or {}, STORM_FILES)

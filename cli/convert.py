@@ -10,12 +10,10 @@ from .options import Input, Overrides
 
 def convert(
     source: Input,
-    out: Annotated[
-        Path, typer.Argument(metavar="OUT", help="A folder, or the name of a .toml file.")
-    ],
+    out: Annotated[Path, typer.Argument(metavar="OUT", help="A folder, or a .toml or .xlsx file.")],
     overrides: Overrides = None,
 ) -> None:
-    """Write any case as a native one: TOML with CSV tables."""
+    """Write any case as a native one: TOML with CSV tables, or one workbook."""
     from .. import converting
     from ..formats.cases.registry import read_case
     from ..formats.study import parse_overrides

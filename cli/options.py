@@ -56,9 +56,9 @@ def shared_arguments(
 
 def swept(text: str) -> tuple[str, list[Any]]:
     """`key=a,b,c` as the key and its values."""
-    from ..formats.study import parse_overrides
+    from ..formats.study import parse_overrides, split_setting
 
-    key, equals, values = (part.strip() for part in text.partition("="))
+    key, equals, values = split_setting(text)
     if not (key and equals and values):
         raise InputError(f"--sweep {text}: write it as table.key=value,value,...")
     listed = parse_overrides([f"{key}=[{values}]"])[key]

@@ -1,5 +1,6 @@
 """Study files, and overrides of their keys."""
 
+import re
 import tomllib
 from collections.abc import Callable, Iterable, Mapping
 from copy import deepcopy
@@ -17,7 +18,8 @@ from ..grid.scenarios.scenario import ScenarioSet
 from ..grid.study import Study
 from .cases.network_tables import with_bus_data, with_farms, with_line_data, with_thermal_units
 from .cases.registry import read_case
-from .cases.side_tables import with_load_profile, with_unit_data
+from .cases.side_tables import with_load_profile
+from .cases.unit_changes import with_unit_data, with_unit_settings
 from .io.records import FieldPath, Locator, build, dotted
 from .io.text import check_version, read_toml
 from .psse.andes_case import with_dyr
@@ -43,11 +45,18 @@ Readers = Mapping[tuple[str, str], Callable[[object, list[str]], object]]
 """By table and key: what turns a file's path, or a value in its place, into the setting."""
 
 
+def split_setting(text: str) -> tuple[str, str, str]:
+    """The key, the equals sign and the value, as `partition` gives. A unit's name may hold "="."""
+    unit = re.match(r"""\s*unit\.(".*?"|'.*?'|.+?)\.\w+\s*(?==)""", text, re.IGNORECASE)
+    key = unit[0] if unit else text.partition("=")[0]
+    return key.strip(), text[len(key) : len(key) + 1], text[len(key) + 1 :].strip()
+
+
 def parse_overrides(texts: Iterable[str]) -> dict[str, Any]:
     """`table.key=value` texts as a mapping. A value is TOML, or else plain text."""
     overrides = {}
     for text in texts:
-        key, equals, value = (part.strip() for part in text.partition("="))
+        key, equals, value = split_setting(text)
         if not equals or not key:
             raise InputError(f"--set {text}: write it as table.key=value.")
         try:
@@ -88,7 +97,8 @@ def _study(
     source: Path | None,
     notes: list[str],
 ) -> Study:
-    overrides = {key.lower(): value for key, value in overrides.items()}
+    of_units = {k: v for k, v in overrides.items() if k.partition(".")[0].lower() == "unit"}
+    overrides = {key.lower(): value for key, value in overrides.items() if key not in of_units}
 
     def locate(path: FieldPath) -> str:
         key = dotted(path)
@@ -99,8 +109,10 @@ def _study(
     for key, value in overrides.items():
         _assign(fields, key.split("."), value, key)
     known = [*Study.model_fields, *SIDE_TABLES, *SCENARIO_FILES, "period_hours"]
+    if "unit" in fields:
+        raise InputError(f"{locate(('unit',))}: is for --set. In a file, use a table `unit_data`.")
     for key in fields.keys() - known:
-        raise InputError(f"{locate((key,))}: unknown key. {suggest(key, known)}")
+        raise InputError(f"{locate((key,))}: unknown key. {suggest(key, [*known, 'unit'])}")
     for (name, key), read in readers.items():
         if isinstance(table := fields.get(name), dict) and (given := table.get(key)) is not None:
             table[key] = read(
@@ -123,6 +135,8 @@ def _study(
     for key, apply in SIDE_TABLES.items():
         if key in files:
             fields["case"] = apply(fields["case"], files[key])
+    if of_units:
+        fields["case"] = with_unit_settings(fields["case"], of_units)
     study = build(Study, fields, locate)
     try:
         Problem(study)
@@ -172,7 +186,7 @@ def _case(given: object, source: Path | None, notes: list[str]) -> Case:
         raise InputError(
             f'{source or "the study"}: no case is named. Add case = "FILE" at the top.'
         )
-    return given.replace(assumptions=(*given.assumptions, *notes)) if notes else given
+    return given.noting(notes) if notes else given
 
 
 def _timed(case: Case, period_hours: object, locate: Locator) -> Case:
@@ -182,8 +196,7 @@ def _timed(case: Case, period_hours: object, locate: Locator) -> Case:
             f"{locate(('period_hours',))}: is for a case of one period. This one has "
             f"{case.periods}, of {case.period_hours:g} h each. Remove the key."
         )
-    given = {key: getattr(case, key) for key in case.model_fields_set}
-    return build(Case, given | {"period_hours": period_hours}, locate)
+    return build(Case, case.given | {"period_hours": period_hours}, locate)
 
 
 def _assign(table: Any, parts: list[str], value: Any, key: str) -> None:

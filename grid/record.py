@@ -65,9 +65,14 @@ class Record(BaseModel):
                     raise FieldError(f"unknown key. {suggest(str(key), cls.model_fields)}", key)
         return given
 
+    @property
+    def given(self) -> dict[str, Any]:
+        """The fields that were not left to their defaults."""
+        return {key: getattr(self, key) for key in self.model_fields_set}
+
     def replace(self, **changes: Any) -> Self:
         """A validated copy with some fields changed."""
-        return type(self)(**{key: getattr(self, key) for key in self.model_fields_set} | changes)
+        return type(self)(**self.given | changes)
 
 
 _Array = TypeVar("_Array", bound=np.ndarray)

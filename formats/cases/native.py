@@ -65,41 +65,41 @@ def columns_of(kind: type[Record]) -> list[str]:
 
 def read_native_case(path: Path) -> Case:
     """The case that a TOML file and its tables describe."""
-    return _Reader(path).case()
+    notes: list[str] = []
+    settings = read_toml(path, notes)
+    known = (*SETTINGS, "format", "format_version", "encoding", "tables")
+    for key in settings.keys() - set(known):
+        raise InputError(f"{path}, '{key}': unknown key. {suggest(key, known)}")
+    check_format(settings, path)
+    files, encoding = settings.pop("tables", None), settings.pop("encoding", None)
+    if not isinstance(files, dict) or "load" not in files:
+        raise InputError(f'{path}: no load table. Under [tables], add load = "load.csv".')
+    sheets = {}
+    for name, file in files.items():
+        if name not in TABLES:
+            raise InputError(f"{path}, 'tables.{name}': unknown table. {suggest(name, TABLES)}")
+        if not isinstance(file, str):
+            raise InputError(f"{path}, 'tables.{name}': must be a file name in quotes.")
+        source = path.parent / file.replace("\\", "/")
+        sheets[name] = read_csv(source, notes, str(encoding) if encoding else None)
+    return Tables(sheets).case({"name": path.resolve().parent.name} | settings, path).noting(notes)
 
 
-class _Reader:
-    def __init__(self, path: Path) -> None:
-        self.path = path
-        self.notes: list[str] = []
-        self.settings = read_toml(path, self.notes)
-        known = (*SETTINGS, "format", "format_version", "encoding", "tables")
-        for key in self.settings.keys() - set(known):
-            raise InputError(f"{path}, '{key}': unknown key. {suggest(key, known)}")
-        if str(self.settings.pop("format", FORMAT)).lower() != FORMAT:
-            raise InputError(f"{path}, 'format': this is no case. Write format = \"{FORMAT}\".")
-        check_version(self.settings.pop("format_version", None), VERSION, path)
-        self.sheets = self._sheets(
-            self.settings.pop("tables", None), self.settings.pop("encoding", None)
-        )
+def check_format(settings: dict[str, Any], path: Path) -> None:
+    """Take the format and its version out of the settings, and refuse any other."""
+    if str(settings.pop("format", FORMAT)).lower() != FORMAT:
+        raise InputError(f"{path}, 'format': this is no case. Write format = \"{FORMAT}\".")
+    check_version(settings.pop("format_version", None), VERSION, path)
+
+
+class Tables:
+    """The tables of a native case, whether they are CSV files or worksheets."""
+
+    def __init__(self, sheets: dict[str, Sheet]) -> None:
+        self.sheets = sheets
         self.rows = {name: self._rows(name, kind) for name, kind in RECORD_TABLES.items()}
         self.extra: dict[tuple[str, str], dict[str, Any]] = defaultdict(dict)
         """Fields that come from other tables, by the table and the name of their record."""
-
-    def _sheets(self, files: object, encoding: object) -> dict[str, Sheet]:
-        if not isinstance(files, dict) or "load" not in files:
-            raise InputError(f'{self.path}: no load table. Under [tables], add load = "load.csv".')
-        sheets = {}
-        for name, file in files.items():
-            if name not in TABLES:
-                raise InputError(
-                    f"{self.path}, 'tables.{name}': unknown table. {suggest(name, TABLES)}"
-                )
-            if not isinstance(file, str):
-                raise InputError(f"{self.path}, 'tables.{name}': must be a file name in quotes.")
-            source = self.path.parent / file.replace("\\", "/")
-            sheets[name] = read_csv(source, self.notes, str(encoding) if encoding else None)
-        return sheets
 
     def _rows(self, name: str, kind: type[Record] | None, *keys: str) -> list[Row]:
         """The rows of a table whose columns are `keys` and the fields of `kind`."""
@@ -110,10 +110,7 @@ class _Reader:
             *keys,
             *(key for key in fields if kind and kind.model_fields[key].is_required()),
         ]
-        columns = dict.fromkeys((*keys, *fields), ())
-        table = self.sheets[name].table(columns, required)
-        table.refuse_others(columns)
-        table.refuse_strays()
+        table = self.sheets[name].exact_table(dict.fromkeys((*keys, *fields), ()), required)
         for row in table.rows:
             if "name" in required and name_key(row.cell("name")) in ("", "total", "totals", "sum"):
                 raise InputError(f"{row.place('name')}: give this row a name, or remove it.")
@@ -122,7 +119,8 @@ class _Reader:
     def _names(self, table: str, kind: str) -> Names:
         return Names(kind, (row.text("name") for row in self.rows[table]))
 
-    def case(self) -> Case:
+    def case(self, settings: dict[str, Any], path: Path) -> Case:
+        """The case that they describe, together with the settings in the file `path`."""
         buses = self._buses()
         places = {
             "bus": Names("bus", (bus.name for bus in buses)),
@@ -133,13 +131,11 @@ class _Reader:
         self._read_details()
         self._read_series(periods)
         self._read_reserve_units()
-        fields = self.settings | {"buses": buses, "loads": loads}
+        fields = settings | {"buses": buses, "loads": loads}
         for table, kind in RECORD_TABLES.items():
             if table != "buses":
                 fields[table] = [self._record(table, kind, row, places) for row in self.rows[table]]
-        fields.setdefault("name", self.path.resolve().parent.name)
-        case = build_case(fields, self.path, self.rows)
-        return case.replace(assumptions=(*case.assumptions, *self.notes)) if self.notes else case
+        return build_case(fields, path, self.rows)
 
     def _buses(self) -> list[Bus]:
         rows = self.rows["buses"]
@@ -181,7 +177,7 @@ class _Reader:
         loads = []
         for column in table.other_columns:
             at = Row(table, table.header).read(column, lambda cell: _load_place(cell, places))
-            demand = [row.number(column) for row in table.rows]
+            demand = table.numbers(column).tolist()
             loads.append(
                 build(Load, at | {"demand_mw": demand}, lambda path: self._cell(table, path))
             )
@@ -208,7 +204,7 @@ class _Reader:
                 )
             names = self._names(owner, f"name in the table '{owner}':")
             for column in table.other_columns:
-                values = [row.number(column) for row in table.rows]
+                values = table.numbers(column).tolist()
                 if min(values) < 0:
                     row = table.rows[values.index(min(values))]
                     raise InputError(f"{row.place(column)}: is negative. Correct it.")

@@ -12,6 +12,7 @@ from ..psse.andes_case import read_andes_case
 from ..psse.andes_files import is_andes_case
 from .matpower import read_matpower
 from .native import read_native_case
+from .native_workbook import is_native_workbook, read_native_workbook
 from .pglib_uc import read_pglib_uc
 from .pypsa_network import is_pypsa, read_pypsa
 from .rts_gmlc import read_rts_gmlc, source_folder
@@ -27,6 +28,7 @@ def _mentions(pattern: str) -> Callable[[Path], bool]:
 FORMATS: dict[str, tuple[Callable[[Path], bool], Callable[[Path], Case]]] = {
     "RTS-GMLC source tables": (lambda path: source_folder(path) is not None, read_rts_gmlc),
     "a PyPSA network": (is_pypsa, read_pypsa),
+    "a native workbook": (is_native_workbook, read_native_workbook),
     "a PSS/E raw or ANDES file": (is_andes_case, read_andes_case),
     "a multi-area workbook": (is_workbook, read_multi_area_workbook),
     "a native case.toml": (_mentions(r"freqloop-case|\[tables\]"), read_native_case),

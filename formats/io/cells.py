@@ -4,9 +4,15 @@ import math
 import re
 import unicodedata
 from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+
+from ...grid.record import Floats
 
 _FORMULA = re.compile(r"'*[=+\-@\t\r]")
 _PLAIN = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?", re.IGNORECASE | re.ASCII)
+_DIGITS = re.compile(r"[0-9.eE+-]*")
 _EITHER = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 _GROUPED = {
     ".": re.compile(r"[+-]?[1-9]\d{0,2}(,\d{3})+(\.\d*)?"),
@@ -92,6 +98,18 @@ def as_number(cell: object, decimal: str | None) -> float:
             f"'{as_text(cell)[:40]}' is not a number. Enter a finite one, without a unit."
         )
     return number
+
+
+def plain_numbers(cells: list[Any], decimal: str | None) -> Floats:
+    """Many cells at once, if all are numbers or plainly written ones. Else raises ValueError."""
+    kinds = set(map(type, cells))
+    if kinds <= {float, int} or (
+        kinds == {str} and decimal == "." and _DIGITS.fullmatch("".join(cells))
+    ):
+        numbers = np.array(list(map(float, cells)))
+        if np.isfinite(numbers).all():
+            return numbers
+    raise ValueError("needs reading cell by cell")
 
 
 def as_flag(cell: object) -> bool:

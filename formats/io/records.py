@@ -55,15 +55,17 @@ def plain_type(annotation: Any) -> Any:
     return get_origin(annotation) or annotation
 
 
-def row_fields(kind: type[Record], row: Row) -> dict[str, Any]:
-    """The row's filled cells whose column is a field of `kind`, each read as that field's type."""
+def field_in(kind: type[Record], key: str, row: Row, column: str) -> Any:
+    """A cell, read as the type of the field `key` of `kind`."""
     readers: dict[Any, Callable[[str], Any]] = {float: row.number, int: row.number, bool: row.flag}
     readers[tuple] = row.number_or_text
-    return {
-        key: readers.get(plain_type(kind.model_fields[key].annotation), row.text)(key)
-        for key in row.table.columns
-        if key in kind.model_fields and row.text(key)
-    }
+    return readers.get(plain_type(kind.model_fields[key].annotation), row.text)(column)
+
+
+def row_fields(kind: type[Record], row: Row) -> dict[str, Any]:
+    """The row's filled cells whose column is a field of `kind`."""
+    keys = (key for key in row.table.columns if key in kind.model_fields and row.text(key))
+    return {key: field_in(kind, key, row, key) for key in keys}
 
 
 def from_row(kind: type[R], row: Row, **fields: Any) -> R:

@@ -5,6 +5,7 @@ import io
 import re
 from collections import Counter
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -14,7 +15,16 @@ import numpy as np
 
 from ...grid.errors import InputError, suggest
 from ...grid.record import Floats
-from .cells import as_flag, as_number, as_text, decimal_mark, heading_key, name_key, protect
+from .cells import (
+    as_flag,
+    as_number,
+    as_text,
+    decimal_mark,
+    heading_key,
+    name_key,
+    plain_numbers,
+    protect,
+)
 from .text import read_bytes, read_text, write_text
 from .unpacking import check_workbook
 
@@ -83,6 +93,15 @@ class Sheet:
                 )
         return Table(self, header, found)
 
+    def exact_table(
+        self, columns: Mapping[str, Collection[str]], required: Collection[str]
+    ) -> "Table":
+        """The same, refusing any other column, which is usually a misspelt one."""
+        table = self.table(columns, required)
+        table.refuse_others(columns)
+        table.refuse_strays()
+        return table
+
 
 class Table:
     """The rows below a header."""
@@ -135,11 +154,9 @@ class Table:
 
     def numbers(self, column: int) -> Floats:
         """A whole column as finite numbers."""
-        decimal = self.sheet.decimal
-        try:
-            return np.array([as_number(row.line[column], decimal) for row in self.rows])
-        except ValueError:
-            return np.array([row.number(column) for row in self.rows])  # raises with the place
+        with suppress(IndexError, ValueError):
+            return plain_numbers([row.line.cells[column] for row in self.rows], self.sheet.decimal)
+        return np.array([row.number(column) for row in self.rows])
 
     def refuse_others(self, known: Iterable[str]) -> None:
         """Refuse unknown columns, which are usually misspelt ones."""
@@ -258,8 +275,8 @@ def _separator(text: str) -> str:
     return max(_SEPARATORS, key=merit)
 
 
-def read_workbook(path: Path) -> dict[str, Sheet]:
-    """Every worksheet of an .xls, .xlsx or .ods file, by name."""
+def read_workbook(path: Path, only: str | None = None) -> dict[str, Sheet]:
+    """Every worksheet of an .xls, .xlsx or .ods file, or `only` one, by name."""
     from python_calamine import CalamineWorkbook
 
     check_workbook(data := read_bytes(path), path)
@@ -268,6 +285,7 @@ def read_workbook(path: Path) -> dict[str, Sheet]:
         cells = {
             name: book.get_sheet_by_name(name).to_python(skip_empty_area=False)
             for name in book.sheet_names
+            if only in (None, heading_key(name))
         }
     except (KeyboardInterrupt, SystemExit):
         raise
@@ -317,6 +335,4 @@ def write_csv(path: Path, rows: Iterable[Iterable[object]]) -> None:
 def _written(cell: object) -> object:
     if isinstance(cell, str):
         return protect(cell)
-    if isinstance(cell, tuple):
-        return f"[{' '.join(map(as_text, cell))}]" if cell else None
     return as_text(cell + 0.0) if isinstance(cell, float) else cell

@@ -1,6 +1,6 @@
 """A power system over a horizon."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import Self
 
 from pydantic import NaiveDatetime, model_validator
@@ -73,6 +73,10 @@ class Case(Record):
     def periods(self) -> int:
         """How many periods the forecasts cover."""
         return len(self.loads[0].demand_mw)
+
+    def noting(self, assumptions: Iterable[str]) -> Self:
+        """The case with further assumptions."""
+        return self.model_copy(update={"assumptions": (*self.assumptions, *assumptions)})
 
     def _rows(self, *tables: str) -> Iterator[tuple[str, int, Record]]:
         for table in tables:

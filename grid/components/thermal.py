@@ -95,6 +95,20 @@ class ThermalUnit(Unit):
         linear = self.energy_cost_per_mwh
         return [(mw, self.no_load_cost_per_h + (linear + square * mw) * mw) for mw in corners]
 
+    def cost_curve_over(self, lower_mw: float, upper_mw: float) -> list[CostPoint]:
+        """Its cost between other output limits. Beyond its own, the end segments continue."""
+        points = self.cost_points
+        corners = sorted(
+            {lower_mw, upper_mw, *(mw for mw, _ in points if lower_mw < mw < upper_mw)}
+        )
+        curve = []
+        for mw in corners:
+            end = next((k for k in range(1, len(points)) if mw <= points[k][0]), -1)
+            (mw_a, cost_a), (mw_b, cost_b) = points[end - 1], points[end]
+            cost = cost_b + (mw - mw_b) * (cost_b - cost_a) / (mw_b - mw_a)
+            curve.append(CostPoint(output_mw=mw, cost_per_h=cost))
+        return curve
+
     @property
     def top_price_per_mwh(self) -> float:
         """The price of its dearest MWh, at which it is paid for real-time output. At least 0."""

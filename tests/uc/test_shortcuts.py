@@ -109,7 +109,9 @@ def test_local_searches_meet_a_new_row_and_change_only_free_statuses(day):
 
 
 def test_dropping_rows_gives_the_relaxation_of_those_that_remain(day):
-    rows = [PeriodConstraint(t, 14 if t % 2 else 1, np.ones(len(day.fleet.units))) for t in range(2, 14)]
+    rows = [
+        PeriodConstraint(t, 14 if t % 2 else 1, np.ones(len(day.fleet.units))) for t in range(2, 14)
+    ]
     master, fresh = Master(day), Master(day)
     master.add(rows)
     for dropped in (rows[:4], rows[6:9], rows[10:]):  # some bind, and some are slack
