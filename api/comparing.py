@@ -125,7 +125,7 @@ def _study_at(
     function: CutFunction | None,
 ) -> Study:
     """Every run's study is checked before the first is solved."""
-    method, *own = re.split(r":(?=[\w.]+=)", point["method"])
+    method, *own = re.split(r":(?=[\w.]+=|unit\.)", point["method"])
     swept = {key: value for key, value in point.items() if key != "method"}
     study = load(
         source, {**settings, **with_settings(parse_overrides(own), method=method), **swept}

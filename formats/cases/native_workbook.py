@@ -42,7 +42,7 @@ def _settings(sheet: Sheet) -> dict[str, Any]:
     motors = (f"motors.{key}" for key in Motors.model_fields)
     keys = Names("key", ("format", "format_version", *SETTINGS, *motors))
     settings: dict[str, Any] = {}
-    seen = set()
+    seen: set[str] = set()
     for row in sheet.exact_table({"key": (), "value": ()}, ["key", "value"]).rows:
         if not row.text("value"):
             continue

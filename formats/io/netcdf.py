@@ -55,7 +55,8 @@ def _unreadable(path: Path, error: Exception, cure: str) -> InputError:
 
 
 def write_dataset(dataset: xr.Dataset, path: Path) -> None:
-    """Write a Dataset as compressed netCDF."""
+    """Write a Dataset as compressed netCDF, in which a name can hold no slash."""
+    dataset = dataset.rename({n: str(n).replace("/", "_") for n in dataset.dims if "/" in str(n)})
     packed = {name: {"zlib": True} for name, v in dataset.data_vars.items() if v.size > 1000}
     with replacing(path) as draft:
         # HDF5 can crash on a full disk, so the file is made in memory.
