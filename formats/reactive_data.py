@@ -7,21 +7,21 @@ from typing import Any
 
 
 def _ordered(**limits: float | None) -> dict[str, Any]:
-    least, most = limits.values()
-    return {} if least is not None and most is not None and least > most else limits
+    lower, upper = limits.values()
+    return {} if lower is not None and upper is not None and lower > upper else limits
 
 
-def unit_fields(least_mvar: float | None, most_mvar: float | None) -> dict[str, Any]:
+def unit_fields(lower_mvar: float | None, upper_mvar: float | None) -> dict[str, Any]:
     """A unit's reactive limits."""
-    return _ordered(q_min_mvar=least_mvar, q_max_mvar=most_mvar)
+    return _ordered(q_min_mvar=lower_mvar, q_max_mvar=upper_mvar)
 
 
 def bus_fields(
-    load: complex, shunt_mvar: float, least_pu: float | None, most_pu: float | None
+    load: complex, shunt_mvar: float, lower_pu: float | None, upper_pu: float | None
 ) -> dict[str, Any]:
     """`load` is MW + j Mvar. Reactive load at a bus without active load counts as a shunt."""
-    least_pu, most_pu = (pu if pu and 0 < pu <= 2 else None for pu in (least_pu, most_pu))
-    return _ordered(v_min_pu=least_pu, v_max_pu=most_pu) | {
+    lower_pu, upper_pu = (pu if pu and 0 < pu <= 2 else None for pu in (lower_pu, upper_pu))
+    return _ordered(v_min_pu=lower_pu, v_max_pu=upper_pu) | {
         "load_mvar_per_mw": load.imag / load.real if load.real else 0.0,
         "shunt_mvar": shunt_mvar - (0.0 if load.real else load.imag),
     }

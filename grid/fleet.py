@@ -27,9 +27,9 @@ class Fleet(FrozenArrays):
     """By unit and bus, the share of its output that enters there."""
     area: Ints
     lower_mw: Floats
-    """Least output while online."""
+    """Minimum output while online."""
     upper_mw: Floats
-    """Most output while online."""
+    """Maximum output while online."""
     available: Flags
     """Where a unit may be online. One that is not thermal is online wherever it may be."""
     cuts_off: Flags

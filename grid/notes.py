@@ -13,10 +13,10 @@ from .settings.approximation import EMBEDDED_METHODS
 from .settings.frequency import METRICS
 from .study import Study
 
-_DEFAULTED_KEYS = {
-    "dynamics": ("dead_band_hz", "load_damping_pu", "response_cap"),
-    "limits": ("rocof_window_s", "rocof_measure"),
-}
+
+def unsaid(values: Sequence[str]) -> list[str]:
+    """The sentence on the defaults that a study leaves in force, if there are any."""
+    return [f"The study does not say, so: {', '.join(values)}."] if values else []
 
 
 def schedule_notes(case: Case) -> list[str]:
@@ -47,17 +47,15 @@ def dynamics_notes(
     study: Study, layout: Layout, frequency: FrequencyData, events: Sequence[Event]
 ) -> list[str]:
     """On the frequency model."""
-    values = [
-        f"{table}.{key} = {getattr(getattr(study, table), key)}"
-        for table, keys in _DEFAULTED_KEYS.items()
-        for key in keys
-        if key not in getattr(study, table).model_fields_set
-    ]
+    values = study.dynamics.defaults_of(
+        ("dead_band_hz", "load_damping_pu", "response_cap"), "dynamics."
+    )
+    values += study.limits.defaults_of(("rocof_window_s", "rocof_measure"), "limits.")
     if study.dynamics.coupling is None:
         values.append(f"dynamics.coupling = {frequency.coupling}")
     if not (study.system.nominal_hz or layout.case.nominal_hz):
         values.append(f"system.nominal_hz = {frequency.nominal_hz:g}")
-    notes = [f"The study does not say, so: {', '.join(values)}."] if values else []
+    notes = unsaid(values)
     several = frequency.coupling != "single_area" and len(layout.grid.areas) > 1
     if several and study.solve.method in EMBEDDED_METHODS:
         notes.append(
@@ -81,13 +79,8 @@ def dynamics_notes(
             "losses get no credit in settling. Security then depends on dispatch, so enumerating "
             "commitments proves no optimum."
         )
-    if frequency.motors:
-        unsaid = [
-            key for key in Motors.model_fields if key not in frequency.motors.model_fields_set
-        ]
-        if unsaid:
-            listed = ", ".join(f"{key} = {getattr(frequency.motors, key):g}" for key in unsaid)
-            notes.append(f"Assumed for the induction motors: {listed}.")
+    if frequency.motors and (values := frequency.motors.defaults_of(Motors.model_fields)):
+        notes.append(f"Assumed for the induction motors: {', '.join(values)}.")
     trips = [contingency for contingency in study.contingency if contingency.kind == "unit_trip"]
     tripped = {unit for event in events for unit in event.units}
     spread = [
@@ -110,7 +103,4 @@ def scenario_notes(study: Study, prices: Prices) -> list[str]:
     keys = ["reserve_delivery_min"] * study.stochastic.abrupt_drop
     if keys and study.stochastic.demand_reserve_share:
         keys += ["demand_reserve_cost_per_mwh", "demand_response_cost_per_mwh"]
-    if unsaid := [key for key in keys if key not in study.stochastic.model_fields_set]:
-        values = (f"stochastic.{key} = {getattr(study.stochastic, key):g}" for key in unsaid)
-        notes.append(f"The study does not say, so: {', '.join(values)}.")
-    return notes
+    return notes + unsaid(study.stochastic.defaults_of(keys, "stochastic."))

@@ -1,5 +1,6 @@
 """The base of every validated type, and the field types that they share."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Annotated, Any, Self, TypeVar
 
@@ -69,6 +70,11 @@ class Record(BaseModel):
     def given(self) -> dict[str, Any]:
         """The fields that were not left to their defaults."""
         return {key: getattr(self, key) for key in self.model_fields_set}
+
+    def defaults_of(self, keys: Iterable[str], prefix: str = "") -> list[str]:
+        """Those of `keys` that were left to their defaults, each as "key = value"."""
+        left = ((key, getattr(self, key)) for key in keys if key not in self.model_fields_set)
+        return [f"{prefix}{key} = {v if isinstance(v, str) else format(v, 'g')}" for key, v in left]
 
     def replace(self, **changes: Any) -> Self:
         """A validated copy with some fields changed."""

@@ -88,7 +88,7 @@ class Held:
     output_mw: Floats | None = None
     """Likewise."""
     calm: bool = False
-    """The plan is for a storm that does no harm: it freezes no unit."""
+    """The plan is for a day without damage: it freezes no unit."""
 
     def __getitem__(self, periods: Ints) -> "Held":
         """Some of the periods."""

@@ -20,16 +20,16 @@ def eyewall(deficit_hpa: Floats, latitude_deg: Floats) -> tuple[Floats, Floats]:
     return radius_km, np.sqrt(holland * 100 * deficit_hpa / (_AIR_KG_PER_M3 * math.e))
 
 
-def reach_m_per_s(km: Floats, radius_km: Floats, most: Floats, boundary_km: float) -> Floats:
+def reach_m_per_s(km: Floats, radius_km: Floats, peak: Floats, boundary_km: float) -> Floats:
     """The wind so far from the centre, with the eye counted as its wall."""
     outward = np.maximum(km - radius_km, 0) / np.maximum(boundary_km - radius_km, 1e-3)
-    return np.where(outward <= 1, most * _BOUNDARY_RATIO ** -np.minimum(outward, 1), 0)
+    return np.where(outward <= 1, peak * _BOUNDARY_RATIO ** -np.minimum(outward, 1), 0)
 
 
-def wind_m_per_s(km: Floats, radius_km: Floats, most: Floats, boundary_km: float) -> Floats:
+def wind_m_per_s(km: Floats, radius_km: Floats, peak: Floats, boundary_km: float) -> Floats:
     """The wind so far from the centre: calm there, highest at the wall, 0 beyond the boundary."""
     rise = _SPEED_PARAMETER * (1 - (1 - 1 / _SPEED_PARAMETER) ** np.minimum(km / radius_km, 1))
-    return rise * reach_m_per_s(km, radius_km, most, boundary_km)
+    return rise * reach_m_per_s(km, radius_km, peak, boundary_km)
 
 
 def power_share(curve: PowerCurve, wind: Floats) -> Floats:

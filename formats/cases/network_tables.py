@@ -37,9 +37,8 @@ def _with_data(case: Case, path: Path, table: str, key: str) -> Case:
     for row in read_rows(path, notes, {key: (key, "name"), **columns}, [key]):
         if (name := row.read(key, names.find)) in rows:
             raise InputError(f"{row.place(key)}: {key} {name} has two rows. Keep one.")
-        own = {field: getattr(records[name], field) for field in records[name].model_fields_set}
         given = row_fields(kind, row) | _buses_in(row, case, {"from_bus", "to_bus"})
-        rows[name], records[name] = row, build(kind, own | given, at_row(row))
+        rows[name], records[name] = row, build(kind, records[name].given | given, at_row(row))
     return _rebuilt(case, {table: tuple(records.values())}, rows, notes, path)
 
 
@@ -109,5 +108,4 @@ def _rebuilt(
         row = rows.get(changes[str(at[0])][at[1]].name) if at[1:] and at[0] in changes else None
         return at_row(row)(at[2:]) if row else str(path)
 
-    fields = {key: getattr(case, key) for key in case.model_fields_set}
-    return build(Case, fields | changes | {"assumptions": (*case.assumptions, *notes)}, locate)
+    return build(Case, case.given | changes, locate).noting(notes)

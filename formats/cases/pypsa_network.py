@@ -261,7 +261,7 @@ class _Reader:
         )
 
     def _link(self, name: str, row: Any) -> Link:
-        least, most = (
+        lower, upper = (
             row.p_nom * self._constant("links", name, f"p_{end}_pu") for end in ("min", "max")
         )
         if row.get("bus2"):
@@ -273,8 +273,8 @@ class _Reader:
             name=name,
             from_bus=row.bus0,
             to_bus=row.bus1,
-            min_mw=least,
-            max_mw=most,
+            min_mw=lower,
+            max_mw=upper,
         )
 
     def _storage(self, name: str, row: Any) -> Storage:

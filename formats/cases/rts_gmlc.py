@@ -246,17 +246,18 @@ class _Reader:
         return loads
 
     def _unit(self, row: Row, periods: int) -> tuple[str, Any]:
-        name, kind, most = row.text("GEN UID"), row.text("Unit Type").upper(), row.number("PMax MW")
+        name, kind = row.text("GEN UID"), row.text("Unit Type").upper()
+        p_max = row.number("PMax MW")
         fields: dict[str, Any] = {
             "name": name,
             "bus": row.read("Bus ID", self.buses.find),
             "technology": technology_of(kind) or kind,
             "inertia_s": row.number("Inertia MJ/MW"),
-            "rating_mva": most,
+            "rating_mva": p_max,
         }
         reactance = row.number("Unit X p.u.") + row.number("Transformer X p.u.")
-        if reactance * row.number("Base MVA") * most > 0:
-            fields["reactance_pu"] = reactance * most / row.number("Base MVA")
+        if reactance * row.number("Base MVA") * p_max > 0:
+            fields["reactance_pu"] = reactance * p_max / row.number("Base MVA")
         own = [s for s in self.stores if name_key(s.cell("GEN UID")) == name_key(name)]
         head = next((s for s in own if name_key(s.cell("position")) == "head"), None)
         if kind == "SYNC_COND":
@@ -266,7 +267,7 @@ class _Reader:
         forecast = self.series.get(name, "PMax MW")
         if kind == "CSP" and head is not None:
             inflow = self.series.get(head.text("Storage"), "Natural_Inflow", name)
-            forecast = None if inflow is None else np.minimum(inflow, most)
+            forecast = None if inflow is None else np.minimum(inflow, p_max)
             self.omitted.add(
                 "{} follows its solar inflow; its heat store and minimum output are not modelled.",
                 name,
@@ -277,7 +278,7 @@ class _Reader:
             self.omitted.add("No series, so always available at 'PMax MW': {}.", name)
         minimum = self.series.get(name, "PMin MW")
         fields |= {
-            "forecast_mw": [most] * periods if forecast is None else forecast.tolist(),
+            "forecast_mw": [p_max] * periods if forecast is None else forecast.tolist(),
             "minimum_mw": [] if minimum is None else minimum.tolist(),
             "energy_cost_per_mwh": row.number("VOM"),
             "synchronous": fields["technology"] not in ("wind", "solar"),
@@ -286,14 +287,14 @@ class _Reader:
 
     def _thermal(self, row: Row) -> dict[str, Any]:
         """Heat rates are in BTU/kWh: the first an average, the others increments."""
-        fuel, least, most = (
+        fuel, p_min, p_max = (
             row.number(key) for key in ("Fuel Price $/MMBTU", "PMin MW", "PMax MW")
         )
         rates = [row.number("HR_avg_0")]
-        outputs = [least]
+        outputs = [p_min]
         for k in range(1, 12):
             if row.text(f"Output_pct_{k}").upper() not in ("", "NA"):
-                outputs.append(row.number(f"Output_pct_{k}") * most)
+                outputs.append(row.number(f"Output_pct_{k}") * p_max)
                 rates.append(row.number(f"HR_incr_{k}"))
         prices = np.array(rates) * fuel / 1000 + row.number("VOM")
         costs = np.cumsum(np.diff(outputs, prepend=0) * prices).tolist()
@@ -305,8 +306,8 @@ class _Reader:
                 )
                 starts[max(after_h, down_h) if after_h < _NEVER_H or starts else down_h] = cost
         return {
-            "p_min_mw": least,
-            "p_max_mw": most,
+            "p_min_mw": p_min,
+            "p_max_mw": p_max,
             "cost_curve": [
                 {"output_mw": p, "cost_per_h": c} for p, c in zip(outputs, costs, strict=True)
             ],

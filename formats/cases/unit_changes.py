@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Mapping
+from operator import attrgetter
 from pathlib import Path
 from typing import Any
 
@@ -17,6 +18,7 @@ from .native import RECORD_TABLES, columns_of
 
 _KEYS = ("unit", "technology")
 _LEAD_LAG = ("governor_time_s", "hp_fraction")
+_dynamic_data = attrgetter("inertia_s", "governor", "droop_pu", *_LEAD_LAG, *COEFFICIENTS)
 _SUPERSEDES = {
     "no_load_cost_per_h": ("cost_curve",),
     "energy_cost_per_mwh": ("cost_curve",),
@@ -138,11 +140,8 @@ def _changed(unit: Unit, layers: list[dict[str, Any]], notes: list[str], locate:
             stale.add("governor")
         fields = {key: value for key, value in fields.items() if key not in stale} | layer
     fields = {key: value for key, value in fields.items() if value is not None}
-    if (
-        isinstance(unit, ThermalUnit)
-        and len(unit.cost_curve) > 1
-        and fields.get("cost_curve") is unit.cost_curve
-    ):
+    curve = fields.get("cost_curve", ())
+    if isinstance(unit, ThermalUnit) and curve is unit.cost_curve and len(curve) > 1:
         bare = build(ThermalUnit, fields | {"cost_curve": ()}, locate)
         if (bare.p_min_mw, bare.p_max_mw) != (unit.p_min_mw, unit.p_max_mw):
             fields["cost_curve"] = unit.cost_curve_over(bare.p_min_mw, bare.p_max_mw)
@@ -151,6 +150,14 @@ def _changed(unit: Unit, layers: list[dict[str, Any]], notes: list[str], locate:
 
 
 def _with_units(case: Case, changed: Mapping[str, Unit], notes: list[str], locate: Locator) -> Case:
+    modelled = {name for d in (case.detailed.devices if case.detailed else ()) for name in d.units}
+    if names := [
+        unit.name
+        for unit in case.units
+        if unit.name in modelled
+        and _dynamic_data(changed.get(unit.name, unit)) != _dynamic_data(unit)
+    ]:
+        notes.append(f"ANDES keeps the detailed models of {listing(names)}, not the changed data.")
     tables = {
         table: [changed.get(unit.name, unit) for unit in getattr(case, table)]
         for table in UNIT_TABLES

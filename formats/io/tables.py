@@ -98,7 +98,9 @@ class Sheet:
     ) -> "Table":
         """The same, refusing any other column, which is usually a misspelt one."""
         table = self.table(columns, required)
-        table.refuse_others(columns)
+        for column in table.other_columns:
+            hint = suggest(table.heading(column), columns)
+            raise InputError(f"{table.place(column)}: unknown column. {hint}")
         table.refuse_strays()
         return table
 
@@ -157,13 +159,6 @@ class Table:
         with suppress(IndexError, ValueError):
             return plain_numbers([row.line.cells[column] for row in self.rows], self.sheet.decimal)
         return np.array([row.number(column) for row in self.rows])
-
-    def refuse_others(self, known: Iterable[str]) -> None:
-        """Refuse unknown columns, which are usually misspelt ones."""
-        for column in self.other_columns:
-            raise InputError(
-                f"{self.place(column)}: unknown column. {suggest(self.heading(column), known)}"
-            )
 
 
 class Row:

@@ -26,7 +26,7 @@ class Bus(Record):
     load_weight: NonNegative = 0.0
     """Its share of whatever is given per area, on any scale. All zero means equal shares."""
     latitude_deg: Latitude | None = None
-    """Degrees north, for storms."""
+    """Degrees north."""
     longitude_deg: Longitude | None = None
     """Degrees east."""
     load_mvar_per_mw: Real | None = None
@@ -34,16 +34,16 @@ class Bus(Record):
     shunt_mvar: Real = 0.0
     """What its capacitors can inject. Negative for reactors."""
     v_min_pu: Annotated[Positive, Field(le=2)] | None = None
-    """Least voltage in the linear AC flow. Default: 0.9."""
+    """Minimum voltage in the linear AC flow. Default: 0.9."""
     v_max_pu: Annotated[Positive, Field(le=2)] | None = None
-    """Greatest voltage. Default: 1.1."""
+    """Maximum voltage. Default: 1.1."""
     voltage_setpoint_pu: Annotated[Real, Field(ge=0.5, le=1.5)] | None = None
     """The voltage that its units hold in ANDES. Default: the mean of those given, or 1."""
 
     @model_validator(mode="after")
     def _check(self) -> Self:
         if self.v_min_pu and self.v_max_pu and self.v_min_pu > self.v_max_pu:
-            raise FieldError("the least voltage is above the greatest. Correct one.", "v_min_pu")
+            raise FieldError("the minimum voltage is above the maximum. Correct one.", "v_min_pu")
         return self
 
 
@@ -92,17 +92,17 @@ class Link(Record):
     to_bus: Name
     """The other end."""
     max_mw: Real
-    """Most transfer."""
+    """Maximum transfer."""
     min_mw: Real | None = None
-    """Least transfer. Default: as much in the other direction."""
+    """Minimum transfer. Default: as much in the other direction."""
 
     @property
     def range_mw(self) -> tuple[float, float]:
-        """The least and the most transfer."""
+        """The lower and upper limit of its transfer."""
         return -self.max_mw if self.min_mw is None else self.min_mw, self.max_mw
 
     @model_validator(mode="after")
     def _check(self) -> Self:
         if self.range_mw[0] > self.max_mw:
-            raise FieldError("the least transfer is above the most. Correct one.", "max_mw")
+            raise FieldError("the minimum transfer is above the maximum. Correct one.", "max_mw")
         return self

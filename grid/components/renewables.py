@@ -33,23 +33,23 @@ class RenewableUnit(Unit):
     reserve_up_cost_per_mwh: NonNegative = 0.0
     """Price of one MW of up reserve for an hour."""
     gain_min_mw_per_hz: NonNegative | None = None
-    """Least gain, where its droop is a decision. `droop_pu` holds where it is not."""
+    """Minimum gain, where its droop is a decision. `droop_pu` holds where it is not."""
     gain_max_mw_per_hz: NonNegative | None = None
-    """Greatest gain."""
+    """Maximum gain."""
     gain_step_mw_per_hz: Positive | None = None
     """Distance between the gains that may be chosen."""
     latitude_deg: Latitude | None = None
-    """Where a wind farm stands, for storms. Default: at its bus."""
+    """Where a wind farm stands, in degrees north. Default: at its bus."""
     longitude_deg: Longitude | None = None
     """Degrees east."""
 
     @property
     def gain_levels_mw_per_hz(self) -> tuple[float, ...]:
         """The gains that may be chosen. Empty without a range."""
-        least, most, step = (getattr(self, key) for key in GAIN_RANGE)
+        lower, upper, step = (getattr(self, key) for key in GAIN_RANGE)
         if step is None:
             return ()
-        return tuple(least + step * k for k in range(round((most - least) / step) + 1))
+        return tuple(lower + step * k for k in range(round((upper - lower) / step) + 1))
 
     @model_validator(mode="after")
     def _check_gain_range(self) -> Self:
@@ -62,12 +62,12 @@ class RenewableUnit(Unit):
         if self.droop_pu is None or self.governor == "none":
             message = f"{self.name} has a range of gains, so give it a droop and a governor too."
             raise FieldError(message, "droop_pu")
-        least, most, step = (getattr(self, key) for key in GAIN_RANGE)
-        steps = (most - least) / step
+        lower, upper, step = (getattr(self, key) for key in GAIN_RANGE)
+        steps = (upper - lower) / step
         if not (0.5 < steps < 1024 and isclose(steps, round(steps), abs_tol=1e-6)):
             raise FieldError(
-                f"the greatest gain of {self.name} must lie 1 to 1,023 whole steps above its "
-                "least. Correct the step or the range.",
+                f"the maximum gain of {self.name} must lie 1 to 1,023 whole steps above its "
+                "minimum. Correct the step or the range.",
                 "gain_step_mw_per_hz",
             )
         return self
@@ -82,11 +82,13 @@ class RenewableUnit(Unit):
 
     @model_validator(mode="after")
     def _check_minimum(self) -> Self:
-        for index, (least, most) in enumerate(zip(self.minimum_mw, self.forecast_mw, strict=False)):
-            if least > most + 1e-9:
+        for index, (lower, upper) in enumerate(
+            zip(self.minimum_mw, self.forecast_mw, strict=False)
+        ):
+            if lower > upper + 1e-9:
                 raise FieldError(
-                    f"in period {index + 1} the minimum of {self.name}, {least:g} MW, is above its "
-                    f"forecast, {most:g} MW. Correct one of them.",
+                    f"in period {index + 1} the minimum of {self.name}, {lower:g} MW, is above its "
+                    f"forecast, {upper:g} MW. Correct one of them.",
                     "minimum_mw",
                     index,
                 )

@@ -16,19 +16,19 @@ class Storage(Unit):
     """A store that either charges or discharges in a period. A droop gives it fast response."""
 
     discharge_mw: NonNegative
-    """Most output."""
+    """Maximum output."""
     charge_mw: NonNegative
-    """Most intake."""
+    """Maximum intake."""
     capacity_mwh: NonNegative
-    """Most energy stored."""
+    """Maximum energy stored."""
     minimum_mwh: NonNegative = 0.0
-    """Least energy stored."""
+    """Minimum energy stored."""
     initial_mwh: NonNegative = 0.0
     """Energy before period 1."""
     final_min_mwh: NonNegative = 0.0
-    """Least energy after the last period."""
+    """Minimum energy after the last period."""
     final_max_mwh: NonNegative | None = None
-    """Most energy after the last period. Default: the capacity."""
+    """Maximum energy after the last period. Default: the capacity."""
     charge_efficiency: _Efficiency = 1.0
     """Share of the intake that is stored."""
     discharge_efficiency: _Efficiency = 1.0
@@ -36,9 +36,9 @@ class Storage(Unit):
     loss_per_h: Share = 0.0
     """Share of the stored energy that is lost each hour."""
     charge_min_mw: NonNegative = 0.0
-    """Least intake while charging."""
+    """Minimum intake while charging."""
     discharge_min_mw: NonNegative = 0.0
-    """Least output while discharging."""
+    """Minimum output while discharging."""
     charge_cost_per_mwh: NonNegative = 0.0
     """Cost of each MWh taken."""
     discharge_cost_per_mwh: NonNegative = 0.0

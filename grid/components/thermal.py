@@ -66,9 +66,9 @@ class ThermalUnit(Unit):
     ramp_down_mw_per_h: NonNegative | None = None
     """Fastest fall. Default: no limit."""
     startup_mw: NonNegative | None = None
-    """Most output in the first period online. Default: max(one period's ramp, minimum)."""
+    """Maximum output in the first period online. Default: max(one period's ramp, minimum)."""
     shutdown_mw: NonNegative | None = None
-    """Most output in the last period online. Default: max(one period's ramp, minimum)."""
+    """Maximum output in the last period online. Default: max(one period's ramp, minimum)."""
     reserve_up_cost_per_mwh: NonNegative = 0.0
     """Price of one MW of up reserve for an hour."""
     reserve_down_cost_per_mwh: NonNegative = 0.0
@@ -89,9 +89,9 @@ class ThermalUnit(Unit):
         """(MW, cost per hour) at each corner, from minimum to maximum output."""
         if self.cost_curve:
             return [(point.output_mw, point.cost_per_h) for point in self.cost_curve]
-        square, least, most = self.quadratic_cost_per_mw2h, self.p_min_mw, self.p_max_mw
+        square, lower, upper = self.quadratic_cost_per_mw2h, self.p_min_mw, self.p_max_mw
         count = self.cost_segments if square else 1
-        corners = sorted({most, *(least + (most - least) * k / count for k in range(count))})
+        corners = sorted({upper, *(lower + (upper - lower) * k / count for k in range(count))})
         linear = self.energy_cost_per_mwh
         return [(mw, self.no_load_cost_per_h + (linear + square * mw) * mw) for mw in corners]
 
@@ -121,11 +121,11 @@ class ThermalUnit(Unit):
         return self.startup_costs or (StartupCost(offline_h=0, cost=self.startup_cost),)
 
     def startup_limit_mw(self, period_hours: float) -> float:
-        """Most output in the first period online."""
+        """Maximum output in the first period online."""
         return self._edge_limit_mw(self.startup_mw, self.ramp_up_mw_per_h, period_hours)
 
     def shutdown_limit_mw(self, period_hours: float) -> float:
-        """Most output in the last period online."""
+        """Maximum output in the last period online."""
         return self._edge_limit_mw(self.shutdown_mw, self.ramp_down_mw_per_h, period_hours)
 
     def _edge_limit_mw(self, given: float | None, ramp: float | None, hours: float) -> float:

@@ -55,16 +55,16 @@ class Unit(Record):
     reactance_pu: Positive | None = None
     """Transient reactance of a machine, for the `network` coupling."""
     q_min_mvar: Real | None = None
-    """Least reactive output while online, in the linear AC flow. Default: as below, negative."""
+    """Minimum reactive output while online, in the linear AC flow. Default: as below, negative."""
     q_max_mvar: Real | None = None
-    """Greatest reactive output. Default: 0.48 per MW of capacity, or a condenser's rating."""
+    """Maximum reactive output. Default: 0.48 per MW of capacity, or a condenser's rating."""
 
     @model_validator(mode="after")
     def _check_reactive_limits(self) -> Self:
-        least, most = self.q_min_mvar, self.q_max_mvar
-        if least is not None and most is not None and least > most:
+        lower, upper = self.q_min_mvar, self.q_max_mvar
+        if lower is not None and upper is not None and lower > upper:
             message = (
-                f"the least reactive output of {self.name} is above its greatest. Correct one."
+                f"the minimum reactive output of {self.name} is above its maximum. Correct one."
             )
             raise FieldError(message, "q_min_mvar")
         return self
@@ -86,7 +86,7 @@ class Unit(Record):
 
     @property
     def capacity_mw(self) -> float:
-        """The most that it ever produces."""
+        """Its maximum output in any period."""
         return 0.0
 
 

@@ -10,7 +10,7 @@ from ..layout import Layout
 from ..record import Floats
 from ..settings.contingency import Contingency
 from .event import Event
-from .islands import confined, storm_events
+from .islands import confined, scenario_events
 
 
 def spell_out(
@@ -58,13 +58,9 @@ def _unit_trips(contingency: Contingency, layout: Layout) -> Iterator[Event]:
     ]
     groups = {"all": everything, "largest": everything}
     groups["thermal"] = list(range(len(layout.case.thermal)))
+    reserved = {"", *groups}
     for index in everything:
-        if (technology := layout.fleet.units[index].technology) not in (
-            "",
-            "all",
-            "largest",
-            "thermal",
-        ):
+        if (technology := layout.fleet.units[index].technology) not in reserved:
             groups.setdefault(technology, []).append(index)
     groups |= {name: [index] for name, index in layout.fleet.index.items()}
     words = [_known(word, groups, "units") for word in _as_tuple(contingency.units)]
@@ -98,7 +94,7 @@ _KINDS: dict[str, Callable[[Contingency, Layout], Iterator[Event]]] = {
     "load_step": _steps,
     "unit_trip": _unit_trips,
     "link_trip": _link_trips,
-    "storm": lambda contingency, layout: storm_events(contingency.name, layout),
+    "storm": lambda contingency, layout: scenario_events(contingency.name, layout),
 }
 
 

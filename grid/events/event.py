@@ -7,7 +7,7 @@ from ..record import Floats
 
 @dataclass(frozen=True, eq=False)
 class Event:
-    """A step of load, a trip of units, the loss of a link, or a storm's cut-off or split."""
+    """A step of load, a trip of units, the loss of a link, or a cut-off, or a split of the grid."""
 
     name: str
     step_mw: Floats | None = None

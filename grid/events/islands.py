@@ -1,4 +1,4 @@
-"""Events on a grid that a storm takes apart: each is confined to one island."""
+"""Events on a grid that outages take apart: each is confined to one island."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -11,7 +11,7 @@ from ..record import Flags
 from .event import Event
 
 
-def storm_events(label: str | None, layout: Layout) -> Iterator[Event]:
+def scenario_events(label: str | None, layout: Layout) -> Iterator[Event]:
     """Splits and cut-offs, and both at once. Each comes at the end of a period."""
     prefix = f"{label}: " if label else ""
     yield Event(f"{prefix}cut-off", cuts_off=True)

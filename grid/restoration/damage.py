@@ -1,4 +1,4 @@
-"""What a storm does along each path: its four zones, the failed lines, and when work may start."""
+"""Damage in each scenario: the four hazard zones, the failed lines, and when work may start."""
 
 from dataclasses import dataclass
 
@@ -72,9 +72,8 @@ class Damage:
                     self.failures.append(Failure(line, *times, int(self.work_periods[line])))
             inside, given = struck @ ends, np.zeros((layout.time.span, network.size), dtype=bool)
             for name, flags in scenario.in_storm.items():
-                inside[:, layout.grid.bus_index[name]] = given[:, layout.grid.bus_index[name]] = (
-                    flags
-                )
+                bus = layout.grid.bus_index[name]
+                inside[:, bus] = given[:, bus] = flags
             self.bus_zone[day] = _zones(inside)
             self.line_zone[day] = _zones(np.where(struck.any(axis=0), struck, given @ ends.T))
         at_one_bus = layout.fleet.buses[: len(layout.case.thermal)] == 1
@@ -96,7 +95,7 @@ class Damage:
 
 
 def _zones(inside: Flags) -> Ints:
-    """A place that the storm will reach again is ahead of it."""
+    """A place that the hazard will reach again is ahead of it."""
     will_be = np.logical_or.accumulate(inside[::-1])[::-1]
     has_been = np.logical_or.accumulate(inside)
     return np.select([inside, will_be, has_been], [INSIDE, AHEAD, BEHIND], AWAY)

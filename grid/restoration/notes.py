@@ -2,6 +2,7 @@
 
 from ..errors import listing
 from ..layout import Layout
+from ..notes import unsaid
 from .data import Restoration
 
 
@@ -17,9 +18,7 @@ def restoration_notes(layout: Layout, restoration: Restoration) -> list[str]:
     settings = restoration.damage.settings
     keys = ["crews", "repair_h", "repair_cost_per_h"] * bool(settings.working_crews)
     keys += ["reserve_share"] * settings.reserve_rule
-    if unsaid := [key for key in keys if key not in settings.model_fields_set]:
-        values = (f"restoration.{key} = {getattr(settings, key):g}" for key in unsaid)
-        notes.append(f"The study does not say, so: {', '.join(values)}.")
+    notes += unsaid(settings.defaults_of(keys, "restoration."))
     if restoration.begins_on_dc and settings.ac_search == "auto":
         notes.append(
             "At this size the linear AC plan is made from the DC plan, and has no lower bound. "
@@ -27,7 +26,7 @@ def restoration_notes(layout: Layout, restoration: Restoration) -> list[str]:
         )
     outages = (outage for scenario in layout.time.scenarios for outage in scenario.outages)
     if names := list(dict.fromkeys(o.line for o in outages if o.clear_period is None)):
-        notes.append(f"The storm leaves line {listing(names)} one period after it fails.")
+        notes.append(f"Work on line {listing(names)} may begin one period after it fails.")
     if not restoration.damage.failures:
         notes.append("No line fails within the horizon at this level of damage.")
     return notes

@@ -13,7 +13,7 @@ MVAR_PER_MW = 0.48
 
 
 class Reactive:
-    """Arrays in case order. Each range is a pair: the least and the most."""
+    """Arrays in case order. Each range is a pair: the lower and the upper limit."""
 
     def __init__(self, layout: Layout) -> None:
         buses, lines, units = layout.case.buses, layout.case.lines, layout.fleet.units
@@ -51,14 +51,14 @@ class Reactive:
         ]
 
 
-def _voltages(least: float | None, most: float | None) -> tuple[float, float]:
-    least = least or min(VOLTAGE_PU[0], most or np.inf)
-    return least, most or max(VOLTAGE_PU[1], least)
+def _voltages(lower: float | None, upper: float | None) -> tuple[float, float]:
+    lower = lower or min(VOLTAGE_PU[0], upper or np.inf)
+    return lower, upper or max(VOLTAGE_PU[1], lower)
 
 
 def _range_mvar(unit: Unit) -> tuple[float, float]:
     usual = unit.rating_mva if isinstance(unit, Condenser) else MVAR_PER_MW * unit.capacity_mw
-    least, most = unit.q_min_mvar, unit.q_max_mvar
-    if least is None:
-        least = min(-usual, np.inf if most is None else most)
-    return least, max(usual, least) if most is None else most
+    lower, upper = unit.q_min_mvar, unit.q_max_mvar
+    if lower is None:
+        lower = min(-usual, np.inf if upper is None else upper)
+    return lower, max(usual, lower) if upper is None else upper

@@ -17,13 +17,13 @@ class Outage(Record):
     period: Count
     """Its first period out of service."""
     clear_period: Count | None = None
-    """The first period in which the storm has left it. Default: the next one."""
+    """The first period in which the hazard has left it. Default: the next one."""
     severity: Share = 1.0
-    """1 in the centre of the storm's path, falling to 0 at its edge."""
+    """1 in the centre of the hazard's path, falling to 0 at its edge."""
 
 
 class Track(Record):
-    """Where a storm's eye is in each period, and how deep."""
+    """The centre of the hazard in each period, and its pressure deficit. It is only reported."""
 
     latitude_deg: SignedSeries
     longitude_deg: SignedSeries
@@ -44,7 +44,7 @@ class Scenario(Record):
     """On every load."""
     outages: tuple[Outage, ...] = ()
     in_storm: dict[Name, tuple[bool, ...]] = Field(default_factory=dict)
-    """By bus: the periods in which it is inside the storm. Default: while any of its lines is."""
+    """By bus: the periods in which it is in the hazard zone. Default: while a line of it is."""
     track: Track | None = None
 
     @model_validator(mode="after")
@@ -55,7 +55,7 @@ class Scenario(Record):
                 message = f"line {outage.line} fails twice in {self.name}. Keep the first failure."
                 raise FieldError(message, "outages", index, "line")
             if (outage.clear_period or outage.period) < outage.period:
-                message = "the storm cannot leave a line before it fails. Give a later period."
+                message = "a line cannot be cleared before it fails. Give a later period."
                 raise FieldError(message, "outages", index, "clear_period")
             failed.add(outage.line)
         return self

@@ -18,10 +18,10 @@ class ApproximationSettings(Record):
     """The methods `bernstein`, `piecewise` and `ramp`."""
 
     if_insecure: Annotated[Literal["report", "tighten", "loop"], AnyCase] = "report"
-    """When simulation fails a schedule that the rows accept: say so, tighten the limits in the
-    rows, or hand over to the cuts of `auto`."""
+    """When simulation fails a schedule that the constraints accept: say so, tighten their
+    limits, or hand over to the cuts of `auto`."""
     dead_band: bool = True
-    """Whether the rows know of dead bands. The simulation always does."""
+    """Whether the constraints know of dead bands. The simulation always does."""
     segments_s: Annotated[tuple[_Seconds, ...], Field(min_length=1, max_length=32)] = (3, 6, 9, 12)
     """`bernstein`: segment lengths, from the moment frequency leaves the dead band. Default:
     3, 6, 9, 12."""
@@ -30,8 +30,8 @@ class ApproximationSettings(Record):
     pieces: Annotated[Count, Field(le=512)] = 16
     """`bernstein`: parts into which a segment is subdivided for its convex-hull bound."""
     reserve_covers: Annotated[Literal["valve", "output"], AnyCase] = "valve"
-    """`bernstein`: the peak for which a unit needs room. The simulator caps the valve; `output`,
-    after the lag, is the paper's smaller amount."""
+    """`bernstein`: the peak for which a unit needs headroom. The simulator caps the valve;
+    `output`, after the lag, is the paper's smaller amount."""
     planes: Annotated[Count, Field(le=64)] = 4
     """`piecewise`: number of hyperplanes."""
     fit: Annotated[Literal["least_squares", "conservative"], AnyCase] = "least_squares"
@@ -41,16 +41,16 @@ class ApproximationSettings(Record):
     delivery_s: _Seconds = 10.0
     """`ramp`: the time in which the whole response is delivered."""
     chords: Annotated[Count, Field(le=256)] = 8
-    """`ramp`: chords over the range of a loss that depends on dispatch."""
+    """`ramp`: chords over the range of a disturbance that depends on dispatch."""
 
 
 class AccuracySettings(Record):
     """The sweep of `freqloop accuracy`. Its ranges are also the box of the worst-case search."""
 
     inertia_range: tuple[_Factor, _Factor] = (0.5, 1.0)
-    """Least and greatest factor on the inertia of the whole fleet. Default: 0.5, 1."""
+    """Lower and upper factor on the inertia of the whole fleet. Default: 0.5, 1."""
     droop_range: tuple[_Factor, _Factor] = (0.5, 1.0)
-    """Least and greatest factor on the gain of every governor with a lag. Default: 0.5, 1."""
+    """Lower and upper factor on the gain of every governor with a lag. Default: 0.5, 1."""
     inertia_steps: Annotated[Count, Field(le=100)] = 11
     """Points along inertia."""
     droop_steps: Annotated[Count, Field(le=100)] = 9

@@ -1,4 +1,4 @@
-"""The study's table on the events of a storm."""
+"""The study's table on splits of the grid and cut-offs of wind farms."""
 
 from typing import Annotated, Literal
 
@@ -12,5 +12,5 @@ class IslandingSettings(Record):
     """`m1` plans for splits and cut-offs, `m2` for cut-offs as if the grid stayed whole, and `m3`
     for neither. `m4` is `m1` without inertia or response from wind, and `m5` without wind."""
     slack_cost_per_mw: Positive | None = None
-    """`ramp`: the price of each MW of a disturbance that the rows leave uncovered. Default: that
-    of shedding it for ten hours."""
+    """`ramp`: the price of each MW of a disturbance that the constraints leave uncovered.
+    Default: that of shedding it for ten hours."""

@@ -8,7 +8,7 @@ from pydantic import Field
 from ..record import Count, NonNegative, Positive, Record, Share
 
 DROOP_METHODS = ("auto", "bernstein", "piecewise", "ramp")
-"""The methods whose rows can tell one droop from another."""
+"""The methods whose constraints can tell one droop from another."""
 
 
 class WindSettings(Record):
@@ -20,7 +20,7 @@ class WindSettings(Record):
     """Standard deviation of available wind, as a share of its forecast. Above 0, the schedule is
     checked against sampled wind."""
     risk: Annotated[Positive, Field(ge=1e-6, le=0.5)] | None = None
-    """Most probability that a farm's output plus up reserve is not available in a period.
+    """Maximum probability that a farm's output plus up reserve is not available in a period.
     Default: no chance constraint."""
     radius: Annotated[NonNegative, Field(le=10)] = 0.0
     """Radius of the Wasserstein ball around the normal distribution, in standard deviations."""

@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 
 import freqloop
 from freqloop.formats.io.cells import as_number, as_text, decimal_mark, protect
+from freqloop.formats.io.tables import Sheet
 from freqloop.formats.study import parse_overrides
 
 
@@ -160,3 +161,19 @@ def test_a_damaged_file_gives_a_study_or_a_clear_error(tmp_path_factory, data):
         assert freqloop.load(folder).case.periods > 0
     except freqloop.InputError as error:
         assert str(folder) in str(error)
+
+
+@pytest.mark.parametrize("decimal", [".", ",", None])
+@pytest.mark.parametrize(
+    "cell", ["1.234", "-.5e3", "1e999", "1_0", "nan", "", "+", "1,5", " 2", "\u0663", 2.5, 7, True]
+)
+def test_a_column_read_at_once_agrees_with_its_cells(cell, decimal):
+    def outcome(read):
+        try:
+            return list(read())
+        except freqloop.InputError as error:
+            return str(error)
+
+    table = Sheet("t", [["n", "x"], ["a", cell], ["b", cell]], decimal).table({"x": ()}, ["x"])
+    by_cell = outcome(lambda: [row.number(1) for row in table.rows])
+    assert outcome(lambda: table.numbers(1)) == by_cell
