@@ -11,7 +11,7 @@ from ...dynamics.assessment import happens
 from ...dynamics.engines.base import Engine
 from ...dynamics.trials import trials_of
 from ...grid.components.defaults import governor_kind
-from ...grid.components.units import ThermalUnit
+from ...grid.components.thermal import ThermalUnit
 from ...grid.errors import InputError, suggest
 from ...grid.problem import Problem
 from ...grid.record import Floats
