@@ -27,6 +27,7 @@ if TYPE_CHECKING:
     from .loading import load
     from .plotting import plot, plot_names, save_figures
     from .saving import open_result, save
+    from .simulating import simulate
     from .solving import solve
     from .storm_study import fit_storms, sample_storm
     from .verifying import verify
@@ -51,6 +52,7 @@ _HOMES = {
     "sample_storm": "storm_study",
     "save": "saving",
     "save_figures": "plotting",
+    "simulate": "simulating",
     "solve": "solving",
     "summary": "formats.results.summary",
     "verify": "verifying",
@@ -76,6 +78,7 @@ __all__ = [
     "sample_storm",
     "save",
     "save_figures",
+    "simulate",
     "solve",
     "summary",
     "verify",

@@ -12,6 +12,7 @@ from .coupling.cuts.custom import CutFunction
 from .coupling.plan import name_of
 from .dynamics.workers import cluster
 from .formats.results.folder import check_folder
+from .formats.schedules.parts import Given, Parts
 from .grid.errors import InputError
 from .grid.scenarios.scenario import ScenarioSet
 from .grid.study import Study
@@ -22,26 +23,25 @@ from .solving import search
 from .storms.scenarios import fresh_scenarios_of, scenarios_of
 from .validation.verification.external_stages import read_first_stage
 
-File = str | PathLike[str]
-
 
 def evaluate(
     source: Source,
-    commitment: File,
+    commitment: Given,
     *,
-    reserve: File | None = None,
+    reserve: Given | None = None,
     method: str | CutFunction | None = None,
     engine: str | None = None,
     confirm: int | None = None,
     jobs: int | None = None,
     scheduler: str | None = None,
     overrides: Mapping[str, Any] | None = None,
-    out: File | None = None,
+    out: str | PathLike[str] | None = None,
 ) -> xr.Dataset:
     """Hold a first stage, dispatch each scenario by the study's method, and simulate them all.
 
-    The scenarios are the study's fresh ones, or its own if it has none. `reserve` is the file of
-    reserves against an abrupt drop of wind; by default it is looked for beside the commitment.
+    The scenarios are the study's fresh ones, or its own if it has none. `reserve` is held against
+    an abrupt drop of wind; by default it is that of a result given as the commitment, or in the
+    file beside it. Each is a file, a DataFrame of periods by units, a DataArray or a result.
     """
     began = time.perf_counter()
     study = load(
@@ -55,16 +55,14 @@ def evaluate(
             scheduler=scheduler,
         ),
     )
-    files = [Path(commitment), None if reserve is None else Path(reserve)]
+    parts = Parts.of(commitment, reserve=reserve)
     if out is not None:
-        check_folder(Path(out), inputs=filter(None, files))
+        check_folder(Path(out), inputs=parts.files)
     if (scenarios := fresh_scenarios_of(study) or scenarios_of(study)) is None:
         raise InputError(
             'The study has no scenarios. Add scenarios = "FILE" or [storm], or use `verify`.'
         )
-    result = tried_on(
-        study, scenarios, Path(commitment), files[1], method if callable(method) else None
-    )
+    result = tried_on(study, scenarios, parts, method if callable(method) else None)
     result.attrs["seconds_total"] = time.perf_counter() - began
     if out is not None:
         save(result, out)
@@ -72,15 +70,11 @@ def evaluate(
 
 
 def tried_on(
-    study: Study,
-    scenarios: ScenarioSet,
-    commitment: Path,
-    reserve: Path | None,
-    function: CutFunction | None = None,
+    study: Study, scenarios: ScenarioSet, parts: Parts, function: CutFunction | None = None
 ) -> xr.Dataset:
-    """The result of the first stage in some files."""
+    """The result of a given first stage."""
     notes: list[str] = []
-    first_stage = read_first_stage(problem_of(study, scenarios), commitment, reserve, notes)
+    first_stage = read_first_stage(problem_of(study, scenarios), parts, notes)
     problem = problem_of(study, scenarios, first_stage).noting(notes)
     with cluster(study.solve.scheduler):
         return search(problem, None, function=function)

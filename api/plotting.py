@@ -19,7 +19,7 @@ _MARK = b"freqloop figure"
 
 def _plots(result: xr.Dataset) -> dict[str, Plot]:
     kinds = {accuracy_files.FORMAT: accuracy.PLOTS, comparisons.FORMAT: comparison.PLOTS}
-    return applicable(kinds.get(result.attrs.get("format", ""), page.PLOTS), result)
+    return applicable(kinds.get(result.attrs.get("format", ""), page.plots_of(result)), result)
 
 
 def plot_names(result: xr.Dataset) -> list[str]:

@@ -12,7 +12,9 @@ import xarray as xr
 
 from .coupling.methods.confirmation import check_confirmable
 from .coupling.search import Progress
+from .evaluating import tried_on
 from .formats.results.folder import check_folder
+from .formats.schedules.parts import Given, Parts
 from .grid.errors import InputError
 from .grid.problem import Problem
 from .grid.schedule import Schedule
@@ -24,21 +26,19 @@ from .saving import save
 from .storms.scenarios import scenarios_of
 from .validation.verification.checking import check
 from .validation.verification.confirming import doubted_in
-from .validation.verification.external_schedule import Files, read_schedule
-from .validation.verification.external_stages import read_all_stages
+from .validation.verification.external_schedule import read_schedule
+from .validation.verification.external_stages import has_second_stage, read_all_stages
 from .validation.verification.repair import change
-
-File = str | PathLike[str]
 
 
 def verify(
     source: Source,
-    commitment: File,
-    dispatch: File | None = None,
+    commitment: Given,
+    dispatch: Given | None = None,
     *,
-    reserve: File | None = None,
-    transfers: File | None = None,
-    droop: File | None = None,
+    reserve: Given | None = None,
+    transfers: Given | None = None,
+    droop: Given | None = None,
     repair: bool = False,
     tolerance_mw: float = 0.01,
     screen: bool = False,
@@ -49,11 +49,13 @@ def verify(
     jobs: int | None = None,
     solver: str | None = None,
     overrides: Mapping[str, Any] | None = None,
-    out: File | None = None,
+    out: str | PathLike[str] | None = None,
     progress: Progress | None = None,
 ) -> xr.Dataset:
-    """Audit and simulate the schedule in some files. The status is the frequency verdict alone.
+    """Audit and simulate a schedule made elsewhere. The status is the frequency verdict alone.
 
+    Each part is a file, a DataFrame of periods by units, a DataArray or a result. A result given
+    as the commitment brings every part that is not given apart from it.
     Without a dispatch, the commitment is dispatched at least cost first. With `repair`, an insecure
     schedule is replaced by a secure one near it: that is the result, its attribute `repair` prices
     the change, and the verdict on the given schedule goes to the folder `given` inside `out`.
@@ -76,20 +78,21 @@ def verify(
         jobs=jobs,
         solver=solver,
     )
-    paths = [None if file is None else Path(file) for file in (dispatch, reserve, transfers, droop)]
-    files = Files(Path(commitment), *paths)
+    parts = Parts.of(
+        commitment, dispatch=dispatch, reserve=reserve, transfers=transfers, droop=droop
+    )
     if out is not None:
         for folder in (Path(out), Path(out, "given"))[: 1 + repair]:
-            check_folder(folder, inputs=[path for path in (files.commitment, *paths) if path])
+            check_folder(folder, inputs=parts.files)
     if scenarios_of(study := load(source, settings)) is not None:
-        if repair or transfers or droop:
+        if repair or transfers is not None or droop is not None:
             raise InputError(
                 "With scenarios, `verify` takes a commitment, a dispatch and a reserve. To secure "
                 "a commitment by dispatch alone, use `evaluate`."
             )
-        result = _verdict_on_scenarios(study, files, tolerance_mw)
+        result = _verdict_on_scenarios(study, parts, tolerance_mw)
     else:
-        problem, schedule = read_schedule(problem_of(study).study, files)
+        problem, schedule = read_schedule(problem_of(study).study, parts)
         result = _verdict(problem, schedule, tolerance_mw)
     result.attrs["seconds_total"] = time.perf_counter() - began
     if repair and result.status == "insecure":
@@ -104,22 +107,19 @@ def verify(
     return result
 
 
-def _verdict_on_scenarios(study: Study, files: Files, tolerance_mw: float) -> xr.Dataset:
-    from .evaluating import tried_on
-
+def _verdict_on_scenarios(study: Study, parts: Parts, tolerance_mw: float) -> xr.Dataset:
     problem = problem_of(study)
-    if files.dispatch is not None:
+    if has_second_stage(problem, parts):
         notes: list[str] = []
-        schedule = read_all_stages(problem, files.commitment, files.dispatch, notes)
+        schedule = read_all_stages(problem, parts, notes)
         return _verdict(problem.noting(notes), schedule, tolerance_mw)
-    note = "No dispatch was given, so each scenario was dispatched at least cost first."
+    note = "No dispatch was given for these scenarios, so each was dispatched at least cost first."
     scenarios = scenarios_of(study)
     assert scenarios is not None
     result = tried_on(
         load(study, {"solve.method": "none"}),
         scenarios.replace(assumptions=(*scenarios.assumptions, note)),
-        files.commitment,
-        files.reserve,
+        parts,
     )
     return result.assign_attrs(method="verify")
 

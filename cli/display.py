@@ -92,7 +92,9 @@ def show_result(result: xr.Dataset, folder: Path) -> None:
         console.print(f"  {'Audit':10}{wording.audit_verdict(facts['audit'])}")
         for found in facts["audit"]["violations"][:_SHOWN]:
             console.print(f"  {'':10}{wording.violation(found)}")
-    if facts["worst_cases"] and (facts["method"] == "verify" or facts["insecure_periods"]):
+    if facts["worst_cases"] and (
+        facts["method"] in ("verify", "simulate") or facts["insecure_periods"]
+    ):
         show_table(wording.CASE_HEADINGS, 3, map(wording.case_cells, facts["worst_cases"][:_SHOWN]))
     if confirmation := facts["confirmation"]:
         cells = map(wording.confirmation_cells, confirmation["cases"][: 2 * _SHOWN])

@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from ..grid.errors import InputError
-from . import accuracy, compare, convert, evaluate, example, report, solve, storm, verify
+from . import accuracy, compare, convert, evaluate, example, report, simulate, solve, storm, verify
 
 app = typer.Typer(
     help="Frequency-secure unit commitment with dynamic simulation in the loop.\n\n"
@@ -24,6 +24,7 @@ _INTERRUPTED = 130
 for command in (
     solve.solve,
     verify.verify,
+    simulate.simulate,
     compare.compare,
     evaluate.evaluate,
     accuracy.accuracy,

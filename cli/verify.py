@@ -24,7 +24,10 @@ from .options import (
 def verify(
     source: Input,
     commitment: Annotated[
-        Path, typer.Option(metavar="FILE", help="CSV, xlsx, or a UnitCommitment.jl solution.")
+        Path,
+        typer.Option(
+            metavar="FILE", help="CSV, xlsx, UnitCommitment.jl JSON, or a result's folder."
+        ),
     ],
     dispatch: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Default: the least-cost dispatch.")

@@ -10,7 +10,7 @@ _COLUMNS = {
     "searched_error": ("Most optimistic", "+.4%"),
     "mean_trajectory_error_hz": ("Curve mean Hz", "+.4f"),
     "worst_trajectory_error_hz": ("Curve worst Hz", "+.4f"),
-    "rows": ("Rows", ",d"),
+    "rows": ("Constraints", ",d"),
     "columns": ("Columns", ",d"),
     "binaries": ("Binaries", ",d"),
 }

@@ -41,7 +41,7 @@ def audit_verdict(audit: dict[str, Any]) -> str:
 
 
 def violation(found: dict[str, Any]) -> str:
-    """One finding of the audit."""
+    """One violation that the audit found."""
     return str(Violation(**found))
 
 
@@ -126,9 +126,10 @@ def verdict(facts: dict[str, Any]) -> str:
     """One sentence on the status in a summary."""
     if facts["status"] == "insecure":
         return f"The frequency check fails in {many_periods(facts['insecure_periods'])}."
+    when = "the period simulated" if facts["method"] == "simulate" else "every period"
     return {
-        "secure": "Every contingency stays within the limits in every period.",
-        "unchecked": "The study has no contingency, so frequency was not checked.",
+        "secure": f"Every contingency stays within the limits in {when}.",
+        "unchecked": "No contingency disturbs the schedule, so frequency was not checked.",
         "infeasible": "No schedule can meet the constraints.",
         "no_solution": "No acceptable schedule was found, though one may exist.",
     }[facts["status"]]

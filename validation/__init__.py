@@ -1,1 +1,1 @@
-"""Checks of a schedule that share no code with the model that made it."""
+"""Checks of a schedule. They read the same `Problem` as the MILP, and trust none of its answers."""

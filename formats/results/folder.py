@@ -13,6 +13,7 @@ from ..io.tables import write_csv
 from ..io.text import check_version, write_text
 from . import accuracy_files, comparisons
 from .migrations import current_comparison, current_result, current_study
+from .simulation import with_all_axes
 from .summary import FORMAT, summary
 from .tables import TABLES, tables_of
 
@@ -58,7 +59,7 @@ def write_result(result: xr.Dataset, page: str, folder: Path) -> None:
     result = current_result(result)
     with replacing_files(folder, _earlier_files(folder), last="summary.json") as place:
         for name in tables_of(result.attrs, result.variables):
-            write_csv(place / name, TABLES[name][1](result))
+            write_csv(place / name, TABLES[name][1](with_all_axes(result)))
         write_dataset(result, place / "result.nc")
         write_text(place / "report.html", page)
         write_text(place / "summary.json", json.dumps(summary(result), indent=2) + "\n")

@@ -12,6 +12,7 @@ from .judges import cases_by_engine, coupling_of
 from .migrations import current_result
 from .repair_tables import restoration_summary
 from .risk import risk
+from .simulation import with_all_axes
 
 FORMAT = "freqloop-result"
 METRIC_LABELS = {
@@ -59,7 +60,7 @@ def worst_cases(result: xr.Dataset, count: int) -> list[dict[str, Any]]:
 
 def summary(result: xr.Dataset) -> dict[str, Any]:
     """A result's headline facts, as in `summary.json`. A missing or infinite number is None."""
-    result = current_result(result)
+    result = with_all_axes(current_result(result))
     facts, checked = result.attrs, "secure" in result
     audit = json.loads(facts["audit"])
     violations = audit["violations"] if audit else []
@@ -113,7 +114,7 @@ def summary(result: xr.Dataset) -> dict[str, Any]:
 
 
 def _plain_bound(result: xr.Dataset) -> dict[str, float] | None:
-    """A search's first bound, if it came before any row on frequency."""
+    """A search's first bound, if it came before any constraint on frequency."""
     if "step_lower_bound" not in result or result.step_cuts[0] or not finite(result.lower_bound):
         return None
     return {"bound": bound} if (bound := finite(result.step_lower_bound[0])) else None

@@ -10,6 +10,7 @@ import xarray as xr
 from ...grid.settings.stochastic import DROP_RESERVE
 from ...grid.study import METRICS
 from .repair_tables import repair_rows
+from .simulation import trajectory_rows
 
 DROP_RESERVE_FILE = "drop_reserve.csv"
 
@@ -36,12 +37,13 @@ def _reserve_rows(held: xr.DataArray) -> Iterator[list[object]]:
     return _wide(table[..., values.any(axis=(0, 1)) | (np.arange(len(names)) == 0)])
 
 
-def _drop_reserve_rows(result: xr.Dataset) -> Iterator[list[object]]:
+def drop_reserve(result: xr.Dataset) -> xr.DataArray:
+    """By period, what each thermal unit and bus holds against an abrupt drop of wind."""
     held = result.reserve_mw.sel(product=DROP_RESERVE).isel(scenario=0, unit=result.committable)
     demand = result.demand_reserve_mw[:, result.demand_reserve_mw.values.any(axis=0)]
     names = [*held.unit.values, *map(demand_heading, demand.bus.values)]
     values = np.hstack([held.values, demand.values]).round(6)
-    return _wide(xr.DataArray(values, [result.period.reset_coords(drop=True), ("name", names)]))
+    return xr.DataArray(values, [result.period.reset_coords(drop=True), ("name", names)])
 
 
 def _wide(values: xr.DataArray) -> Iterator[list[object]]:
@@ -87,8 +89,9 @@ TABLES: dict[str, tuple[str, Callable[[xr.Dataset], Iterator[list[Any]]]]] = {
     "reserve.csv": ("reserve_mw", lambda result: _reserve_rows(result.reserve_mw.round(6))),
     "transfers.csv": ("transfer_mw", lambda result: _wide(result.transfer_mw.round(6))),
     "droop.csv": ("gain_mw_per_hz", lambda result: _wide(result.gain_mw_per_hz)),
-    DROP_RESERVE_FILE: ("demand_reserve_mw", _drop_reserve_rows),
+    DROP_RESERVE_FILE: ("demand_reserve_mw", lambda result: _wide(drop_reserve(result))),
     "frequency.csv": ("commitment", _frequency_rows),
+    "trajectories.csv": ("trajectory_hz", trajectory_rows),
     "repairs.csv": ("repairing", repair_rows),
     "audit.csv": ("commitment", _audit_rows),
 }
@@ -98,4 +101,8 @@ TABLES: dict[str, tuple[str, Callable[[xr.Dataset], Iterator[list[Any]]]]] = {
 def tables_of(attributes: Mapping[str, Any], variables: Collection[Any]) -> list[str]:
     """The tables that a result has."""
     names = [name for name, (needed, _) in TABLES.items() if needed in variables]
-    return [name for name in names if name != "audit.csv" or _violations(attributes)]
+    wanted = {
+        "audit.csv": _violations(attributes),
+        "trajectories.csv": attributes.get("method") == "simulate",
+    }
+    return [name for name in names if wanted.get(name, True)]

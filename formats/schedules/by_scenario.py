@@ -8,16 +8,16 @@ import numpy as np
 from ...grid.errors import InputError, listing
 from ...grid.record import Floats
 from ..io.tables import Names, Row, read_csv
+from .parts import Part
 
 
 def read_by_scenario(
-    path: Path, scenarios: Sequence[str], periods: int, units: Sequence[str], notes: list[str]
+    path: Part, scenarios: Sequence[str], periods: int, units: Sequence[str], notes: list[str]
 ) -> Floats:
     """By unit, with the scenarios' periods end to end. Every value must be there, once."""
     several = len(scenarios) > 1
-    table = read_csv(path, notes).table(
-        {"period": (), "scenario": ()}, ["period", "scenario"][: 1 + several]
-    )
+    sheet = read_csv(path, notes) if isinstance(path, Path) else path
+    table = sheet.table({"period": (), "scenario": ()}, ["period", "scenario"][: 1 + several])
     table.refuse_strays()
     unit_names, scenario_names = Names("unit", units), Names("scenario", scenarios)
     header = Row(table, table.header)

@@ -9,6 +9,7 @@ from ..io.cells import heading_key
 from ..io.documents import Node, read_json
 from ..io.tables import Names, Sheet, is_workbook, pick_sheet, read_csv, read_workbook
 from ..io.text import read_text
+from .parts import Frame, Part
 from .tables import HEADINGS, NAME_HEADINGS, Columns, Quantity, TableReader, as_status, known_names
 
 _SOLUTION_KEYS: dict[Quantity, dict[str, int]] = {
@@ -23,12 +24,13 @@ _SOLUTION_KEYS: dict[Quantity, dict[str, int]] = {
 }
 
 
-def holds(path: Path, quantity: Quantity, names: Names) -> bool:
+def holds(path: Part, quantity: Quantity, names: Names) -> bool:
     """Whether a file that was given for the commitment names another quantity too."""
-    if _is_json(path):
+    if isinstance(path, Path) and _is_json(path):
         scenario = _scenario(read_json(path, []))
         return any(scenario.get(key).value for key in _SOLUTION_KEYS[quantity])
-    if is_workbook(path) and any(heading_key(n) in HEADINGS[quantity] for n in read_workbook(path)):
+    sheets = read_workbook(path) if isinstance(path, Path) and is_workbook(path) else {}
+    if any(heading_key(name) in HEADINGS[quantity] for name in sheets):
         return True
     top = _sheet(path, "commitment", names, []).lines[:30]
     headings = ({heading_key(cell) for cell in line.cells} for line in top)
@@ -36,17 +38,19 @@ def holds(path: Path, quantity: Quantity, names: Names) -> bool:
 
 
 def read_columns(
-    path: Path, quantity: Quantity, names: Names, period_hours: float, notes: list[str]
+    path: Part, quantity: Quantity, names: Names, period_hours: float, notes: list[str]
 ) -> Columns:
     """One quantity from a file, under the case's spelling of each name."""
-    if _is_json(path):
+    if isinstance(path, Path) and _is_json(path):
         return _solution(read_json(path, notes), quantity, names)
     sheet = _sheet(path, quantity, names, notes)
     return TableReader(sheet, quantity, names, period_hours, notes).read()
 
 
-def _sheet(path: Path, quantity: Quantity, names: Names, notes: list[str]) -> Sheet:
+def _sheet(path: Part, quantity: Quantity, names: Names, notes: list[str]) -> Sheet:
     """In a workbook: the sheet named for the quantity, else one that is named for no other."""
+    if isinstance(path, Frame):
+        return path
     if not is_workbook(path):
         return read_csv(path, notes)
     sheets = {heading_key(name): sheet for name, sheet in read_workbook(path).items()}

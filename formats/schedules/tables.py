@@ -49,7 +49,7 @@ NAME_HEADINGS = (
     "link",
 )
 _DATE_PARTS = ("year", "month", "day")
-_TIME_HEADINGS = (
+TIME_HEADINGS = (
     *_DATE_PARTS,
     "date",
     "datetime",
@@ -137,7 +137,7 @@ class TableReader:
                 "rows, with them."
             )
         first = next((i for i, line in enumerate(lines) if is_name(line[column])), 0)
-        timed = heading_key(across[across.filled[0]]) in _TIME_HEADINGS
+        timed = heading_key(across[across.filled[0]]) in TIME_HEADINGS
         if first == 0 or (in_header and (timed or len(in_header) >= len(in_column))):
             return self._wide(Table(self.sheet, across, {}))
         widest = max(len(line.filled) for line in lines[first:])
@@ -159,7 +159,7 @@ class TableReader:
             for c in table.other_columns
             if not self.names.get(table.heading(c))
         }
-        return {key: headed[key] for key in _TIME_HEADINGS if key in headed}
+        return {key: headed[key] for key in TIME_HEADINGS if key in headed}
 
     def _label(self, row: Row, columns: dict[str, int]) -> Any:
         """A row's period number, or its time stamp as one cell."""

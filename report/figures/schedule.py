@@ -1,5 +1,6 @@
 """The figures of a result, as matplotlib figures that need no display."""
 
+from collections.abc import Callable
 from typing import Any
 
 import matplotlib
@@ -30,7 +31,7 @@ _MOST_MARKERS = 60
 _MOST_LAYERS = 10
 
 
-def _figure(height_in: float) -> Figure:
+def new_figure(height_in: float) -> Figure:
     return Figure(figsize=(WIDTH_IN, height_in), layout="constrained")
 
 
@@ -39,7 +40,13 @@ def whole_ticks(axes: Axes, label: str) -> None:
     axes.set_xlabel(label)
 
 
-def _short(name: object) -> str:
+def limit_line(draw: Callable[..., object], at: float) -> None:
+    """A limit, if there is one, by an axes' `axhline` or `axvline`."""
+    if np.isfinite(at):
+        draw(at, color=_LIMIT, linestyle="--", linewidth=1)
+
+
+def shortened(name: object) -> str:
     return text if len(text := str(name)) <= 32 else text[:31] + "…"
 
 
@@ -54,7 +61,7 @@ def commitment(result: xr.Dataset) -> Figure:
         units.capacity_mw, 1e-9
     )
     shown = 100 * loading.where(units.commitment > 0).transpose("unit", "period")
-    figure = _figure(1.1 + 0.17 * min(max(count, 8), _MOST_LABELS))
+    figure = new_figure(1.1 + 0.17 * min(max(count, 8), _MOST_LABELS))
     axes = figure.subplots()
     colours = LinearSegmentedColormap.from_list("loading", ["#b3d4ee", "#0b3c6f"])
     image = axes.imshow(
@@ -67,7 +74,7 @@ def commitment(result: xr.Dataset) -> Figure:
         extent=(0.5, periods + 0.5, count - 0.5, -0.5),
     )
     every = -(-count // _MOST_LABELS)
-    axes.set_yticks(range(0, count, every), map(_short, units.unit.values[::every]), fontsize=8)
+    axes.set_yticks(range(0, count, every), map(shortened, units.unit.values[::every]), fontsize=8)
     if every == 1:
         axes.hlines(np.arange(count) + 0.5, 0.5, periods + 0.5, color="white", linewidth=1.5)
     if count < len(hours):
@@ -81,7 +88,7 @@ def commitment(result: xr.Dataset) -> Figure:
 
 def dispatch(result: xr.Dataset) -> Figure:
     """Expected output by technology, stacked under the load. Charging lies below zero."""
-    weights, figure = result.probability.values, _figure(3.4)
+    weights, figure = result.probability.values, new_figure(3.4)
     output_mw = np.tensordot(weights, result.dispatch_mw.values, axes=1)
     unnamed = np.where(result.committable, "thermal", "other")
     kinds = np.where(result.technology == "", unnamed, result.technology)
@@ -98,7 +105,7 @@ def dispatch(result: xr.Dataset) -> Figure:
         axes.stairs(bottom, edges, baseline=below, fill=True, color=colour)
         above, below = top, bottom
     shown.append(axes.stairs(weights @ result.load_mw.values, edges, baseline=None, color="black"))
-    labels = [*(_short(kind).replace("_", " ") for kind in layers), "load"]
+    labels = [*(shortened(kind).replace("_", " ") for kind in layers), "load"]
     figure.legend(shown[::-1], labels[::-1], loc="outside right upper")
     axes.set(ylabel="MW", xlim=edges[[0, -1]], ylim=(1.05 * below.min(), None))
     whole_ticks(axes, "Period")
@@ -107,7 +114,7 @@ def dispatch(result: xr.Dataset) -> Figure:
 
 def metrics(result: xr.Dataset) -> Figure:
     """Each area's worst metrics by period, against their limits."""
-    figure = _figure(6.0)
+    figure = new_figure(6.0)
     marker = "o" if result.sizes["period"] <= _MOST_MARKERS else None
     for axes, (key, (label, unit)) in zip(
         figure.subplots(3, sharex=True), METRIC_LABELS.items(), strict=True
@@ -118,26 +125,26 @@ def metrics(result: xr.Dataset) -> Figure:
         )
         limit = float(result.limit.sel(metric=key))
         if np.isfinite(limit):
-            axes.axhline(limit, color=_LIMIT, linestyle="--", linewidth=1)
+            limit_line(axes.axhline, limit)
             label = f"{label}, limit {limit:g} {unit}"
         failed = (worst > limit) | ~np.isfinite(worst.values)
         for period in worst.period.values[failed.any("area").values]:
             axes.axvspan(period - 0.5, period + 0.5, color=_LIMIT, alpha=0.1, linewidth=0)
         axes.set(title=label, ylabel=unit, ylim=(0, 1.05 * axes.get_ylim()[1]))
     whole_ticks(axes, "Period")
-    _area_legend(figure, lines, result)
+    area_legend(figure, lines, result)
     return figure
 
 
-def _area_legend(figure: Figure, lines: list, result: xr.Dataset) -> None:
+def area_legend(figure: Figure, lines: list, result: xr.Dataset) -> None:
     if len(lines) > 1:
-        labels = [f"Area {_short(area)}" for area in result.area.values]
+        labels = [f"Area {shortened(area)}" for area in result.area.values]
         figure.legend(lines, labels, loc="outside lower center", ncols=min(len(lines), 6))
 
 
 def trajectories(result: xr.Dataset) -> Figure:
     """The first seconds of the worst RoCoF, and the whole of the worst nadir, by area."""
-    figure = _figure(3.4)
+    figure = new_figure(3.4)
     for axes, key in zip(figure.subplots(1, 2), result.worst_of.values, strict=True):
         worst = result.trajectory_hz.sel(worst_of=key)
         limit = float(result.limit.sel(metric=key))
@@ -145,21 +152,21 @@ def trajectories(result: xr.Dataset) -> Figure:
             worst = worst.sel(time_s=slice(0, 2))
         elif np.isfinite(limit):
             side = 1 if float(worst.sum()) > 0 else -1
-            axes.axhline(side * limit, color=_LIMIT, linestyle="--", linewidth=1)
+            limit_line(axes.axhline, side * limit)
         lines = axes.plot(worst.time_s, worst.transpose("time_s", "area"), linewidth=1)
-        title = f"period {int(worst.worst_period)}, {_short(worst.worst_contingency.item())}"
+        title = f"period {int(worst.worst_period)}, {shortened(worst.worst_contingency.item())}"
         if result.sizes["scenario"] > 1:
-            title = f"{_short(worst.worst_scenario.item())}, {title}"
+            title = f"{shortened(worst.worst_scenario.item())}, {title}"
         axes.set(
             title=f"{METRIC_LABELS[key][0]}: {title}", xlabel="Time, s", ylabel="Deviation, Hz"
         )
-    _area_legend(figure, lines, result)
+    area_legend(figure, lines, result)
     return figure
 
 
 def convergence(result: xr.Dataset) -> Figure:
     """The cost and the worst use of a limit, proposal by proposal."""
-    figure = _figure(3.0)
+    figure = new_figure(3.0)
     cost_axes, usage_axes = figure.subplots(1, 2)
     methods = list(dict.fromkeys(result.step_method.values))
     for colour, method in enumerate(methods):
@@ -181,7 +188,7 @@ def convergence(result: xr.Dataset) -> Figure:
         cost_axes.axhline(result.attrs["lower_bound"], color="grey", linestyle=":")
     cost_axes.set_title("Cost (dotted: lower bound)")
     cost_axes.yaxis.set_major_formatter(StrMethodFormatter("{x:,.0f}"))
-    usage_axes.axhline(100, color=_LIMIT, linestyle="--", linewidth=1)
+    limit_line(usage_axes.axhline, 100)
     usage_axes.set_title("Worst metric, % of its limit")
     if len(methods) > 1:
         usage_axes.legend()

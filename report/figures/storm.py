@@ -15,7 +15,7 @@ from matplotlib.ticker import EngFormatter, FuncFormatter, MaxNLocator, PercentF
 from ...grid.record import Floats
 from ...storms.sphere import distance_km, wrapped
 from ...storms.wind import eyewall, reach_m_per_s
-from .schedule import WIDTH_IN, _short, whole_ticks
+from .schedule import WIDTH_IN, shortened, whole_ticks
 
 _BLUE, _DARK, _RED, _GREEN = "#2f6fb0", "#1d2733", "#b42318", "#1a7f37"
 _MOST_TRACKS, _MOST_FANS, _MOST_NAMES = 100, 4, 12
@@ -76,7 +76,7 @@ def storm_map(result: xr.Dataset) -> Figure:
     for labels, places in ((result.bus.values, buses), (names, farms)):
         for name, place in zip(labels, places, strict=False) if len(places) <= _MOST_NAMES else ():
             panels[-1].annotate(
-                _short(name), place, (5, 4), textcoords="offset points", fontsize=8, zorder=6
+                shortened(name), place, (5, 4), textcoords="offset points", fontsize=8, zorder=6
             )
     return figure
 
@@ -150,7 +150,7 @@ def fans(result: xr.Dataset) -> Figure:
     available = result.available_mw.isel(unit=~result.committable.values)
     spread = available.std("scenario").sum("period").values
     series = {
-        f"{_short(available.unit.values[index])}, available": available.isel(unit=index)
+        f"{shortened(available.unit.values[index])}, available": available.isel(unit=index)
         for index in sorted(np.argsort(-spread, kind="stable")[:_MOST_FANS])
         if spread[index] > 1e-6
     }

@@ -6,9 +6,10 @@ from typing import Any
 import xarray as xr
 
 from ...formats.results.migrations import current_result
+from ...formats.results.simulation import is_simulation, with_all_axes
 from ...formats.results.summary import summary
 from .. import binding, wording
-from ..figures import engines, restoration, storm
+from ..figures import engines, restoration, simulation, storm
 from ..figures import schedule as figures
 from ..figures.drawing import Plot
 from .frame import fill
@@ -79,12 +80,17 @@ PLOTS = {
 }
 
 
+def plots_of(result: xr.Dataset) -> dict[str, Plot]:
+    """The figures that a result of its kind can have."""
+    return simulation.PLOTS if is_simulation(result) else PLOTS
+
+
 def render(result: xr.Dataset) -> str:
     """The page. It loads nothing, and escapes every name."""
-    facts = summary(result := current_result(result))
+    facts = summary(result := with_all_axes(current_result(result)))
     return fill(
         "page.html.jinja",
-        PLOTS,
+        plots_of(result),
         result,
         facts=facts,
         wording=wording,

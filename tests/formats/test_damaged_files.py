@@ -19,6 +19,7 @@ from test_workbook import sheets
 import freqloop
 from freqloop.formats.psse.andes_files import installed_case
 from freqloop.formats.results.checkpoints import Checkpoint
+from freqloop.formats.schedules.parts import Parts
 from freqloop.planning import problem_of
 from freqloop.storms.best_tracks import read_best_tracks
 from freqloop.storms.files import read_track_model
@@ -76,9 +77,8 @@ def from_andes(*names):
 
 def stages(path):
     problem = problem_of(freqloop.load(path.parents[1] / "study.toml"))
-    return read_all_stages(
-        problem, path.with_name("commitment.csv"), path.with_name("dispatch.csv")
-    )
+    parts = Parts.of(path.with_name("commitment.csv"), dispatch=path.with_name("dispatch.csv"))
+    return read_all_stages(problem, parts, [])
 
 
 def checkpoint(path):

@@ -22,6 +22,7 @@ from ...grid.schedule import Schedule
 from ...grid.settings.approximation import EMBEDDED_METHODS
 from ...uc.formulation.frequency.exposure import Exposure
 from ...uc.formulation.model import UnitCommitment
+from ..verification.completion import bare_schedule
 from .optimism import Found, most_optimistic
 from .reference import Reference, reference
 
@@ -30,16 +31,16 @@ _STARTS = 2
 
 
 class Size(NamedTuple):
-    """What the nadir limit of one loss adds to the MILP."""
+    """What the nadir limit of one disturbance adds to the MILP."""
 
-    rows: int
+    constraints: int
     columns: int
     binaries: int
 
 
 @dataclass(frozen=True, eq=False)
 class Point:
-    """One loss at one operating point."""
+    """One disturbance at one operating point."""
 
     loss: Loss
     truth: Swing
@@ -58,7 +59,7 @@ class Point:
 
 
 def estimate_hz(approximation: Approximation, swing: Swing) -> Floats:
-    """The nadir as a method's rows see it. They include the steady state, which is exact."""
+    """The nadir as a method's constraints see it. They include the steady state, which is exact."""
     return np.maximum(approximation.nadir_hz(swing), swing.settling_hz())
 
 
@@ -74,13 +75,13 @@ class Measurement:
         return exposures.exposure_to(self._model, self._plant, loss)
 
     def _point(self, loss: Loss, truth: Swing) -> Point:
-        """With the approximations that the MILP would use for this loss."""
+        """With the approximations that the MILP would use for this disturbance."""
         exposure = self._exposure(loss)
         fits = {name: exposures.approximation_for(name, exposure) for name in EMBEDDED_METHODS}
         return Point(loss, truth, reference(truth, 0, self._duration_s), fits)
 
     def along(self, schedule: Schedule) -> list[Point]:
-        """The deepest loss of each period that has one."""
+        """The worst disturbance of each period that has one."""
         losses = (
             _deepest(exposures.losses_in(self._plant, schedule, period))
             for period in range(self.problem.time.periods)
@@ -91,15 +92,12 @@ class Measurement:
         return swing_of(self._plant, loss.trial, loss.island)[0]
 
     def whole_fleet(self, period: int) -> Point:
-        """Every unit online with unlimited room. What trips is at its full output or rating."""
+        """Every unit online with unlimited headroom. What trips is at its full output or rating."""
         problem = self.problem
         ratings_mw = [max(link.range_mw, key=abs) for link in problem.case.links]
-        schedule = Schedule(
-            online=1.0 * problem.fleet.available,
-            output_mw=problem.fleet.upper_mw.copy(),
-            reserve_mw=np.zeros((*problem.fleet.upper_mw.shape, len(problem.reserves.products))),
-            shed_mw=np.zeros(problem.grid.load_mw.shape),
-            transfer_mw=np.tile(np.array(ratings_mw, dtype=float), (problem.time.periods, 1)),
+        whole = bare_schedule(problem, 1.0 * problem.fleet.available, problem.fleet.upper_mw.copy())
+        schedule = replace(
+            whole, transfer_mw=np.tile(np.array(ratings_mw, dtype=float), (problem.time.periods, 1))
         )
         losses = [
             replace(loss, swing=loss.swing.uncapped())
@@ -135,8 +133,8 @@ class Measurement:
             limit_hz = float(self.problem.limits[NADIR])
         block = exposures.nadir_rows(exposure, approximation, limit_hz).block
         columns = list(block.component_data_objects(Var))
-        rows = sum(1 for _ in block.component_data_objects(Constraint))
-        return Size(rows, len(columns), sum(column.is_binary() for column in columns))
+        count = sum(1 for _ in block.component_data_objects(Constraint))
+        return Size(count, len(columns), sum(column.is_binary() for column in columns))
 
     def choose_segments(self, points: Sequence[Point]) -> Bernstein:
         """The smallest spline over the study's horizon that meets the target at every point."""
@@ -153,7 +151,7 @@ class Measurement:
             )
 
         probe = Bernstein(study.approximation.segments_s, 3, 1)
-        node_rows = self.size(points[0], probe).rows - hull_rows(len(probe.segments_s), 3, 1)
+        node_rows = self.size(points[0], probe).constraints - hull_rows(len(probe.segments_s), 3, 1)
         target, horizon_s = study.accuracy.target_error, sum(probe.segments_s)
         return choose_spline(error, target, horizon_s, node_rows / probe.size)
 
@@ -174,7 +172,7 @@ def _scaled_estimate_hz(of: Approximation, base: Swing, inertia: Floats, droop: 
 
 
 def _deepest(losses: Iterable[Loss]) -> Loss | None:
-    """The loss with the deepest nadir, of those that leave some inertia."""
+    """The disturbance with the deepest nadir, of those that leave some inertia."""
     spline = Bernstein((1, 2, 3, 6, 9, 12, 24))
     return max(
         (loss for loss in losses if loss.swing.inertia.any()),

@@ -133,8 +133,8 @@ def _linear_ac(problem: Problem, schedule: Schedule) -> Iterator[Excess]:
         yield "reactive balance", "a plan without voltages", np.full(problem.time.periods, np.inf)
         return
 
-    def beyond(values: Floats, least: Floats, most: Floats) -> Floats:
-        return np.maximum(least - values, values - most)
+    def beyond(values: Floats, lower: Floats, upper: Floats) -> Floats:
+        return np.maximum(lower - values, values - upper)
 
     excess = beyond(output, *(limit * schedule.online for limit in data.unit_mvar))
     for index, unit in enumerate(problem.fleet.units):

@@ -191,10 +191,10 @@ def _storage(problem: Problem, schedule: Schedule) -> Iterator[Excess]:
         index = problem.fleet.index[store.name]
         output = schedule.output_mw[:, index]
         energy = store.energy_mwh(output, problem.time.hours)[1:]
-        least, most = np.full((2, len(energy)), [[store.minimum_mwh], [store.capacity_mwh]])
-        least[-1] = max(least[-1], store.final_min_mwh)
-        most[-1] = min(most[-1], np.inf if store.final_max_mwh is None else store.final_max_mwh)
-        yield "state of charge", store.name, np.maximum(least - energy, energy - most)
+        lower, upper = np.full((2, len(energy)), [[store.minimum_mwh], [store.capacity_mwh]])
+        lower[-1] = max(lower[-1], store.final_min_mwh)
+        upper[-1] = min(upper[-1], np.inf if store.final_max_mwh is None else store.final_max_mwh)
+        yield "state of charge", store.name, np.maximum(lower - energy, energy - upper)
         least_mw = np.where(output > 0, store.discharge_min_mw, store.charge_min_mw)
         yield "minimum rate", store.name, np.minimum(np.abs(output), least_mw - np.abs(output))
         can_give, can_take = store.sustained_mw(output, problem.time.hours)

@@ -1,6 +1,6 @@
 """What a published schedule leaves unsaid: who holds reserve, what links carry, and what is shed.
 
-Each period gets the values that break the fewest constraints, so that the audit blames a schedule
+Each period gets the values that violate the fewest constraints, so that the audit blames a schedule
 only for what no choice of them could mend.
 """
 
@@ -16,8 +16,8 @@ from ...grid.record import Floats
 from ...grid.schedule import Schedule
 from ..audit.flows import injections_mw
 
-_BROKEN = 1e6
-"""The price of a broken MW, beside real prices."""
+_VIOLATED = 1e6
+"""The price of a MW of violation, beside real prices."""
 
 
 class _RepeatedLp:
@@ -35,7 +35,7 @@ class _RepeatedLp:
         self._highs.addRows(len(self._rows), self._floor, -self._floor, *entries)
 
     def solve(self, ceiling: Floats, bounds: Floats) -> Floats:
-        """The best x. `bounds` holds a least and a most for each of its entries."""
+        """The best x. `bounds` holds a lower and an upper bound for each of its entries."""
         self._highs.changeRowsBounds(len(ceiling), self._rows, self._floor, ceiling)
         self._highs.changeColsBounds(len(bounds), self._columns, *bounds.T.copy())
         for _ in range(2):
@@ -47,7 +47,7 @@ class _RepeatedLp:
 
 
 def with_reserves(problem: Problem, schedule: Schedule) -> Schedule:
-    """The schedule with the cheapest reserves that its units' room allows."""
+    """The schedule with the cheapest reserves that its units' headroom allows."""
     units, products = np.nonzero(problem.reserves.eligible)
     if not len(units):
         return schedule
@@ -62,7 +62,7 @@ def with_reserves(problem: Problem, schedule: Schedule) -> Schedule:
                 unit.reserve_down_cost_per_mwh if down[column] else unit.reserve_up_cost_per_mwh
             )
     shortfall = [r.shortfall_cost_per_mwh for r in problem.reserves.products]
-    prices -= np.array([_BROKEN if price is None else price for price in shortfall])[products]
+    prices -= np.array([_VIOLATED if price is None else price for price in shortfall])[products]
     count = len(problem.fleet.units)
     rows = np.concatenate([units + count * down, 2 * count + products])
     shape = (2 * count + len(problem.reserves.products), len(units))
@@ -70,7 +70,7 @@ def with_reserves(problem: Problem, schedule: Schedule) -> Schedule:
         (np.ones(len(rows)), (rows, np.tile(np.arange(len(units)), 2))), shape
     )
     required = np.transpose([reserve.requirement_mw for reserve in problem.reserves.products])
-    ceilings = np.hstack([*_room_mw(problem, schedule), required])
+    ceilings = np.hstack([*_headroom_mw(problem, schedule), required])
     bounds = np.column_stack([np.zeros(len(units)), most_mw])
     held, lp = np.zeros(schedule.reserve_mw.shape), _RepeatedLp(prices, matrix)
     for period, ceiling in enumerate(ceilings):
@@ -78,7 +78,7 @@ def with_reserves(problem: Problem, schedule: Schedule) -> Schedule:
     return replace(schedule, reserve_mw=held)
 
 
-def _room_mw(problem: Problem, schedule: Schedule) -> tuple[Floats, Floats]:
+def _headroom_mw(problem: Problem, schedule: Schedule) -> tuple[Floats, Floats]:
     """The most up and down reserve that each unit could hold, by period."""
     output, on, hours = schedule.output_mw, schedule.online > 0, problem.time.hours
     up, down = problem.fleet.upper_mw * on - output, output - problem.fleet.lower_mw * on
@@ -92,10 +92,10 @@ def _room_mw(problem: Problem, schedule: Schedule) -> tuple[Floats, Floats]:
         up[:, index] = np.minimum(up[:, index], np.minimum(reach, last) - output[:, index])
     for store in problem.case.storage:
         index = problem.fleet.index[store.name]
-        for room, most_mw in zip(
+        for headroom, most_mw in zip(
             (up, down), store.sustained_mw(output[:, index], hours), strict=True
         ):
-            room[:, index] = np.minimum(room[:, index], most_mw)
+            headroom[:, index] = np.minimum(headroom[:, index], most_mw)
     return np.maximum(up, 0), np.maximum(down, 0)
 
 
@@ -131,3 +131,14 @@ def with_flows(problem: Problem, schedule: Schedule, choose_transfers: bool) -> 
         transfer[period, : len(links)] = chosen[: len(links)]
         shed[period, :buses] = chosen[len(links) : len(links) + buses]
     return replace(schedule, transfer_mw=transfer, shed_mw=shed)
+
+
+def bare_schedule(problem: Problem, online: Floats, output_mw: Floats) -> Schedule:
+    """A commitment and its dispatch, with no reserve, shedding or transfer."""
+    return Schedule(
+        online=online,
+        output_mw=output_mw,
+        reserve_mw=np.zeros((*online.shape, len(problem.reserves.products))),
+        shed_mw=np.zeros(problem.grid.load_mw.shape),
+        transfer_mw=np.zeros((problem.time.periods, len(problem.case.links))),
+    )

@@ -1,8 +1,6 @@
-"""From the files of a schedule made elsewhere to a whole `Schedule` on its problem."""
+"""From the parts of a schedule made elsewhere to a whole `Schedule` on its problem."""
 
-from collections.abc import Callable
-from dataclasses import dataclass, replace
-from pathlib import Path
+from dataclasses import replace
 
 import numpy as np
 
@@ -10,58 +8,72 @@ from ...formats.io.tables import Names
 from ...formats.results.tables import reserve_heading
 from ...formats.schedules.alignment import align
 from ...formats.schedules.files import holds, read_columns
+from ...formats.schedules.parts import Part, Parts
 from ...formats.schedules.tables import Quantity
 from ...grid.errors import InputError, listing
 from ...grid.problem import Problem
 from ...grid.record import Flags, Floats
 from ...grid.schedule import Schedule
-from ...grid.study import Study
-from .completion import with_flows, with_reserves
+from ...grid.study import Horizon, Study
+from ...uc.dispatch import dispatch
+from .completion import bare_schedule, with_flows, with_reserves
 
 _RUNNING_MW = 1e-3
 
 
-@dataclass(frozen=True)
-class Files:
-    """Where each part of a schedule is. One file may hold both commitment and dispatch."""
-
-    commitment: Path
-    dispatch: Path | None = None
-    reserve: Path | None = None
-    transfers: Path | None = None
-    droop: Path | None = None
-
-
-def read_schedule(study: Study, files: Files) -> tuple[Problem, Schedule]:
+def read_schedule(study: Study, parts: Parts) -> tuple[Problem, Schedule]:
     """The study's problem over the schedule's periods. What is assumed joins its assumptions."""
-    reader = _Reader(study, files)
-    beside, gains = files.commitment.with_name("droop.csv"), reader.gains
-    schedule = with_gains(
-        reader.problem, reader.schedule(), files.droop, beside, gains, reader.notes
-    )
+    reader = _Reader(study, parts)
+    schedule = replace(reader.schedule(), gain_mw_per_hz=reader.gains())
     return reader.problem.noting(reader.notes), schedule
 
 
+def read_table(
+    study: Study, part: Part, quantity: Quantity, names: Names, notes: list[str]
+) -> tuple[Horizon, Floats]:
+    """The horizon that a part covers, and its values by period and name. NaN if it lacks a name."""
+    columns = read_columns(part, quantity, names, study.case.period_hours, notes)
+    horizon, values = align(columns, study.case, study.horizon, notes)
+    table = np.full((len(values), len(names.known)), np.nan)
+    table[:, [names.known.index(name) for name in columns.names]] = values
+    return horizon, table
+
+
 class _Reader:
-    def __init__(self, study: Study, files: Files) -> None:
-        self.study, self.files, self.notes = study, files, list[str]()
-        self.horizon = study.horizon
+    def __init__(self, study: Study, parts: Parts) -> None:
+        self.parts, self.notes = parts, list[str]()
         self.units = Names("unit", (unit.name for unit in study.case.units))
-        self.online = self._read(files.commitment, "commitment", self.units)
-        self.problem = Problem(study.replace(horizon=self.horizon))
+        self.commitment = parts.commitment_table
+        horizon, self.online = read_table(
+            study, self.commitment, "commitment", self.units, self.notes
+        )
+        self.problem = Problem(study.replace(horizon=horizon))
         self.thermal: Flags = np.arange(len(self.problem.fleet.units)) < len(study.case.thermal)
 
-    def _read(self, path: Path, quantity: Quantity, names: Names) -> Floats:
-        """By period and name, NaN for a name that it lacks. The first file sets the horizon."""
-        case = self.study.case
-        columns = read_columns(path, quantity, names, case.period_hours, self.notes)
-        self.horizon, values = align(columns, case, self.horizon, self.notes)
-        table = np.full((len(values), len(names.known)), np.nan)
-        table[:, [names.known.index(name) for name in columns.names]] = values
-        return table
+    def _read(self, part: Part, quantity: Quantity, names: Names) -> Floats:
+        return read_table(self.problem.study, part, quantity, names, self.notes)[1]
 
-    def gains(self, path: Path) -> Floats:
-        return self._read(path, "gain", self.units)
+    def gains(self) -> Floats | None:
+        """As given, from beside the commitment, or else None for those of the case."""
+        problem, part, ranged = self.problem, self.parts.get("droop"), ranged_units(self.problem)
+        if part is None and ranged and problem.events and problem.study.wind.variable_droop:
+            part = self.parts.beside("commitment", "droop.csv")
+            self.notes.append(
+                "droop.csv was read from beside the commitment."
+                if part
+                else f"No gains were given (--droop), so droop_pu holds for {listing(ranged)}."
+            )
+        if part is None:
+            return None
+        gains = self._read(part, "gain", self.units)
+        if (fixed := ~np.isnan(gains[0]) & ~np.isin(self.units.known, list(ranged))).any():
+            raise InputError(
+                f"{part}: the case gives {self._name(fixed)} no range of gains. Give it one, or "
+                "remove that column."
+            )
+        if (gains < 0).any():
+            raise InputError(f"{part}: has a negative gain. Give MW per Hz, from 0 up.")
+        return np.where(np.isnan(gains), problem.frequency.gain_mw_per_hz, gains)
 
     def _name(self, units: Flags) -> str:
         return listing(
@@ -69,12 +81,12 @@ class _Reader:
         )
 
     def schedule(self) -> Schedule:
-        problem, files = self.problem, self.files
-        path = files.dispatch or (
-            files.commitment if holds(files.commitment, "dispatch", self.units) else None
-        )
-        if path is None:
+        problem, path = self.problem, self.parts.get("dispatch")
+        if path is None and not holds(self.commitment, "dispatch", self.units):
             return self._dispatched()
+        if self.parts.result is not None:
+            self.notes.append("What was not given apart from the result was taken from it.")
+        path = path or self.commitment
         output = self._read(path, "dispatch", self.units)
         unsaid, absent = np.isnan(self.online[0]), np.isnan(output[0])
         if (needed := absent & self.thermal & (self.online > 0).any(axis=0)).any():
@@ -98,22 +110,15 @@ class _Reader:
         )
         ghosts = np.array((running & (online == 0)).any(axis=0))
         self._note("Offline yet with output, so able to trip but giving no support", ghosts)
-        empty = Schedule(
-            online=online,
-            output_mw=output,
-            reserve_mw=np.zeros((*online.shape, len(problem.reserves.products))),
-            shed_mw=np.zeros(problem.grid.load_mw.shape),
-            transfer_mw=np.zeros((problem.time.periods, len(problem.case.links))),
-        )
-        return self._with_reserves(self._with_flows(empty, path), path)
+        return self._with_reserves(self._with_flows(bare_schedule(problem, online, output)))
 
     def _dispatched(self) -> Schedule:
-        from ...uc.dispatch import dispatch
-
         unsaid = np.isnan(self.online[0])
         self.notes.append(
             "No dispatch was given, so the commitment was dispatched at least cost first."
         )
+        if self.parts.reserve is not None or self.parts.transfers is not None:
+            self.notes.append("Given reserves and transfers are used only with a given dispatch.")
         self._note("Missing from the schedule, so offline", unsaid & self.thermal)
         self._note("Missing from the schedule, so dispatched freely", unsaid & ~self.thermal)
         return dispatch(self.problem, np.where(unsaid, ~self.thermal, self.online) * 1.0)
@@ -124,38 +129,32 @@ class _Reader:
         renewable = np.isin(
             np.arange(len(absent)), [problem.fleet.index[u.name] for u in problem.case.renewables]
         )
-        least, most = (
+        lower, upper = (
             limit * online * (absent & renewable)
             for limit in (problem.fleet.lower_mw, problem.fleet.upper_mw)
         )
-        left = problem.grid.load_mw.sum(axis=1) - output.sum(axis=1) - least.sum(axis=1)
-        share = np.clip(left / np.maximum((most - least).sum(axis=1), 1e-9), 0, 1)
+        left = problem.grid.load_mw.sum(axis=1) - output.sum(axis=1) - lower.sum(axis=1)
+        share = np.clip(left / np.maximum((upper - lower).sum(axis=1), 1e-9), 0, 1)
         self._note("Missing from the dispatch, so serving what load is left", absent & renewable)
         producers = (problem.fleet.upper_mw > 0).any(axis=0)
         self._note("Missing from the dispatch, so offline", absent & ~renewable & producers)
-        return output + least + share[:, None] * (most - least)
+        return output + lower + share[:, None] * (upper - lower)
 
     def _note(self, sentence: str, units: Flags) -> None:
         if units.any():
             self.notes.append(f"{sentence}: {self._name(units)}.")
 
-    def _needed(self, given: Path | None, beside: Path, why: str, flag: str) -> Path:
-        """A file that the verdict depends on: as given, or where `solve` leaves it."""
-        if given is None and not beside.is_file():
-            raise InputError(f"{why}, so the verdict needs it. Give it with {flag}.")
-        if given is None:
-            self.notes.append(f"{beside.name} was read from beside the dispatch.")
-        return given or beside
+    def _needed(self, name: str, why: str) -> Part:
+        """A part that the verdict depends on, where `solve` leaves it."""
+        if (path := self.parts.beside("dispatch", f"{name}.csv")) is None:
+            raise InputError(f"{why}, so the verdict needs it. Give it with --{name}.")
+        self.notes.append(f"{path.name} was read from beside the dispatch.")
+        return path
 
-    def _with_flows(self, schedule: Schedule, dispatch: Path) -> Schedule:
-        problem, path = self.problem, self.files.transfers
-        if any(event.link is not None for event in problem.events):
-            path = self._needed(
-                path,
-                dispatch.with_name("transfers.csv"),
-                "A lost link's transfer is the disturbance",
-                "--transfers",
-            )
+    def _with_flows(self, schedule: Schedule) -> Schedule:
+        problem, path = self.problem, self.parts.get("transfers")
+        if path is None and any(event.link is not None for event in problem.events):
+            path = self._needed("transfers", "A lost link's transfer is the disturbance")
         if path is not None:
             transfer = self._read(
                 path, "transfer", Names("link", (link.name for link in problem.case.links))
@@ -173,19 +172,23 @@ class _Reader:
                 "No transfers were given, so the links carry what best keeps lines "
                 "within their ratings."
             )
-        return with_flows(problem, schedule, choose_transfers=path is None)
+        schedule = with_flows(problem, schedule, choose_transfers=path is None)
+        if problem.prices.shedding is not None and (shed := self.parts.shedding()):
+            shed_mw = self._read(shed, "dispatch", Names("bus", problem.grid.bus_index))
+            return replace(schedule, shed_mw=np.nan_to_num(shed_mw))
+        return schedule
 
-    def _with_reserves(self, schedule: Schedule, dispatch: Path) -> Schedule:
-        problem, path = self.problem, self.files.reserve
-        if problem.events and problem.study.dynamics.response_cap == "reserve":
-            path = self._needed(
-                path, dispatch.with_name("reserve.csv"), "Reserve caps the responses", "--reserve"
-            )
+    def _with_reserves(self, schedule: Schedule) -> Schedule:
+        problem, parts = self.problem, self.parts
+        unwanted = parts.reserve is None and not problem.reserves.products
+        path = None if unwanted else parts.get("reserve")
+        if path is None and problem.events and problem.study.dynamics.response_cap == "reserve":
+            path = self._needed("reserve", "Reserve caps the responses")
         if path is None:
             if problem.reserves.products:
                 self.notes.append(
                     "No reserves were given, so the audit asks only whether the units "
-                    "have room for them."
+                    "have headroom for them."
                 )
             return with_reserves(problem, schedule)
         pairs = [
@@ -195,40 +198,6 @@ class _Reader:
         ]
         held = np.nan_to_num(self._read(path, "reserve", Names("unit and product", pairs)))
         return replace(schedule, reserve_mw=held.reshape(schedule.reserve_mw.shape))
-
-
-def with_gains(
-    problem: Problem,
-    schedule: Schedule,
-    given: Path | None,
-    beside: Path,
-    read: Callable[[Path], Floats],
-    notes: list[str],
-) -> Schedule:
-    """A schedule made elsewhere, with its gains: as given, from `beside`, or else as in the case.
-
-    `read` gives a file's values by period and unit, with NaN for a unit that it lacks.
-    """
-    ranged = ranged_units(problem)
-    offered = bool(ranged and problem.events and problem.study.wind.variable_droop)
-    if given is None and not (offered and beside.is_file()):
-        if offered:
-            note = f"No gains were given (--droop), so droop_pu holds for {listing(ranged)}."
-            notes.append(note)
-        return replace(schedule, gain_mw_per_hz=None)
-    if given is None:
-        notes.append(f"{beside.name} was read from beside the commitment.")
-    gains = read(path := given or beside)
-    named = [problem.fleet.units[index].name for index in np.flatnonzero(~np.isnan(gains[0]))]
-    if fixed := [name for name in named if name not in ranged]:
-        raise InputError(
-            f"{path}: the case gives {listing(fixed)} no range of gains. Give it one, or remove "
-            "that column."
-        )
-    if (gains < 0).any():
-        raise InputError(f"{path}: has a negative gain. Give MW per Hz, from 0 up.")
-    gains = np.where(np.isnan(gains), problem.frequency.gain_mw_per_hz, gains)
-    return replace(schedule, gain_mw_per_hz=gains)
 
 
 def ranged_units(problem: Problem) -> dict[str, int]:

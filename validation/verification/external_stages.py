@@ -1,83 +1,86 @@
-"""A first stage, or a whole schedule with scenarios, from files."""
+"""A first stage, or a whole schedule with scenarios, that was made elsewhere."""
 
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 
 from ...formats.io.tables import Names
 from ...formats.results.folder import read_result
 from ...formats.results.tables import DROP_RESERVE_FILE, demand_heading
-from ...formats.schedules.alignment import align
 from ...formats.schedules.by_scenario import read_by_scenario
-from ...formats.schedules.files import read_columns
+from ...formats.schedules.parts import Part, Parts
 from ...formats.schedules.stored import schedule_in
 from ...formats.schedules.tables import Quantity
 from ...grid.errors import InputError, listing
 from ...grid.problem import Problem
 from ...grid.record import Floats
 from ...grid.schedule import FirstStage, Schedule
+from .external_schedule import read_table
 
 
 def _one_day(
-    problem: Problem, path: Path, what: Quantity, known: list[str], notes: list[str]
+    problem: Problem, part: Part, what: Quantity, names: Names, notes: list[str]
 ) -> Floats:
-    """By period and name, NaN for a name that the file lacks."""
-    study, kind = problem.study, "unit" if what == "commitment" else "unit or bus"
-    columns = read_columns(path, what, Names(kind, known), problem.time.hours, notes)
-    values = align(columns, study.case, study.horizon, notes)[1]
-    if len(values) != problem.time.span:
+    table = read_table(problem.study, part, what, names, notes)[1]
+    if len(table) != problem.time.span:
         raise InputError(
-            f"{path}: has {len(values)} periods, but the scenarios have {problem.time.span}. "
+            f"{part}: has {len(table)} periods, but the scenarios have {problem.time.span}. "
             "Give a value for each."
         )
-    table = np.full((problem.time.span, len(known)), np.nan)
-    table[:, [known.index(name) for name in columns.names]] = values
     return table
 
 
-def read_first_stage(
-    problem: Problem, commitment: Path, reserve: Path | None, notes: list[str]
-) -> FirstStage:
+def read_first_stage(problem: Problem, parts: Parts, notes: list[str]) -> FirstStage:
     """The commitment, with the reserves against a wind drop: as given, from beside it, or none."""
-    thermal = [unit.name for unit in problem.case.thermal]
-    online = _one_day(problem, commitment, "commitment", list(problem.fleet.index), notes)
+    thermal, units = [u.name for u in problem.case.thermal], Names("unit", problem.fleet.index)
+    online = _one_day(problem, parts.commitment_table, "commitment", units, notes)
     online = online[:, : len(thermal)]
     if absent := [name for name, on in zip(thermal, online[0], strict=True) if np.isnan(on)]:
         notes.append(f"Missing from the schedule, so offline: {listing(absent, most=20)}.")
-    headings = [*thermal, *map(demand_heading, problem.grid.bus_index)]
-    held, beside = (
-        np.zeros((problem.time.span, len(headings))),
-        commitment.with_name(DROP_RESERVE_FILE),
-    )
-    if problem.reserves.drop_product is None and reserve is not None:
-        raise InputError(f"{reserve}: this reserve needs stochastic.abrupt_drop = true. Set it.")
-    if problem.reserves.drop_product is not None:
-        if reserve is None and beside.is_file():
-            notes.append(f"{beside.name} was read from beside the commitment.")
-        if (path := reserve or beside).is_file() or reserve:
-            held[:] = np.nan_to_num(_one_day(problem, path, "reserve", headings, notes))
+    holders = Names("unit or bus", [*thermal, *map(demand_heading, problem.grid.bus_index)])
+    held, part = np.zeros((problem.time.span, len(holders.known))), parts.drop_reserve()
+    if problem.reserves.drop_product is None:
+        if part and parts.reserve is not None:
+            raise InputError(f"{part}: this reserve needs stochastic.abrupt_drop = true. Set it.")
+    else:
+        if part is None and (part := parts.beside("commitment", DROP_RESERVE_FILE)):
+            notes.append(f"{DROP_RESERVE_FILE} was read from beside the commitment.")
+        if part:
+            held[:] = np.nan_to_num(_one_day(problem, part, "reserve", holders, notes))
         else:
             notes.append("No reserve against an abrupt drop of wind was given, so none is held.")
     return FirstStage(np.nan_to_num(online), held[:, : len(thermal)], held[:, len(thermal) :])
 
 
-def read_all_stages(
-    problem: Problem, commitment: Path, dispatch: Path, notes: list[str]
-) -> Schedule:
-    """The given commitment and dispatch. What else each scenario does is in the stored result."""
-    if not (stored := dispatch.with_name("result.nc")).is_file():
-        raise InputError(
-            f"{dispatch}: with scenarios, shedding and reserves are read from the result.nc beside "
-            "the dispatch, and there is none. Leave out --dispatch to have them dispatched."
-        )
-    schedule = schedule_in(read_result(stored), problem)
-    notes.append("All but the commitment and the dispatch was read from result.nc.")
-    first = read_first_stage(problem, commitment, None, notes)
-    online = schedule.online.copy()
-    online[:, : first.online.shape[1]] = np.tile(first.online, (len(problem.time.days), 1))
-    names = [scenario.name for scenario in problem.time.scenarios]
-    output_mw = read_by_scenario(
-        dispatch, names, problem.time.span, list(problem.fleet.index), notes
-    )
+def has_second_stage(problem: Problem, parts: Parts) -> bool:
+    """Whether a dispatch is given, or a result that has one for the problem's scenarios."""
+    if parts.dispatch is not None or parts.result is None:
+        return parts.dispatch is not None
+    return parts.result.scenario.values.tolist() == [s.name for s in problem.time.scenarios]
+
+
+def read_all_stages(problem: Problem, parts: Parts, notes: list[str]) -> Schedule:
+    """The given commitment, dispatch and reserve. What else each scenario does is in a result."""
+    dispatch, result = parts.get("dispatch", scenarios=True), parts.result
+    assert dispatch is not None
+    if result is None:
+        if (stored := parts.beside("dispatch", "result.nc")) is None:
+            raise InputError(
+                f"{dispatch}: with scenarios, shedding and reserves are read from a result, or "
+                "from the result.nc beside the dispatch, and there is none. Give a result as the "
+                "commitment, or leave out --dispatch to have them dispatched."
+            )
+        result = read_result(stored)
+    schedule, days = schedule_in(result, problem), (len(problem.time.days), 1)
+    notes.append("What was not given apart from the result was taken from it.")
+    with_reserve = parts.reserve is not None and problem.reserves.drop_product is not None
+    first = read_first_stage(problem, parts, notes)
+    online, thermal = schedule.online.copy(), first.online.shape[1]
+    online[:, :thermal] = np.tile(first.online, days)
+    if with_reserve:
+        held, demand_mw = schedule.reserve_mw.copy(), np.tile(first.demand_reserve_mw, days)
+        held[:, :thermal, problem.reserves.drop_product] = np.tile(first.reserve_mw, days)
+        schedule = replace(schedule, reserve_mw=held, demand_reserve_mw=demand_mw)
+    names, units = [s.name for s in problem.time.scenarios], list(problem.fleet.index)
+    output_mw = read_by_scenario(dispatch, names, problem.time.span, units, notes)
     return replace(schedule, online=online, output_mw=output_mw)

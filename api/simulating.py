@@ -1,0 +1,46 @@
+"""Simulating one commitment."""
+
+import time
+from collections.abc import Iterable, Mapping
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import xarray as xr
+
+from .coupling.methods.confirmation import check_confirmable
+from .formats.results.folder import check_folder
+from .loading import Source, load, with_settings
+from .results.simulation import describe_simulation
+from .saving import save
+from .validation.verification.checking import check
+from .validation.verification.operating_point import operating_point
+
+
+def simulate(
+    source: Source,
+    period: int = 1,
+    online: Iterable[str] | None = None,
+    dispatch: Mapping[str, float] | xr.DataArray | None = None,
+    engine: str | None = None,
+    overrides: Mapping[str, Any] | None = None,
+    *,
+    out: str | PathLike[str] | None = None,
+) -> xr.Dataset:
+    """Simulate every contingency on one commitment in one period, without a MILP.
+
+    `online` names the thermal units that run (default: all). `dispatch` maps some or all units to
+    their output in MW, and the others share the rest of the load. The result has the three metrics
+    by contingency and area, and `trajectory_hz` for each. The status is the frequency verdict.
+    """
+    began = time.perf_counter()
+    study = load(source, with_settings(overrides, engine=engine))
+    problem, schedule = operating_point(study, period, online, dispatch)
+    check_confirmable(problem)
+    if out is not None:
+        check_folder(Path(out))
+    result = describe_simulation(problem, check(problem, schedule), int(period))
+    result.attrs["seconds_total"] = time.perf_counter() - began
+    if out is not None:
+        save(result, out)
+    return result

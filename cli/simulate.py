@@ -1,0 +1,49 @@
+"""`freqloop simulate`."""
+
+from typing import Annotated, Any
+
+import typer
+
+from ..grid.errors import InputError
+from .options import Engine, Input, Out, Overrides, finish, shared_arguments
+
+
+def simulate(
+    source: Input,
+    period: Annotated[int, typer.Option(help="Counted from the study's start.")] = 1,
+    online: Annotated[
+        list[str] | None,
+        typer.Option(metavar="NAME,...", help="Thermal units that run. Repeatable. Default: all."),
+    ] = None,
+    dispatch: Annotated[
+        list[str] | None,
+        typer.Option(metavar="NAME=MW,...", help="Repeatable. The other units share the rest."),
+    ] = None,
+    engine: Engine = None,
+    overrides: Overrides = None,
+    out: Out = None,
+) -> None:
+    """Simulate every contingency on one commitment, without a MILP, and plot the frequency."""
+    from .. import plotting, simulating
+    from .display import show_result
+
+    shared = shared_arguments(source, overrides, out, False, "-simulated")
+    del shared["progress"]
+    result = simulating.simulate(
+        source, period, online or None, _outputs(dispatch), engine, **shared
+    )
+    plotting.save_figures(result, shared["out"])
+    show_result(result, shared["out"])
+    typer.echo(f"Plot: {shared['out'] / 'trajectories.png'}")
+    finish(result.status in ("secure", "unchecked"))
+
+
+def _outputs(texts: list[str] | None) -> dict[str, Any] | None:
+    outputs = {}
+    for text in texts or ():
+        for pair in text.split(",") if text.count("=") > 1 else [text]:
+            name, _, mw = pair.rpartition("=")
+            if not name or name in outputs:
+                raise InputError(f"--dispatch {text}: write it as NAME=MW, once for each unit.")
+            outputs[name] = mw
+    return outputs or None

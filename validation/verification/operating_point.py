@@ -1,0 +1,172 @@
+"""One period's commitment and dispatch, made whole without an optimisation of cost."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+from datetime import timedelta
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from ...formats.io.cells import as_number
+from ...formats.io.tables import Names
+from ...formats.schedules.tables import known_names
+from ...grid.errors import InputError, listing
+from ...grid.problem import Problem
+from ...grid.record import Flags, Floats
+from ...grid.schedule import Schedule
+from ...grid.study import Horizon, Study
+from ..audit.flows import flows_mw, injections_mw
+from ..base_case import base_case, period_index
+from .completion import bare_schedule, with_flows
+
+_TOLERANCE_MW = 0.01
+_DISPATCH = (
+    "Units without a given output share the load of their island, without regard to cost or line "
+    "ratings: first the renewable units up to their forecasts, then the thermal units, each at the "
+    "same share of its range, and last the stores."
+)
+_UNCAPPED = (
+    "The study caps responses by reserve, and none is scheduled here, so each unit may use all its "
+    "headroom. That is optimistic: `verify` takes the reserves."
+)
+
+
+def operating_point(
+    study: Study, period: int, online: Iterable[str] | None, dispatch: Any
+) -> tuple[Problem, Schedule]:
+    """The problem of one period, and its schedule. The problem says what was assumed."""
+    problem, notes = _one_period(study, period), list[str]()
+    fleet, names = problem.fleet, Names("unit", problem.fleet.index)
+    thermal = np.arange(len(fleet.units)) < len(problem.case.thermal)
+    given_mw = _given_mw(dispatch, names)
+    if online is None:
+        stopped = thermal & (np.abs(given_mw) <= _TOLERANCE_MW) & (fleet.lower_mw[0] > 0)
+        on = fleet.available[0] & ~stopped
+        notes += _on(problem, stopped, "Offline, for want of output: {}.")
+    else:
+        named = np.isin(names.known, _online_names(online, names))
+        on = fleet.available[0] & (named | ~thermal)
+        notes += _on(problem, on & ~named, "Not thermal, so online when available: {}.")
+        notes += _on(problem, named & ~on, "Not available in this period, so offline: {}.")
+    for error in _on(problem, ~on & (np.abs(given_mw) > _TOLERANCE_MW), "{}"):
+        raise InputError(
+            f"The dispatch gives output to {error}, offline in this period. Remove it."
+        )
+    given_mw = np.where(on, given_mw, 0.0)
+    if (np.isnan(given_mw) & (fleet.upper_mw[0] > 0)).any():
+        notes.append(_DISPATCH)
+    schedule = _dispatched(problem, on, given_mw)
+    if problem.case.storage:
+        notes.append("Stores hold their initial energy.")
+    warnings = _doubts(problem, schedule, refuse_shortfall=dispatch is None)
+    return problem.noting(notes, warnings), schedule
+
+
+def _one_period(study: Study, period: int) -> Problem:
+    index, horizon = period_index(base_case(study), period), study.horizon
+    if horizon.start:
+        start = horizon.start + timedelta(hours=index * study.case.period_hours)
+        study = study.replace(horizon=Horizon(start=start, periods=1))
+    else:
+        first = (horizon.first_period or 1) + index
+        study = study.replace(horizon=Horizon(first_period=first, periods=1))
+    if study.dynamics.response_cap != "reserve":
+        return base_case(study)
+    uncapped = study.replace(dynamics=study.dynamics.replace(response_cap="headroom"))
+    return base_case(uncapped).noting(warnings=[_UNCAPPED])
+
+
+def _online_names(online: Any, names: Names) -> list[str]:
+    """Text that names no unit may be several names between commas."""
+    items = np.atleast_1d(online).tolist() if isinstance(online, str | xr.DataArray) else online
+    if isinstance(items, Iterable) and not isinstance(items, dict):
+        items = list(items)
+    if not isinstance(items, list) or not all(isinstance(item, str) for item in items):
+        raise InputError("`online` must be a list of the units' names, as text.")
+    split = (name for item in items for name in ([item] if names.get(item) else item.split(",")))
+    return known_names("The units online", list(dict.fromkeys(split)), names)
+
+
+def _given_mw(dispatch: Any, names: Names) -> Floats:
+    """By unit, NaN where none is given."""
+    if isinstance(dispatch, xr.DataArray) and dispatch.squeeze().ndim == 1:
+        dispatch = dispatch.squeeze().to_series()
+    elif hasattr(dispatch, "columns") and len(dispatch) == 1:
+        dispatch = dispatch.iloc[0]
+    if dispatch is not None and (not hasattr(dispatch, "items") or hasattr(dispatch, "columns")):
+        raise InputError("`dispatch` must map units' names to MW in one period, as {'G1': 80}.")
+    given = [] if dispatch is None else list(dispatch.items())
+    known = known_names("The dispatch", [str(name) for name, _ in given], names)
+    output_mw = np.full(len(names.known), np.nan)
+    for name, (_, mw) in zip(known, given, strict=True):
+        try:
+            output_mw[names.known.index(name)] = as_number(mw, ".")
+        except ValueError as error:
+            raise InputError(f"The dispatch of {name}: {error}") from None
+    return output_mw
+
+
+def _dispatched(problem: Problem, on: Flags, given_mw: Floats) -> Schedule:
+    """The whole grid's load is shared to find the links' transfers, and then each island's."""
+    fleet, grid, load_mw = problem.fleet, problem.grid, problem.grid.load_mw[0]
+    output_mw = _shared(problem, given_mw, np.ones(len(on), dtype=bool), load_mw.sum())
+    schedule = bare_schedule(problem, 1.0 * on[None], output_mw[None])
+    transfer_mw = with_flows(problem, schedule, choose_transfers=True).transfer_mw
+    net_mw, output_mw = load_mw - transfer_mw[0] @ grid.link_buses, np.zeros(len(on))
+    for island in np.unique(grid.bus_island):
+        inside = grid.bus_island[fleet.buses.argmax(axis=1)] == island
+        output_mw += _shared(problem, given_mw, inside, net_mw[grid.bus_island == island].sum())
+    return replace(schedule, output_mw=output_mw[None], transfer_mw=transfer_mw)
+
+
+def _shared(problem: Problem, given_mw: Floats, inside: Flags, load_mw: float) -> Floats:
+    """The free units rise in steps until the load is served, at one share of each step."""
+    fleet, case = problem.fleet, problem.case
+    free, output_mw = inside & np.isnan(given_mw), np.nan_to_num(given_mw) * inside
+    lower_mw = np.maximum(fleet.lower_mw[0], 0)
+    steps = [lower_mw] + [
+        (fleet.upper_mw[0] - lower_mw) * np.isin(list(fleet.index), [unit.name for unit in kind])
+        for kind in (case.renewables, case.thermal, case.storage)
+    ]
+    for step_mw in np.array(steps) * free:
+        output_mw += step_mw * np.clip((load_mw - output_mw.sum()) / (step_mw.sum() or 1), 0, 1)
+    return output_mw
+
+
+def _doubts(problem: Problem, schedule: Schedule, refuse_shortfall: bool) -> list[str]:
+    """Why this may be no state that the grid can be in."""
+    fleet, grid, output_mw = problem.fleet, problem.grid, schedule.output_mw[0]
+    surplus_mw = np.bincount(grid.bus_island, injections_mw(problem, schedule)[0])
+    if refuse_shortfall and surplus_mw.min() < -_TOLERANCE_MW:
+        raise InputError(
+            f"The units online cannot serve the load: {-surplus_mw[surplus_mw < 0].sum():,.2f} MW "
+            "are missing. Put more units online, or choose another period."
+        )
+    doubts = [
+        f"The dispatch is {abs(mw):,.2f} MW {'above' if mw > 0 else 'short of'} the load"
+        f"{' of an island' * (len(surplus_mw) > 1)}. The verdict takes it to be in balance."
+        for mw in surplus_mw[np.abs(surplus_mw) > _TOLERANCE_MW]
+    ]
+    below = output_mw < fleet.lower_mw[0] * schedule.online[0] - _TOLERANCE_MW
+    doubts += _on(problem, below, "Below the minimum output, so this cannot be scheduled: {}.")
+    above = output_mw > fleet.upper_mw[0] + _TOLERANCE_MW
+    doubts += _on(problem, above, "Above the maximum output, so this cannot be scheduled: {}.")
+    if grid.has_line_limits and problem.case.lines:
+        over = np.abs(flows_mw(problem, schedule)[0]) > grid.network.rating_mw + _TOLERANCE_MW
+        if lines := [problem.case.lines[index].name for index in np.flatnonzero(over)]:
+            doubts.append(f"The dispatch overloads these lines: {listing(lines)}.")
+    for link in {event.link for event in problem.events if event.link is not None}:
+        doubts.append(
+            f"The loss of {problem.case.links[link].name} is simulated at an assumed transfer of "
+            f"{schedule.transfer_mw[0, link] + 0:,.1f} MW. `verify` takes the transfers."
+        )
+    if not np.isfinite(problem.limits).any():
+        doubts.append("The study sets no limit, so any bounded response passes.")
+    return doubts
+
+
+def _on(problem: Problem, units: Flags, sentence: str) -> list[str]:
+    """The sentence with the units' names, if there are any."""
+    names = [problem.fleet.units[index].name for index in np.flatnonzero(units)]
+    return [sentence.format(listing(names))] * bool(names)
