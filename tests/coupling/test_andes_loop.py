@@ -6,6 +6,7 @@ import json
 import numpy as np
 import pytest
 from builders import case, problem, schedule, step, unit
+from stormy import scenarios
 
 import freqloop
 from freqloop.coupling.andes_calibration import Corrections
@@ -112,3 +113,11 @@ def test_the_bundled_example_runs_the_loop():
     assert (result.status, result.engine) == ("secure", "andes")
     assert (result.judged_by == "andes").all()
     assert result.cost > result.lower_bound * 1.001
+
+
+def test_andes_judges_a_given_first_stage_in_the_loop(tmp_path):
+    (tmp_path / "on.csv").write_text("period,A,B,C,D\n1,1,1,1,0\n")
+    settings = step(20, nadir_hz=0.2) | QUICK | {"scenarios": scenarios({})}
+    result = freqloop.evaluate(fleet(), tmp_path / "on.csv", engine="andes", overrides=settings)
+    assert (result.status, result.step_stage.values.tolist()) == ("secure", ["andes"])
+    assert result.algorithm.startswith("ANDES in the loop, on every case; a given first stage")

@@ -206,3 +206,14 @@ def test_a_case_without_lines_is_refused_unless_nothing_happens():
     facts = freqloop.summary(freqloop.solve(system, confirm=1))
     assert (facts["status"], facts["judge"], facts["confirmed"]) == ("unchecked", None, 0)
     assert np.isfinite(facts["cost"])
+
+
+def test_a_function_is_tightened_like_any_method(judge):
+    def one_more(failure):
+        return freqloop.Cut(dict.fromkeys("ABCD", 1), sum(failure.commitment.values()) + 1)
+
+    study = fleet()
+    judge(lambda _trial: 1.02)
+    result = freqloop.solve(study, method=one_more, confirm=1)
+    assert (result.status, online(result), result.confirmed) == ("secure", ["ABC"], 1)
+    assert result.algorithm.startswith("ANDES in the loop, on the tightest cases; one MILP")
