@@ -5,17 +5,7 @@ from typing import Annotated
 
 import typer
 
-from .options import (
-    Confirm,
-    Engine,
-    Input,
-    Jobs,
-    Out,
-    Overrides,
-    Scheduler,
-    finish,
-    shared_arguments,
-)
+from .options import Confirm, Engine, Input, Jobs, Out, Overrides, Scheduler, finish, shared_arguments
 
 
 def evaluate(

@@ -5,20 +5,7 @@ from typing import Annotated
 
 import typer
 
-from .options import (
-    Confirm,
-    Engine,
-    Gap,
-    Input,
-    Jobs,
-    Out,
-    Overrides,
-    Quiet,
-    Solver,
-    TimeLimit,
-    finish,
-    shared_arguments,
-)
+from .options import Confirm, Engine, Gap, Input, Jobs, Out, Overrides, Quiet, Solver, TimeLimit, finish, shared_arguments
 
 
 def verify(

@@ -18,7 +18,7 @@ from ...grid.schedule import Held, Schedule
 from ...uc.heuristics.voltage_support import with_voltage_support
 from ..search import OUT_OF_TIME, Progress, SolveResult, Step, cut_short
 from ..task import Method, Task
-from .repair_order import find_order
+from ...uc.decomposition.repair_order import find_order
 
 _EARLY_SHARE = 0.7
 

@@ -8,9 +8,9 @@ import numpy as np
 
 from ...grid.problem import Problem
 from ...grid.record import Flags, Floats
-from ..metrics import NADIR as NADIR
-from ..metrics import ROCOF as ROCOF
-from ..metrics import SETTLING as SETTLING
+from ..metrics import NADIR
+from ..metrics import ROCOF
+from ..metrics import SETTLING
 from ..model.balance import Model, steady_state_hz
 from ..model.coefficients import Plant
 from ..trials import Trials

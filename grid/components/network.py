@@ -5,15 +5,7 @@ from typing import Annotated, Self
 from pydantic import Field, model_validator
 
 from ..errors import FieldError
-from ..record import (
-    Latitude,
-    Longitude,
-    Name,
-    NonNegative,
-    Positive,
-    Real,
-    Record,
-)
+from ..record import Latitude, Longitude, Name, NonNegative, Positive, Real, Record
 
 
 class Bus(Record):

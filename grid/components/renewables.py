@@ -6,14 +6,7 @@ from typing import Self
 from pydantic import model_validator
 
 from ..errors import FieldError
-from ..record import (
-    Latitude,
-    Longitude,
-    NonNegative,
-    Positive,
-    Real,
-    Series,
-)
+from ..record import Latitude, Longitude, NonNegative, Positive, Real, Series
 from .units import Unit
 
 GAIN_RANGE = ("gain_min_mw_per_hz", "gain_max_mw_per_hz", "gain_step_mw_per_hz")

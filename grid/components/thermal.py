@@ -7,12 +7,7 @@ from typing import Annotated, Self
 from pydantic import Field, model_validator
 
 from ..errors import FieldError
-from ..record import (
-    Count,
-    NonNegative,
-    Real,
-    Record,
-)
+from ..record import Count, NonNegative, Real, Record
 from .units import Unit
 
 

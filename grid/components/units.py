@@ -6,15 +6,7 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, model_validator
 
 from ..errors import FieldError
-from ..record import (
-    AnyCase,
-    Name,
-    NonNegative,
-    Positive,
-    Real,
-    Record,
-    Share,
-)
+from ..record import AnyCase, Name, NonNegative, Positive, Real, Record, Share
 from .governors import Coefficients, check_block
 
 

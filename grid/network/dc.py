@@ -11,11 +11,7 @@ from scipy.sparse.csgraph import connected_components
 
 from ..components.network import Bus, Line
 from ..errors import InputError
-from ..record import (
-    Flags,
-    Floats,
-    Ints,
-)
+from ..record import Flags, Floats, Ints
 
 
 class Network:

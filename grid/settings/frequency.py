@@ -5,13 +5,7 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, model_validator
 
 from ..errors import FieldError
-from ..record import (
-    AnyCase,
-    NonNegative,
-    Positive,
-    Record,
-    Share,
-)
+from ..record import AnyCase, NonNegative, Positive, Record, Share
 
 METRICS = ("rocof_hz_per_s", "nadir_hz", "settling_hz")
 """The three measures of a disturbance, in the order of every array of metrics."""

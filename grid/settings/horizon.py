@@ -2,12 +2,7 @@
 
 from pydantic import NaiveDatetime
 
-from ..record import (
-    Count,
-    NonNegative,
-    Positive,
-    Record,
-)
+from ..record import Count, NonNegative, Positive, Record
 
 
 class Horizon(Record):

@@ -4,14 +4,7 @@ from typing import Annotated
 
 from pydantic import Field
 
-from ..record import (
-    AnyCase,
-    Count,
-    NoFlag,
-    NonNegative,
-    Positive,
-    Record,
-)
+from ..record import AnyCase, Count, NoFlag, NonNegative, Positive, Record
 
 
 class CutSettings(Record):

@@ -2,13 +2,7 @@
 
 from typing import Annotated, Literal
 
-from ..record import (
-    AnyCase,
-    NonNegative,
-    Positive,
-    Record,
-    Share,
-)
+from ..record import AnyCase, NonNegative, Positive, Record, Share
 
 
 class System(Record):
