@@ -21,7 +21,7 @@ from .cuts.resources import droop_cuts, inertia_cuts
 from .cuts.sensitivity import sensitivity_cuts
 from .loop import CutFamily, cut_until_secure, propose_once
 from .methods.andes_loop import confirm_in_andes, judge_in_andes
-from .methods.auto import linearize_limits
+from .methods.auto import SMALL, linearize_limits
 from .methods.confirmation import check_confirmable
 from .methods.embedded import check_embedded, embed
 from .methods.exact import exact
@@ -37,8 +37,8 @@ _EXTENSIVE_UP_TO = 12_000
 """Thermal units times periods times scenarios."""
 _ENUMERATE_UP_TO, _EXACT_UP_TO = 11, 14
 """Units that are not must-run: for `auto`, and for `exact`."""
-_LONG_DAY, _SMALL = 120, 600
-"""Periods of all scenarios, and those times the thermal units."""
+_LONG_DAY = 120
+"""Periods of all scenarios."""
 
 
 def auto(search: Search) -> None:
@@ -175,7 +175,7 @@ def _under_auto(problem: Problem, one_master: bool) -> Method:
     if enumerable and _free_units(problem) <= _ENUMERATE_UP_TO:
         # There is one small MILP, so a tight gap costs little.
         return Method("auto", _WORDS["exact"], partial(exact, gap=problem.study.solve.gap / 100))
-    local = enumerable and periods * len(problem.case.thermal) <= _SMALL
+    local = enumerable and periods * len(problem.case.thermal) <= SMALL
     return Method("auto", "cuts that linearise the limits", partial(linearize_limits, local=local))
 
 

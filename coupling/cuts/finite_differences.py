@@ -1,4 +1,4 @@
-"""Probes: a trial with one unit changed, to learn what that unit is worth."""
+"""Finite differences: a trial with one unit perturbed, to learn what that unit is worth."""
 
 from dataclasses import dataclass, replace
 
@@ -11,9 +11,9 @@ from ...uc.constraint import PeriodConstraint
 
 _HORIZONS_S = (0.0, 3.0, 8.0, 16.0)
 _PEAK_WITHIN = 0.7
-"""A probe's peak may come later than that of its trial, so the horizon leaves room."""
+"""A perturbation's peak may come later than that of its trial, so the horizon leaves a margin."""
 _LEVELS = np.array([0.3, 0.6, 1.0])
-"""Room is valued in segments, up to these shares of what a unit is asked for at the nadir limit."""
+"""Headroom is valued in segments, up to these shares of what a unit is asked for at the nadir limit."""
 _DEFAULT_DEPTH_PU = 0.02
 """Stands in for the nadir limit where there is none."""
 _SMALL_SHARE = 0.01
@@ -21,60 +21,60 @@ _SMALL_SHARE = 0.01
 
 
 @dataclass(frozen=True, eq=False)
-class Probes:
-    """One trial's probes: each `varied` unit off, then on without room, then each room level."""
+class Perturbations:
+    """One trial's perturbations: each `varied` unit off, then on without headroom, then each headroom level."""
 
     trial: Trials
     varied: Ints
-    """The thermal units, and any others that have room to respond, that stand for themselves."""
+    """The thermal units, and any others that have headroom to respond, that stand for themselves."""
     stand_in: Ints
-    """By unit, the one whose probes tell its worth."""
+    """By unit, the one whose perturbations tell its worth."""
     size: Floats
     """By unit, its rating as a multiple of its stand-in's."""
     level_mw: Floats
     """By unit and level, rising."""
-    probed_mw: Floats
-    """The levels that are probed. Those of a stand-in go on beyond its own span."""
+    perturbed_mw: Floats
+    """The levels that are simulated. Those of a stand-in go on beyond its own span."""
 
     @property
     def _distinct(self) -> Flags:
-        return _widths(self.probed_mw) > 1e-6
+        return _widths(self.perturbed_mw) > 1e-6
 
     def __len__(self) -> int:
         return 2 * len(self.varied) + int(self._distinct.sum())
 
     def trials(self) -> Trials:
-        """The probes, to be simulated."""
+        """The perturbations, to be simulated."""
         varied, distinct = self.varied, self._distinct
         units = np.concatenate([varied, varied, np.nonzero(distinct)[0]])
-        room_mw = np.concatenate([np.zeros(2 * len(varied)), self.probed_mw[distinct]])
+        room_mw = np.concatenate([np.zeros(2 * len(varied)), self.perturbed_mw[distinct]])
         return changed(self.trial, units, 1.0 * (np.arange(len(units)) >= len(varied)), room_mw)
 
     def fitted(self, bearable: Floats) -> PeriodConstraint:
-        """A row, as yet without its floor, whose weights are what the probes added."""
+        """A constraint, as yet without its floor, whose weights are what the perturbations added."""
         off, bare, by_level = np.split(bearable, [len(self.varied), 2 * len(self.varied)])
         online, start = np.zeros((2, len(self.level_mw)))
         online[self.varied], start[self.varied] = bare - off, bare
-        row = PeriodConstraint(
+        cut = PeriodConstraint(
             int(self.trial.period[0]), 0.0, online[self.stand_in] * self.size, elastic=True
         )
         if not (distinct := self._distinct).any():
-            return row
+            return cut
         reached = np.zeros(self.level_mw.shape)
         reached[distinct] = by_level
         gain = np.diff(reached, axis=1, prepend=start[:, None])
-        slope = (gain * distinct / np.maximum(_widths(self.probed_mw), 1e-6))[self.stand_in]
+        slope = (gain * distinct / np.maximum(_widths(self.perturbed_mw), 1e-6))[self.stand_in]
         slope = np.maximum(slope, 0.0) * (_widths(self.level_mw) > 1e-6)
         slope = np.minimum.accumulate(slope, axis=1)
-        return replace(row, response=-np.diff(slope, axis=1, append=0.0), level_mw=self.level_mw)
+        return replace(cut, response=-np.diff(slope, axis=1, append=0.0), level_mw=self.level_mw)
 
 
 def _widths(level_mw: Floats) -> Floats:
     return np.diff(level_mw, axis=1, prepend=0.0)
 
 
-def probes_of(engine: Engine, trial: Trials) -> Probes:
-    """The probes that show what each unit adds to the loss that one trial can bear."""
+def perturbations_of(engine: Engine, trial: Trials) -> Perturbations:
+    """The perturbations that show what each unit adds to the disturbance that one trial can bear."""
     problem, plant, period = engine.problem, engine.plant, trial.period[0]
     depth_hz = min(problem.limits[NADIR], _DEFAULT_DEPTH_PU * problem.frequency.nominal_hz)
     responds = (plant.remaining(trial)[0] > 0) * plant.capped
@@ -84,13 +84,13 @@ def probes_of(engine: Engine, trial: Trials) -> Probes:
     )
     stand_in, size = _stand_ins(engine, trial)
     units, served = np.arange(len(size)), np.bincount(stand_in, minlength=len(size))
-    probed_mw = np.where(served[:, None] > 1, asked_mw, level_mw * served[:, None])
-    varied = (served > 0) & ((units < len(problem.case.thermal)) | (probed_mw[:, 0] > 1e-6))
-    return Probes(trial, units[varied], stand_in, size, level_mw, probed_mw)
+    perturbed_mw = np.where(served[:, None] > 1, asked_mw, level_mw * served[:, None])
+    varied = (served > 0) & ((units < len(problem.case.thermal)) | (perturbed_mw[:, 0] > 1e-6))
+    return Perturbations(trial, units[varied], stand_in, size, level_mw, perturbed_mw)
 
 
 def _stand_ins(engine: Engine, trial: Trials) -> tuple[Ints, Floats]:
-    """Small thermal units that differ only in rating share the probes of the middle one."""
+    """Small thermal units that differ only in rating share the perturbations of the middle one."""
     problem, plant = engine.problem, engine.plant
     rating = np.array([response.rating_mva for response in problem.frequency.responses])
     remaining, area = plant.remaining(trial)[0], plant.unit_area
@@ -114,11 +114,11 @@ def _stand_ins(engine: Engine, trial: Trials) -> tuple[Ints, Floats]:
 
 
 def changed(trial: Trials, units: Ints, online: Floats, room_mw: Floats) -> Trials:
-    """Copies of one trial, each with one unit's status and room (both ways) replaced."""
-    probes, each = trial[np.zeros(len(units), dtype=np.intp)], np.arange(len(units))
-    probes.online[each, units] = online
-    probes.room_up_mw[each, units] = probes.room_down_mw[each, units] = room_mw
-    return probes
+    """Copies of one trial, each with one unit's status and headroom (both ways) replaced."""
+    perturbations, each = trial[np.zeros(len(units), dtype=np.intp)], np.arange(len(units))
+    perturbations.online[each, units] = online
+    perturbations.room_up_mw[each, units] = perturbations.room_down_mw[each, units] = room_mw
+    return perturbations
 
 
 def horizons_s(engine: Engine, trials: Trials, metrics: Floats, wanted: Flags) -> Floats:

@@ -1,4 +1,4 @@
-"""Limits that are exactly linear in the schedule. As valid rows, they may back a bound."""
+"""Limits that are exactly linear in the schedule. As valid constraints, they may back a bound."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -17,65 +17,66 @@ _MOST_PER_PERIOD = 4
 
 
 def broken_limits(
-    engine: Engine, candidate: Candidate, margin: Floats | None = None
+    engine: Engine, candidate: Candidate, margin: Floats | None = None, only: Flags | bool = True
 ) -> list[PeriodConstraint]:
     """The linear limits that a candidate breaks worst. With a margin they are no longer valid.
 
+    `only` selects among the periods and events.
     An island without inertia: sum(on of units that have it) >= 1, unless it is shut down in time.
-    The steady state:          damping * limit + sum(min(gain * limit * on, room)) >= loss,
+    The steady state:          damping * limit + sum(min(gain * limit * on, headroom)) >= disturbance,
                                where the damping is that of the served load.
     RoCoF at the first instant, where it is limited and the island is one area:
-                               limit * sum(inertia * on) >= loss.
-    That one fails where motors have rotors of their own, since they take part of the loss at once,
-    and where falling line losses do. Rising line losses count only in the rows with a margin.
+                               limit * sum(inertia * on) >= disturbance.
+    That one fails where motors have rotors of their own, since they take part of the disturbance at once,
+    and where falling line losses do. Rising line losses count only in the constraints with a margin.
     """
     problem, assessment = engine.problem, candidate.assessment
-    periods, events = np.nonzero((assessment.usage > 1).any(axis=(2, 3)))
+    periods, events = np.nonzero((assessment.usage > 1).any(axis=(2, 3)) & only)
     trials = trials_of(problem, candidate.proposal.schedule, periods, events)
     broken: dict[int, list[tuple[float, PeriodConstraint]]] = {}
     for index in range(len(trials)):
         trial = trials[[index]]
-        for row in _limits(engine, trial, 0.0 if margin is None else margin[periods[index]]):
-            if (excess := row.floor - left_side(row, trial)) > _BROKEN:
+        for cut in _limits(engine, trial, 0.0 if margin is None else margin[periods[index]]):
+            if (excess := cut.floor - left_side(cut, trial)) > _BROKEN:
                 # Another unit may become the largest, and a repair may make another island.
                 certain = not (problem.events[events[index]].largest or problem.restoration.repairs)
                 valid = margin is None and certain
-                marked = replace(row, valid=valid, elastic=not valid)
-                broken.setdefault(row.period, []).append((excess, marked))
+                marked = replace(cut, valid=valid, elastic=not valid)
+                broken.setdefault(cut.period, []).append((excess, marked))
     return [
-        row
-        for rows in broken.values()
-        for _, row in sorted(rows, key=lambda pair: -pair[0])[:_MOST_PER_PERIOD]
+        cut
+        for cuts in broken.values()
+        for _, cut in sorted(cuts, key=lambda pair: -pair[0])[:_MOST_PER_PERIOD]
     ]
 
 
-def left_side(row: PeriodConstraint, trial: Trials) -> float:
-    """The value of a row at the operating point of one trial."""
-    value = row.online @ trial.online[0]
-    if row.output is not None:
-        value += row.output @ trial.output_mw[0]
-    if row.gain is not None and trial.gain_mw_per_hz is not None:
-        value += row.gain @ (trial.gain_mw_per_hz * trial.online)[0]
-    for weights, by_bus in ((row.relief, trial.relief_mw), (row.shed, trial.shed_mw)):
+def left_side(cut: PeriodConstraint, trial: Trials) -> float:
+    """The value of a constraint at the operating point of one trial."""
+    value = cut.online @ trial.online[0]
+    if cut.output is not None:
+        value += cut.output @ trial.output_mw[0]
+    if cut.gain is not None and trial.gain_mw_per_hz is not None:
+        value += cut.gain @ (trial.gain_mw_per_hz * trial.online)[0]
+    for weights, by_bus in ((cut.relief, trial.relief_mw), (cut.shed, trial.shed_mw)):
         if weights is not None and by_bus is not None:
             value += weights @ by_bus[0]
-    if row.transfer is not None:
-        value += row.transfer @ trial.transfer_mw[0]
-    if row.response is not None and row.level_mw is not None:
-        room = (trial.room_up_mw if row.direction == "up" else trial.room_down_mw).T
-        value += (row.response * np.minimum(room, row.level_mw * trial.online.T)).sum()
+    if cut.transfer is not None:
+        value += cut.transfer @ trial.transfer_mw[0]
+    if cut.response is not None and cut.level_mw is not None:
+        room = (trial.room_up_mw if cut.direction == "up" else trial.room_down_mw).T
+        value += (cut.response * np.minimum(room, cut.level_mw * trial.online.T)).sum()
     return float(value)
 
 
-def facing_the_loss(
-    engine: Engine, trial: Trials, row: PeriodConstraint, buses: Flags, weight: float
+def less_disturbance(
+    engine: Engine, trial: Trials, cut: PeriodConstraint, buses: Flags, weight: float
 ) -> PeriodConstraint:
-    """The row with `weight` times the loss at these buses taken from its left side.
+    """The constraint with `weight` times the disturbance at these buses taken from its left side.
 
-    A trip's loss is the unit's output and a link's its transfer, so the MILP can make them smaller.
+    A trip's disturbance is the unit's output and a link's its transfer, so the MILP can make them smaller.
     In a split it is the island's served load less its generation.
     """
-    problem, period = engine.problem, row.period
+    problem, period = engine.problem, cut.period
     event = problem.events[trial.event[0]]
     transfer: Floats = np.zeros(len(problem.case.links))
     step_mw = 0.0
@@ -88,12 +89,12 @@ def facing_the_loss(
     output = trial.tripped[0] * (problem.fleet.buses @ buses)
     if event.splits:
         output, transfer = output - problem.fleet.buses @ buses, -problem.grid.link_buses @ buses
-        step_mw, row = (
+        step_mw, cut = (
             float(problem.grid.load_mw[period] @ buses),
-            replace(row, relief=weight * buses),
+            replace(cut, relief=weight * buses),
         )
-    floor = row.floor + weight * step_mw
-    return replace(row, floor=floor, output=-weight * output, transfer=-weight * transfer)
+    floor = cut.floor + weight * step_mw
+    return replace(cut, floor=floor, output=-weight * output, transfer=-weight * transfer)
 
 
 def _limits(engine: Engine, trial: Trials, margin: float) -> Iterator[PeriodConstraint]:
@@ -123,31 +124,31 @@ def _limits(engine: Engine, trial: Trials, margin: float) -> Iterator[PeriodCons
                 yield PeriodConstraint(period, 1.0, online=holders, shed=shed)
         if (size_mw := abs(loss_mw := float(loss_by_bus[buses].sum()))) < 1e-6:
             continue
-        rows = []
+        cuts = []
         if trial.buses is not None and not holders @ trial.online[0]:
             most_mw = abs(load_mw) + problem.fleet.upper_mw[period].sum() + size_mw
-            rows.append(PeriodConstraint(period, 0.0, holders * 2 * most_mw / size_mw))
+            cuts.append(PeriodConstraint(period, 0.0, holders * 2 * most_mw / size_mw))
         if instant and areas.sum() == 1:
-            rows.append(
+            cuts.append(
                 PeriodConstraint(period, 0.0, limits[ROCOF] * plant.inertia * present / size_mw)
             )
         if np.isfinite(settling_hz):
             level_mw = plant.asked_mw(settling_hz) * present
-            row = PeriodConstraint(
+            cut = PeriodConstraint(
                 period, -damping[areas].sum() * settling_hz / size_mw, level_mw / size_mw
             )
             if plant.capped:
-                row = replace(
-                    row,
+                cut = replace(
+                    cut,
                     online=np.zeros(len(level_mw)),
                     response=(level_mw > 0)[:, None] / size_mw,
                     level_mw=level_mw[:, None],
                     direction="up" if loss_mw > 0 else "down",
                 )
             if trial.shed_mw is not None and (problem.grid.load_mw[period, buses] >= 0).all():
-                row = replace(row, shed=-per_served_mw * settling_hz / size_mw * buses)
-            rows.append(with_steady_gains(engine, trial, row, size_mw))
-        for row in rows:
-            yield facing_the_loss(
-                engine, trial, row, buses, (1 + margin) * grown[buses].max() / loss_mw
+                cut = replace(cut, shed=-per_served_mw * settling_hz / size_mw * buses)
+            cuts.append(with_steady_gains(engine, trial, cut, size_mw))
+        for cut in cuts:
+            yield less_disturbance(
+                engine, trial, cut, buses, (1 + margin) * grown[buses].max() / loss_mw
             )

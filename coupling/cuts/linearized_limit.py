@@ -1,8 +1,8 @@
-"""Cuts aimed at the limit: the loss that a schedule can bear must reach the loss that it faces.
+"""Heuristic cuts that linearise a limit: the bearable disturbance must reach the real one.
 
-Scaling inertia, gains, room, damping and the disturbance together leaves frequency unchanged. So
-the bearable loss is nearly linear in the schedule, where the metrics themselves are not. Without
-dead bands and caps it is simply loss * limit / metric. Probes measure what each unit adds to it.
+Scaling inertia, gains, headroom, damping and the disturbance together leaves frequency unchanged. So
+the bearable disturbance is nearly linear in the schedule, where the metrics themselves are not. Without
+dead bands and caps it is simply disturbance * limit / metric. Finite differences measure what each unit adds to it.
 """
 
 from dataclasses import dataclass, replace
@@ -15,56 +15,37 @@ from ...dynamics.trials import Trials, trials_of
 from ...grid.record import Flags, Floats
 from ...uc.constraint import PeriodConstraint
 from ..search import Candidate
-from .finite_differences import Probes, horizons_s, metrics_within, probes_of
-from .gain_terms import with_probed_gains
-from .linear_limits import facing_the_loss, left_side
+from .finite_differences import Perturbations, horizons_s, metrics_within, perturbations_of
+from .gain_terms import with_perturbed_gains
+from .linear_limits import left_side, less_disturbance
 
 _EVENTS_PER_PERIOD = 3
 _NEARLY_BINDING = 0.9
 _SMALL_SHORTFALL = 0.02
 _CELLS_AT_ONCE = 4_000_000
-"""Probes times units. It bounds the memory that probing takes."""
+"""Perturbations times units. It bounds the memory that perturbing takes."""
 
 
 @dataclass(frozen=True, eq=False)
-class AimedCut:
-    """An elastic row, and the metric that it stands for."""
+class LinearizedCut:
+    """An elastic constraint, and the event that it stands for."""
 
-    row: PeriodConstraint
+    constraint: PeriodConstraint
     event: int
-    area: int
-    metric: int
-    steepness: float
-    margin: float
-    fixed_loss: float
-    """The part of the loss that no decision changes, on the row's scale."""
-
-    def _trial(self, engine: Engine, candidate: Candidate) -> Trials:
-        period, event = np.array([self.row.period]), np.array([self.event])
-        return trials_of(engine.problem, candidate.proposal.schedule, period, event)
 
     def admits(self, engine: Engine, candidate: Candidate) -> bool:
         """Whether a candidate meets it."""
-        return left_side(self.row, self._trial(engine, candidate)) >= self.row.floor - 1e-6
-
-    def pessimism(self, engine: Engine, candidate: Candidate) -> float:
-        """How far it understates the loss that a simulated candidate can bear, as a share of it."""
-        trial = self._trial(engine, candidate)
-        faced = replace(self.row, online=0 * self.row.online, response=None, gain=None)
-        loss = self.fixed_loss - left_side(faced, trial)
-        loss = loss if loss > 1e-9 else 1 + self.margin
-        predicted = (left_side(self.row, trial) - self.row.floor + loss) * (1 + self.margin) / loss
-        metric = candidate.assessment.metrics[self.row.period, self.event, self.area, self.metric]
-        usage = max(metric / engine.problem.limits[self.metric], 1e-3)
-        return min(usage ** (-1 / self.steepness), 1.05) - predicted
+        at = np.array([self.constraint.period]), np.array([self.event])
+        trial = trials_of(engine.problem, candidate.proposal.schedule, *at)
+        return left_side(self.constraint, trial) >= self.constraint.floor - 1e-6
 
 
-def aimed_cuts(
+def linearized_cuts(
     engine: Engine, candidate: Candidate, margin: Floats, from_usage: float, boldness: float
-) -> list[AimedCut]:
+) -> list[LinearizedCut]:
     """Cuts for the events whose RoCoF or nadir uses more than `from_usage` of its limit.
 
-    Each asks for a bearable loss of 1 + margin times the real one. `margin` is by period. With
+    Each asks for a bearable disturbance of 1 + margin times the real one. `margin` is by period. With
     `boldness` below 1, a cut asks for only that share of a large shortfall.
     """
     usage = candidate.assessment.usage[..., :SETTLING].max(axis=(2, 3))
@@ -85,48 +66,49 @@ def aimed_cuts(
     steepness = _steepness(engine, trials, usage, horizon_s)
     bearable = _bearable(trials, usage, steepness)
 
-    probed = _probed(engine, trials, horizon_s, steepness)
+    perturbed = _perturbed(engine, trials, horizon_s, steepness)
     cuts = []
     for index, area, metric in np.argwhere(wanted).tolist():
         trial = trials[[index]]
-        buses, loss_mw = _seat_of_the_loss(engine, trial, area)
+        buses, loss_mw = _disturbed_buses(engine, trial, area)
         if abs(loss_mw) < 1e-6:
             continue
-        probes, borne = probed[index]
-        row = probes.fitted(borne[:, area, metric])
-        row = replace(row, direction="up" if loss_mw > 0 else "down")
-        row = with_probed_gains(engine, trial, row, (area, metric), steepness[index, area, metric])
-        row = facing_the_loss(engine, trial, row, buses, (1 + margin[row.period]) / loss_mw)
-        shortfall = 1 + margin[row.period] - bearable[index, area, metric]
-        shortfall = min(shortfall, max(boldness * shortfall, _SMALL_SHORTFALL))
-        fixed_loss, row = row.floor, replace(row, floor=left_side(row, trial) + shortfall)
-        slope = steepness[index, area, metric]
-        cuts.append(
-            AimedCut(row, int(trial.event[0]), area, metric, slope, margin[row.period], fixed_loss)
+        perturbations, borne = perturbed[index]
+        constraint = perturbations.fitted(borne[:, area, metric])
+        constraint = replace(constraint, direction="up" if loss_mw > 0 else "down")
+        constraint = with_perturbed_gains(
+            engine, trial, constraint, (area, metric), steepness[index, area, metric]
         )
+        constraint = less_disturbance(
+            engine, trial, constraint, buses, (1 + margin[constraint.period]) / loss_mw
+        )
+        shortfall = 1 + margin[constraint.period] - bearable[index, area, metric]
+        shortfall = min(shortfall, max(boldness * shortfall, _SMALL_SHORTFALL))
+        constraint = replace(constraint, floor=left_side(constraint, trial) + shortfall)
+        cuts.append(LinearizedCut(constraint, int(trial.event[0])))
     return cuts
 
 
-def _probed(
+def _perturbed(
     engine: Engine, trials: Trials, horizon_s: Floats, steepness: Floats
-) -> list[tuple[Probes, Floats]]:
-    """Each trial's probes, and the loss that they can bear by probe, area and metric."""
-    probes = [probes_of(engine, trials[[index]]) for index in range(len(trials))]
-    counts = np.array([len(each) for each in probes])
+) -> list[tuple[Perturbations, Floats]]:
+    """Each trial's perturbations, and the disturbance that they can bear by perturbation, area and metric."""
+    perturbations = [perturbations_of(engine, trials[[index]]) for index in range(len(trials))]
+    counts = np.array([len(each) for each in perturbations])
     share = counts.cumsum() * trials.online.shape[1] // _CELLS_AT_ONCE
     borne = []
     for chosen in (np.flatnonzero(share == number) for number in np.unique(share)):
         owner = chosen.repeat(counts[chosen])
-        changed = Trials.join([probes[index].trials() for index in chosen])
+        changed = Trials.join([perturbations[index].trials() for index in chosen])
         found = metrics_within(engine, changed, horizon_s[owner])
         changed, found = _at_the_limit(engine, changed, found, horizon_s[owner], 0.15, 3)
         together = _bearable(changed, _swing_usage(engine, found), steepness[owner])
         borne += np.split(together, counts[chosen].cumsum()[:-1])
-    return list(zip(probes, borne, strict=True))
+    return list(zip(perturbations, borne, strict=True))
 
 
-def _seat_of_the_loss(engine: Engine, trial: Trials, area: int) -> tuple[Flags, float]:
-    """The buses whose loss drives an area's frequency, and that loss at its true size.
+def _disturbed_buses(engine: Engine, trial: Trials, area: int) -> tuple[Flags, float]:
+    """The buses whose disturbance drives an area's frequency, and that disturbance at its true size.
 
     They are the area's island. A link inside one island loses nothing in total, so there it is the
     end in the area, or else the receiving end.
@@ -140,7 +122,7 @@ def _seat_of_the_loss(engine: Engine, trial: Trials, area: int) -> tuple[Flags, 
 
 
 def _swing_usage(engine: Engine, metrics: Floats) -> Floats:
-    """The usage of RoCoF and nadir. Settling has exact rows, so here it counts as nothing."""
+    """The usage of RoCoF and nadir. Settling has exact constraints, so here it counts as nothing."""
     usage = usage_of(metrics, engine.problem.limits)
     usage[..., SETTLING] = 0.0
     return usage
@@ -152,7 +134,7 @@ def _bearable(trials: Trials, usage: Floats, steepness: Floats) -> Floats:
 
 
 def _steepness(engine: Engine, trials: Trials, usage: Floats, horizon_s: Floats) -> Floats:
-    """d log(metric) / d log(loss): 1 in a linear model, and more as responses saturate."""
+    """d log(metric) / d log(disturbance): 1 in a linear model, and more as responses saturate."""
     if engine.plant.is_linear:
         return np.ones(usage.shape)
     step = 0.97

@@ -1,53 +1,49 @@
-"""The cuts that `auto` has in force. They are guesses, so they are checked and withdrawn."""
+"""The cuts that `auto` has in force. They are heuristic, so they are elastic and temporary."""
 
 import numpy as np
 
 from ...grid.record import Floats
 from ..search import Candidate, Search
 from .linear_limits import broken_limits
-from .linearized_limit import AimedCut, aimed_cuts
+from .linearized_limit import LinearizedCut, linearized_cuts
 
 MARGIN = 0.001
-"""How far inside a limit a cut aims at first."""
+"""How far inside a limit a cut stays at first."""
 CAUTION = 5e-5
 """A dispatch can sit exactly on a limit. This far inside, rounding it or changing the engine
 does not change the verdict."""
 
 _NEAR_LIMIT = 0.93
-_TOO_PESSIMISTIC = 0.01
 
 
 class CutPool:
-    """Adds aimed cuts to a search's master, and takes them out again."""
+    """Adds linearised cuts to a search's master, and takes them out again."""
 
     def __init__(self, search: Search) -> None:
         self._search = search
-        self._cuts: list[AimedCut] = []
+        self._cuts: list[LinearizedCut] = []
         self.tried: list[Floats] = []
         """The commitments at which cuts were made."""
 
     def cut(self, candidate: Candidate, margin: Floats, boldness: float = 1.0) -> bool:
         """Cut where a candidate fails. False if nothing can be learnt from it."""
-        self._withdraw([cut for cut in self._cuts if candidate.proposal.violated[cut.row.period]])
+        self._withdraw(
+            [cut for cut in self._cuts if candidate.proposal.violated[cut.constraint.period]]
+        )
         return self._add(candidate, margin, 1.0, boldness)
 
     def revise(self, candidate: Candidate) -> None:
-        """Withdraw cuts that a simulation shows to be too strict, and cut near the limits."""
-        with self._search.simulating() as engine:
-            wrong = [
-                cut
-                for cut in self._cuts
-                if candidate.proposal.violated[cut.row.period]
-                or cut.pessimism(engine, candidate) > _TOO_PESSIMISTIC
-            ]
-        self._withdraw(wrong)
+        """Withdraw the cuts of periods that violate one, and cut near the limits."""
+        self._withdraw(
+            [cut for cut in self._cuts if candidate.proposal.violated[cut.constraint.period]]
+        )
         self._add(candidate, np.full(self._search.problem.time.periods, MARGIN), _NEAR_LIMIT)
 
     def renew(self, candidate: Candidate) -> None:
         """Cut afresh at a candidate. At a secure one, the cuts ask for next to no margin.
 
-        Old cuts go, which keeps the MILP small. Where responses are capped, the bearable loss is
-        concave in room, so the cuts that the candidate confirms still hold elsewhere, and stay.
+        Old cuts go, which keeps the MILP small. Where responses are capped, the bearable disturbance is
+        concave in headroom, so the cuts that the candidate confirms still hold elsewhere, and stay.
         """
         engine = self._search.engine
         self._withdraw(
@@ -61,21 +57,23 @@ class CutPool:
         self._add(candidate, np.full(self._search.problem.time.periods, margin), _NEAR_LIMIT)
 
     def forget(self) -> None:
-        """Withdraw every aimed cut."""
+        """Withdraw every linearised cut."""
         self._withdraw(self._cuts)
 
     def _add(
         self, candidate: Candidate, margin: Floats, from_usage: float, boldness: float = 1.0
     ) -> bool:
         with self._search.simulating() as engine:
-            cuts = aimed_cuts(engine, candidate, margin, from_usage, boldness)
-            rows = [cut.row for cut in cuts] + broken_limits(engine, candidate, margin)
+            cuts = linearized_cuts(engine, candidate, margin, from_usage, boldness)
+            constraints = [cut.constraint for cut in cuts] + broken_limits(
+                engine, candidate, margin
+            )
         self._cuts += cuts
         self.tried.append(candidate.proposal.schedule.online)
-        self._search.master.add(rows)
-        return bool(rows)
+        self._search.master.add(constraints)
+        return bool(constraints)
 
-    def _withdraw(self, cuts: list[AimedCut]) -> None:
-        self._search.master.drop([cut.row for cut in cuts])
+    def _withdraw(self, cuts: list[LinearizedCut]) -> None:
+        self._search.master.drop([cut.constraint for cut in cuts])
         gone = set(cuts)
         self._cuts = [cut for cut in self._cuts if cut not in gone]

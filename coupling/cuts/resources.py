@@ -1,4 +1,4 @@
-"""The paper's inertia and droop cuts: an insecure period must get more of one resource."""
+"""The inertia and droop cuts of Wang et al., (24) and (25). They are heuristic."""
 
 import numpy as np
 
@@ -21,7 +21,7 @@ def droop_cuts(engine: Engine, candidate: Candidate) -> list[PeriodConstraint]:
 def _more_of(resource: Floats, engine: Engine, candidate: Candidate) -> list[PeriodConstraint]:
     settings = engine.problem.study.cuts
     failed = candidate.assessment.usage.max(axis=(1, 3)) > 1
-    rows = []
+    cuts = []
     for period in np.flatnonzero(failed.any(axis=1)).tolist():
         scopes = [resource]
         if settings.per_area:
@@ -30,5 +30,5 @@ def _more_of(resource: Floats, engine: Engine, candidate: Candidate) -> list[Per
         for amounts in scopes:
             present = amounts @ candidate.proposal.schedule.online[period]
             wanted = (1 + settings.margin) * present or min(amounts[amounts > 0], default=1.0)
-            rows.append(PeriodConstraint(period, floor=1.0, online=amounts / wanted))
-    return rows
+            cuts.append(PeriodConstraint(period, floor=1.0, online=amounts / wanted))
+    return cuts

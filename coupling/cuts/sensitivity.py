@@ -1,4 +1,4 @@
-"""The paper's sensitivity cuts: switch each unit in turn, and ask for a mix that improves."""
+"""The sensitivity cuts of Wang et al., (40) to (42): switch each unit in turn. Heuristic."""
 
 import numpy as np
 
@@ -39,11 +39,11 @@ def sensitivity_cuts(engine: Engine, candidate: Candidate) -> list[PeriodConstra
     switched = np.minimum(usage_of(metrics, problem.limits), _WORST_USAGE)
     switched = switched.reshape(len(trials), len(units), *switched.shape[1:])
 
-    rows = []
+    cuts = []
     for index, area, metric in np.argwhere(wanted):
         online, now = trials.online[index], usage[periods[index], events[index], area, metric]
         relief = np.zeros(len(online))
         relief[units] = (1 - switched[index, :, area, metric] / now) * (1 - 2 * online[units])
         floor = relief @ online + problem.study.cuts.margin
-        rows.append(PeriodConstraint(int(periods[index]), floor, online=relief))
-    return rows
+        cuts.append(PeriodConstraint(int(periods[index]), floor, online=relief))
+    return cuts

@@ -1,7 +1,11 @@
-"""The default method.
+"""Successive linearisation of the limits, with diving and large-neighbourhood search: `auto`.
 
-MILP solves are what costs time, so cuts are collected on the LP relaxation, and the MILP is solved
-only in small neighbourhoods while that works. A small fleet is enumerated, which is optimal.
+1. Bound: solve the LP relaxation under the limits that are exactly linear. Only this is proven.
+2. Cut the relaxation, simulated with fractional units, until it is nearly secure.
+3. Repair: dive from the relaxation, then search around each period that fails. The whole MILP is
+   solved only if no neighbourhood fits the cuts.
+4. Polish: cut afresh, and search where the schedule differs from the relaxation. A small problem
+   goes on with a local search by enumeration or, if security depends on dispatch, with damped cuts.
 """
 
 import numpy as np
@@ -23,86 +27,100 @@ _MOST_MARGIN = 0.1
 _REPAIR_REACH = (1, 4)
 """A repair may change this many periods on each side of a failing one."""
 _HOPELESS_REPAIRS = 4
-"""Give up after this many proposals in a row that even the full MILP cannot fit to the cuts."""
+"""Give up after this many proposals in a constraint that even the full MILP cannot fit to the cuts."""
 _POLISH_ROUNDS = 6
 _POLISH_TRIES = 3
 _POLISH_GAP = 0.02
 _POLISH_WHILE = 0.1
 """As shares of the study's gap: a polishing solve's gap, and the gain that earns a new round."""
 _UNITS_AT_ONCE = 16
-_SMALL = 600
+SMALL = 600
 """Units times periods."""
 _CLIMB_ROUNDS = 10
-_TIMID = 0.3
+_DAMPING = 0.3
 
 
 def cut_the_relaxation(search: Search) -> CutPool | None:
-    """Put in force the valid rows and the guesses that the relaxation needs, if it is feasible."""
+    """Put in force the valid and the heuristic cuts that the relaxation needs, if it is feasible."""
     search.caution = CAUTION
-    if (relaxed := _apply_linear_limits(search)) is None:
+    if (relaxed := apply_linear_limits(search)) is None:
         return None
-    guesses = CutPool(search)
-    _cut_relaxation(search, guesses, relaxed)
-    return guesses
+    pool = CutPool(search)
+    _cut_relaxation(search, pool, relaxed)
+    return pool
 
 
 def linearize_limits(search: Search, local: bool = False) -> None:
-    """Bound, cut the relaxation, repair, and polish. A `local` search by enumeration may follow."""
-    if not search.problem.events:
-        return propose_once(search)
-    if (guesses := cut_the_relaxation(search)) is None:
-        return None
-    _repair(search, guesses, None)
-    if search.secure:
-        if not _polish(search, guesses):
-            _close_the_gap(search, guesses, local)
-    elif not search.exhausted:
-        _prove_infeasible(search)
-    return None
+    """The four steps. With `local`, commitments may be enumerated in the last."""
+    problem, master = search.problem, search.master
+    if not problem.events:
+        propose_once(search)
+    elif (pool := cut_the_relaxation(search)) is not None:
+        _repair(search, pool)
+        if not search.secure and not search.exhausted:
+            _prove_infeasible(search)
+            return
+        if _polish(search, pool) or search.exhausted or not search.best:
+            return
+        if local:
+            pool.renew(search.best)
+            master.drop([cut for cut in master.rows if not cut.valid])
+            search_neighbours(search, search.best, pool.tried)
+        elif (
+            problem.first_stage is None
+            and problem.time.periods * len(problem.case.thermal) <= SMALL
+        ):
+            _climb(search, pool, search.best.proposal)
+            _polish(search, pool)
 
 
-def _apply_linear_limits(search: Search) -> Candidate | None:
-    """The relaxation under the valid rows that it needs. Its cost is the lower bound."""
+def apply_linear_limits(search: Search, priced: bool = False) -> Candidate | None:
+    """The relaxation under the valid constraints that it needs. Its cost is the lower bound.
+
+    If `priced`, the events of scenarios may break their limits at a price, so they get none.
+    """
     master = search.master
+    exempt = np.array([priced and event.from_scenario for event in search.problem.events], bool)
     for _ in range(_RELAXATION_ROUNDS):
         if (proposal := master.relax()) is None:
             break
         relaxed = search.simulate(proposal, "relaxation")
         with search.simulating() as engine:
-            rows = broken_limits(engine, relaxed)
-        master.add(rows)
-        if not rows:
+            cuts = broken_limits(engine, relaxed, only=~exempt)
+        cuts = [cut for cut in cuts if cut.valid or not priced]
+        master.add(cuts)
+        if not cuts:
             break
     if master.infeasible and master.rows:
         search.reasons.append(
             "No schedule has the inertia and steady response that the limits need in "
-            f"{search.problem.time.in_words(row.period for row in master.rows)}."
+            f"{search.problem.time.in_words(cut.period for cut in master.rows)}."
         )
     return relaxed if proposal else None
 
 
-def _cut_relaxation(search: Search, guesses: CutPool, relaxed: Candidate) -> None:
+def _cut_relaxation(search: Search, pool: CutPool, relaxed: Candidate) -> None:
     """Revise the cuts until the relaxation is nearly secure."""
     master = search.master
     for _ in range(_RELAXATION_ROUNDS):
         if relaxed.assessment.secure or search.exhausted:
             break
-        guesses.revise(relaxed)
+        pool.revise(relaxed)
         if (proposal := master.relax()) is None:
             break
         relaxed = search.simulate(proposal, "relaxation")
         if relaxed.assessment.worst_usage < _NEARLY_SECURE:
             break
-    guesses.renew(relaxed)
+    pool.renew(relaxed)
 
 
-def _repair(search: Search, guesses: CutPool, last: Candidate | None) -> None:
+def _repair(search: Search, pool: CutPool) -> None:
     """Propose and cut until secure. Margins double wherever a period fails again."""
     margin = np.full(search.problem.time.periods, MARGIN)
-    hopeless = 0
+    hopeless, last = 0, None
     while not search.exhausted and hopeless < _HOPELESS_REPAIRS:
         if last is not None:
-            if last.assessment.secure or not guesses.cut(last, margin):
+            if last.assessment.secure or not pool.cut(last, margin):
                 return
             margin = np.minimum(
                 np.where(last.assessment.insecure, 2 * margin, margin), _MOST_MARGIN
@@ -142,7 +160,7 @@ def _propose(search: Search, last: Candidate | None) -> Proposal | None:
     return (master.propose() or base) if failing.any() else base
 
 
-def _polish(search: Search, guesses: CutPool) -> bool:
+def _polish(search: Search, pool: CutPool) -> bool:
     """Cut afresh at the best schedule, and search where it differs from the relaxation.
 
     True if the schedule ends within the gap of the relaxation under those cuts.
@@ -155,22 +173,23 @@ def _polish(search: Search, guesses: CutPool) -> bool:
         cost = before.proposal.cost
         if within_gap(cost, master.lower_bound, master.gap):
             return True
-        guesses.renew(before)
+        pool.renew(before)
         if (relaxed := master.relax()) is None:
             break
         apart = master.heuristics.differences(before.proposal, relaxed)
         units = random.permutation(np.flatnonzero(apart.any(axis=0)))
         for group in np.array_split(units, len(units) // _UNITS_AT_ONCE + 1):
-            _improve(search, guesses, relaxed, group)
+            _improve(search, pool, relaxed, group)
         polished = (search.best or before).proposal.cost
-        if master.heuristics.can_dive and within_gap(polished, relaxed.objective, master.gap):
+        bound = relaxed.objective if master.heuristics.can_dive else master.lower_bound
+        if within_gap(polished, bound, master.gap):
             return True
         if cost - polished <= _POLISH_WHILE * master.gap * abs(cost):
             break
     return False
 
 
-def _improve(search: Search, guesses: CutPool, relaxed: Proposal, units: Ints) -> None:
+def _improve(search: Search, pool: CutPool, relaxed: Proposal, units: Ints) -> None:
     """Look for a cheaper secure schedule that moves some statuses towards the relaxation,
     or shifts their starts and stops by a period."""
     master, margin = search.master, np.full(search.problem.time.periods, MARGIN)
@@ -185,42 +204,18 @@ def _improve(search: Search, guesses: CutPool, relaxed: Proposal, units: Ints) -
         if proposal is None or not proposal.beats(best):
             return
         candidate = search.simulate(proposal)
-        if candidate.assessment.secure or not guesses.cut(candidate, margin):
+        if candidate.assessment.secure or not pool.cut(candidate, margin):
             return
 
 
-def _close_the_gap(search: Search, guesses: CutPool, local: bool) -> None:
-    """Solve the whole MILP from the best schedule, unless a bound shows that it cannot pay."""
-    master, best = search.master, search.best
-    if (
-        best is None
-        or search.exhausted
-        or within_gap(best.proposal.cost, master.lower_bound, master.gap)
-    ):
-        return
-    guesses.renew(best)
-    problem = search.problem
-    small = (
-        problem.first_stage is None and problem.time.periods * len(problem.case.thermal) <= _SMALL
-    )
-    if local:
-        master.drop([row for row in master.rows if not row.valid])
-        search_neighbours(search, best, guesses.tried)
-    elif small:
-        _climb(search, guesses, best.proposal)
-        _polish(search, guesses)
-    elif (proposal := master.propose(start=best.proposal)) and proposal.beats(best.proposal):
-        _repair(search, guesses, search.simulate(proposal))
+def _climb(search: Search, pool: CutPool, best: Proposal) -> None:
+    """Start again without cuts, and add damped ones until a schedule is secure or no cheaper.
 
-
-def _climb(search: Search, guesses: CutPool, best: Proposal) -> None:
-    """Start again without cuts, and add timid ones until a schedule is secure or no cheaper.
-
-    In a small fleet one unit changes much, so a cut aimed at the limit can pass over a secure
-    schedule. Timid cuts seldom do, and a small MILP can afford the extra rounds.
+    In a small fleet one unit changes much, so a cut that goes straight to the limit can pass over a secure
+    schedule. Damped cuts seldom do, and a small MILP can afford the extra rounds.
     """
     master, margin = search.master, np.full(search.problem.time.periods, MARGIN)
-    guesses.forget()
+    pool.forget()
     for _ in range(_CLIMB_ROUNDS):
         if search.exhausted or (relaxed := master.relax()) is None:
             return
@@ -229,14 +224,14 @@ def _climb(search: Search, guesses: CutPool, best: Proposal) -> None:
         if proposal is None or not proposal.beats(best):
             return
         candidate = search.simulate(proposal)
-        if candidate.assessment.secure or not guesses.cut(candidate, margin, _TIMID):
+        if candidate.assessment.secure or not pool.cut(candidate, margin, _DAMPING):
             return
 
 
 def _prove_infeasible(search: Search) -> None:
-    """Solve under the valid rows alone. That may prove infeasibility; nothing else here can."""
+    """Solve under the valid constraints alone. That may prove infeasibility; nothing else here can."""
     master = search.master
-    master.drop([row for row in master.rows if not row.valid])
+    master.drop([cut for cut in master.rows if not cut.valid])
     if proposal := master.propose():
         search.simulate(proposal)
     if not search.secure:

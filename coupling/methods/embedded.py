@@ -1,7 +1,7 @@
-"""Methods that embed an approximation of the nadir in the MILP.
+"""Frequency-constrained unit commitment with an approximation of the nadir embedded in the MILP.
 
-A loss gets its rows only once a proposal comes near its limit. That leaves the optimum as it is,
-and spares the MILP the periods and contingencies that never matter.
+Constraints are generated lazily, once a proposal comes near a disturbance's limit, which leaves the
+optimum as it is. They are approximate, so only the exactly linear limits back the bound.
 """
 
 from collections import Counter
@@ -20,16 +20,16 @@ from ...grid.record import Floats
 from ...uc.constraint import PeriodConstraint
 from ...uc.formulation.frequency.exposure import Exposure
 from ...uc.master import Proposal
-from ..cuts.linear_limits import broken_limits, facing_the_loss, left_side
+from ..cuts.linear_limits import left_side, less_disturbance
 from ..search import Candidate, Search
 from . import embedded_constraints as exposures
-from .auto import linearize_limits
-from .embedded_constraints import Loss
+from .auto import apply_linear_limits, linearize_limits
+from .embedded_constraints import Disturbance
 
 _INSIDE = 1 - 1e-6
-"""Rows aim this far inside a limit, so that the solver's tolerance cannot break it."""
+"""Constraints aim this far inside a limit, so that the solver's tolerance cannot break it."""
 _NEAR = 0.95
-_LOSSES_PER_ROUND = 2
+_ADDED_PER_ROUND = 2
 _RELAXATION_ROUNDS = 8
 _GUIDE_FROM_UNITS = 12
 _GUIDE_ROUNDS = 16
@@ -50,7 +50,7 @@ def check_embedded(problem: Problem) -> None:
 
 
 def slack_cost_per_mw(problem: Problem) -> float:
-    """The price of a MW of a storm's disturbance that the rows leave uncovered."""
+    """The price of a MW of a storm's disturbance that the constraints leave uncovered."""
     dearest = max([1.0, *(unit.top_price_per_mwh for unit in problem.case.thermal)])
     default = 10 * (problem.prices.shedding or 100 * dearest)
     return problem.study.islanding.slack_cost_per_mw or default
@@ -58,13 +58,13 @@ def slack_cost_per_mw(problem: Problem) -> float:
 
 @dataclass
 class _Watched:
-    """One loss: the limits that its rows aim at, and which of those rows are in force."""
+    """One disturbance: the limits that its constraints aim at, and which of those constraints are in force."""
 
     method: str
     exposure: Exposure
     limits: Floats
-    has_linear_rows: bool = False
-    has_nadir_rows: bool = False
+    has_linear: bool = False
+    has_nadir: bool = False
 
     @cached_property
     def approximation(self) -> Approximation:
@@ -72,29 +72,29 @@ class _Watched:
 
 
 class Embedding:
-    """The rows of one approximation on a search's master."""
+    """The constraints of one approximation on a search's master."""
 
     def __init__(self, search: Search, name: str) -> None:
         self._search, self._name, self._plant = search, name, search.engine.plant
         self._watched: dict[tuple[object, ...], _Watched] = {}
 
-    def _losses(self, proposal: Proposal) -> Iterator[tuple[Loss, _Watched]]:
+    def _losses(self, proposal: Proposal) -> Iterator[tuple[Disturbance, _Watched]]:
         problem, master = self._search.problem, self._search.master
         for loss in exposures.all_losses(self._plant, proposal.schedule):
             if (key := exposures.identity(self._plant, loss)) not in self._watched:
                 exposure = exposures.exposure_to(master.model, self._plant, loss)
                 if problem.events[loss.trial.event[0]].from_scenario:
-                    excused_mw = master.add_slack(loss.period, slack_cost_per_mw(problem))
-                    exposure = replace(exposure, loss_mw=exposure.loss_mw - excused_mw)
+                    slack_mw = master.add_slack(loss.period, slack_cost_per_mw(problem))
+                    exposure = replace(exposure, loss_mw=exposure.loss_mw - slack_mw)
                 self._watched[key] = _Watched(self._name, exposure, problem.limits * _INSIDE)
             yield loss, self._watched[key]
 
-    def _rocof_hz_per_s(self, loss: Loss) -> float:
+    def _rocof_hz_per_s(self, loss: Disturbance) -> float:
         swing, window_s = loss.swing, self._search.problem.study.limits.rocof_window_s
         inertia = swing.inertia.sum() + swing.window_inertia(window_s)[0]
         return float(swing.loss_mw[0] / max(inertia, 1e-9))
 
-    def _linear_usage(self, loss: Loss, watched: _Watched) -> float:
+    def _linear_usage(self, loss: Disturbance, watched: _Watched) -> float:
         swing, settling_hz = loss.swing, min(watched.limits[NADIR], watched.limits[SETTLING])
         usage = self._rocof_hz_per_s(loss) / watched.limits[ROCOF]
         if np.isfinite(settling_hz):
@@ -102,8 +102,8 @@ class Embedding:
             usage = max(usage, swing.loss_mw[0] / max(relief_mw, 1e-9))
         return float(usage)
 
-    def _nadir_usage(self, loss: Loss, watched: _Watched) -> float:
-        """1 more where a unit lacks the room that the rows would ask of it."""
+    def _nadir_usage(self, loss: Disturbance, watched: _Watched) -> float:
+        """1 more where a unit lacks the headroom that the constraints would ask of it."""
         swing, limit_hz = loss.swing, float(watched.limits[NADIR])
         if not np.isfinite(limit_hz):
             return 0.0
@@ -113,38 +113,38 @@ class Embedding:
         return nadir_hz / limit_hz + bool(lacking)
 
     def cover_linear(self, proposal: Proposal) -> bool:
-        """Add the RoCoF and settling rows that a proposal is near. True if it breaks any."""
+        """Add the RoCoF and settling constraints that a proposal is near. True if it breaks any."""
         broken = False
         for loss, watched in self._losses(proposal):
-            if not watched.has_linear_rows:
+            if not watched.has_linear:
                 usage = self._linear_usage(loss, watched)
                 if usage > _NEAR or watched.exposure.is_fixed or loss.trial.buses is not None:
-                    rows = exposures.linear_rows(watched.exposure, watched.limits)
-                    self._search.master.add_block(rows.block, valid=False)
-                    watched.has_linear_rows, broken = True, broken or usage > 1
+                    cuts = exposures.linear_constraints(watched.exposure, watched.limits)
+                    self._search.master.add_block(cuts.block, valid=False)
+                    watched.has_linear, broken = True, broken or usage > 1
         return broken
 
     def cover(self, proposal: Proposal) -> None:
-        """Add those, and in each period the nadir rows of the losses that are nearest the limit."""
+        """Add those, and in each period the nadir constraints of the disturbances that are nearest the limit."""
         self.cover_linear(proposal)
         master, added = self._search.master, Counter[int]()
-        open_ = [pair for pair in self._losses(proposal) if not pair[1].has_nadir_rows]
+        open_ = [pair for pair in self._losses(proposal) if not pair[1].has_nadir]
         ranked = [(self._nadir_usage(*pair), pair[1]) for pair in open_]
         for usage, watched in sorted(ranked, key=lambda pair: -pair[0]):
             exposure, limit_hz = watched.exposure, float(watched.limits[NADIR])
             if usage <= _NEAR or master.out_of_time:
                 return
-            if not watched.has_nadir_rows and added[exposure.period] < _LOSSES_PER_ROUND:
-                rows = exposures.nadir_rows(exposure, watched.approximation, limit_hz)
-                master.add_block(rows.block, valid=False)
-                watched.has_nadir_rows = True
+            if not watched.has_nadir and added[exposure.period] < _ADDED_PER_ROUND:
+                cuts = exposures.nadir_constraints(exposure, watched.approximation, limit_hz)
+                master.add_block(cuts.block, valid=False)
+                watched.has_nadir = True
                 added[exposure.period] += 1
 
     def accepts(self, proposal: Proposal) -> bool:
-        """Whether a proposal meets the rows that are not yet in force too."""
+        """Whether a proposal meets the constraints that are not yet in force too."""
         return not any(
-            (not watched.has_linear_rows and self._linear_usage(loss, watched) > 1)
-            or (not watched.has_nadir_rows and self._nadir_usage(loss, watched) > 1)
+            (not watched.has_linear and self._linear_usage(loss, watched) > 1)
+            or (not watched.has_nadir and self._nadir_usage(loss, watched) > 1)
             for loss, watched in self._losses(proposal)
         )
 
@@ -160,36 +160,36 @@ class Embedding:
 
     def tangents(self, proposal: Proposal, margin: float) -> list[PeriodConstraint]:
         """Where the approximate nadir is too deep: its inverse, linearised, >= 1 + margin."""
-        problem, rows = self._search.problem, {}
+        problem, cuts = self._search.problem, {}
         thermal, step = len(problem.case.thermal), 1e-4
         for loss, watched in self._losses(proposal):
             fleet = watched.exposure.fleet
             swing = loss.swing.uncapped()[np.zeros(thermal + 1, dtype=np.intp)]
             more = step * np.eye(thermal + 1, len(problem.fleet.units), -1)
-            probes = replace(
+            perturbations = replace(
                 swing,
                 inertia=swing.inertia + more * fleet.inertia,
                 gain=swing.gain + more * fleet.gain,
             )
-            depth_hz = np.maximum(watched.approximation.depth_hz(probes), 1e-9)
+            depth_hz = np.maximum(watched.approximation.depth_hz(perturbations), 1e-9)
             borne = (watched.limits[NADIR] - swing.start_hz) / depth_hz
             if borne[0] < 1:
-                row = PeriodConstraint(
+                cut = PeriodConstraint(
                     loss.period, 0.0, (borne - borne[0]) @ more / step**2, elastic=True
                 )
                 buses, loss_mw = (
                     problem.grid.network.island == loss.island,
                     swing.loss_mw[0] * loss.sign,
                 )
-                row = facing_the_loss(self._search.engine, loss.trial, row, buses, 1 / loss_mw)
-                floor = left_side(row, loss.trial) + 1 + margin - borne[0]
-                rows[id(watched)] = replace(row, floor=floor)
-        return list(rows.values())
+                cut = less_disturbance(self._search.engine, loss.trial, cut, buses, 1 / loss_mw)
+                floor = left_side(cut, loss.trial) + 1 + margin - borne[0]
+                cuts[id(watched)] = replace(cut, floor=floor)
+        return list(cuts.values())
 
-    def room_rows(self, proposal: Proposal) -> list[PeriodConstraint]:
-        """Where a thermal unit lacks it, room for a nadir at the limit: with level = gain * limit,
-        sum(min(room, level * on) - level * on) >= 0."""
-        problem, rows = self._search.problem, {}
+    def headroom_cuts(self, proposal: Proposal) -> list[PeriodConstraint]:
+        """Where a thermal unit lacks it, headroom for a nadir at the limit: with level = gain * limit,
+        sum(min(headroom, level * on) - level * on) >= 0."""
+        problem, cuts = self._search.problem, {}
         thermal = np.arange(len(problem.fleet.units)) < len(problem.case.thermal)
         for loss, watched in self._losses(proposal):
             exposure, swing = watched.exposure, loss.swing
@@ -197,7 +197,7 @@ class Embedding:
             if (swing.gain * seen_hz > swing.room_mw + 1e-4).any():
                 level_mw = exposure.fleet.gain[0] * seen_hz
                 weight = (level_mw > 0) / level_mw.sum()
-                rows[loss.period, loss.island, loss.sign] = PeriodConstraint(
+                cuts[loss.period, loss.island, loss.sign] = PeriodConstraint(
                     loss.period,
                     0.0,
                     online=-weight * level_mw,
@@ -206,10 +206,10 @@ class Embedding:
                     direction=exposure.direction,
                     elastic=True,
                 )
-        return list(rows.values())
+        return list(cuts.values())
 
     def tighten(self, candidate: Candidate) -> bool:
-        """Lower each failed limit to below what the rows made of it. False if none can be."""
+        """Lower each failed limit to below what the constraints made of it. False if none can be."""
         lowered: dict[int, tuple[_Watched, Floats]] = {}
         for loss, watched in self._losses(candidate.proposal):
             areas = self._plant.coupling.island == loss.island
@@ -225,15 +225,17 @@ class Embedding:
                 _, so_far = lowered.get(id(watched), (watched, limits))
                 lowered[id(watched)] = watched, np.minimum(so_far, limits)
         for watched, limits in lowered.values():
-            watched.has_nadir_rows &= bool(limits[NADIR] == watched.limits[NADIR])
-            watched.has_linear_rows, watched.limits = False, limits
+            watched.has_nadir &= bool(limits[NADIR] == watched.limits[NADIR])
+            watched.has_linear, watched.limits = False, limits
         return bool(lowered)
 
 
 def embed(search: Search, name: str) -> None:
-    """Solve under an approximation's rows, and deal with an insecure result as the study says."""
+    """Solve under an approximation's constraints, and deal with an insecure result as the study says."""
     embedding, settings = Embedding(search, name), search.problem.study.approximation
-    if (relaxed := _bound(search)) is None:
+    if settings.dead_band:  # the lower bound comes first, since no later constraint may back it
+        apply_linear_limits(search, priced=True)
+    if (relaxed := search.master.relax()) is None:
         return
     start = None
     large = len(search.problem.case.thermal) >= _GUIDE_FROM_UNITS
@@ -252,7 +254,7 @@ def embed(search: Search, name: str) -> None:
             )
         if not search.exhausted:
             search.reasons.append(
-                f"No schedule meets the rows of `{name}`. They are an approximation, so that "
+                f"No schedule meets the constraints of `{name}`. They are an approximation, so that "
                 "proves nothing: try the method `auto`."
             )
         return
@@ -260,7 +262,7 @@ def embed(search: Search, name: str) -> None:
     if candidate.assessment.secure:
         return
     search.reasons.append(
-        f"The rows of `{name}` let an insecure schedule through: in simulation it uses "
+        f"The constraints of `{name}` let an insecure schedule through: in simulation it uses "
         f"{candidate.assessment.worst_usage:.2%} of a limit, and fails in "
         f"{search.problem.time.in_words(np.flatnonzero(candidate.assessment.insecure))}."
     )
@@ -277,40 +279,10 @@ def embed(search: Search, name: str) -> None:
     search.reasons.append(f"{repair} {'repaired' if search.secure else 'did not repair'} that.")
 
 
-def _bound(search: Search) -> Proposal | None:
-    """The relaxation under valid rows. It gives the lower bound, which no later row may back."""
-    master = search.master
-    for _ in range(_RELAXATION_ROUNDS):
-        relaxed = master.relax()
-        if relaxed is None or not search.problem.study.approximation.dead_band:
-            break
-        candidate = search.simulate(relaxed, "relaxation")
-        with search.simulating() as engine:
-            rows = [
-                row
-                for row in broken_limits(engine, _without_storms(search, candidate))
-                if row.valid
-            ]
-        if not rows:
-            break
-        master.add(rows)
-    if master.infeasible and master.rows:
-        periods = search.problem.time.in_words(row.period for row in master.rows)
-        search.reasons.append(f"No schedule has enough inertia and steady response in {periods}.")
-    return relaxed
-
-
-def _without_storms(search: Search, candidate: Candidate) -> Candidate:
-    """A storm's events may break their limits at a price, so they get no firm rows."""
-    stormy = np.array([event.from_scenario for event in search.problem.events], dtype=bool)
-    metrics = np.where(stormy[:, None, None], 0.0, candidate.assessment.metrics)
-    return replace(candidate, assessment=replace(candidate.assessment, metrics=metrics))
-
-
 def _guided_start(search: Search, embedding: Embedding, relaxed: Proposal) -> Proposal | None:
-    """A schedule that meets the rows, found under tangents that stand in for them meanwhile.
+    """A schedule that meets the constraints, found under tangents that stand in for them meanwhile.
 
-    The products in the real rows relax poorly, so on its own a solver is slow to find any schedule.
+    The products in the real constraints relax poorly, so on its own a solver is slow to find any schedule.
     """
     master, before = search.master, set(search.master.rows)
     proposal: Proposal | None = relaxed
@@ -318,7 +290,7 @@ def _guided_start(search: Search, embedding: Embedding, relaxed: Proposal) -> Pr
         if proposal is None:
             break
         tangents = embedding.tangents(proposal, _GUIDE_MARGIN * (1 + max(round_, 0)))
-        tangents += embedding.room_rows(proposal)
+        tangents += embedding.headroom_cuts(proposal)
         broken = embedding.cover_linear(proposal)
         if round_ > 0 and not tangents and not broken:
             break
@@ -329,7 +301,7 @@ def _guided_start(search: Search, embedding: Embedding, relaxed: Proposal) -> Pr
             continue
         master.add(tangents)
         proposal = master.relax() if round_ < 0 else master.propose()
-    master.drop([row for row in master.rows if row not in before])
+    master.drop([cut for cut in master.rows if cut not in before])
     if proposal is None:
         return None
     search.simulate(proposal)
@@ -338,7 +310,7 @@ def _guided_start(search: Search, embedding: Embedding, relaxed: Proposal) -> Pr
 
 
 def _solve(search: Search, embedding: Embedding, start: Proposal | None) -> Candidate | None:
-    """Propose and add rows until a schedule meets them all. `start` is one that does."""
+    """Propose and add constraints until a schedule meets them all. `start` is one that does."""
     while not search.exhausted and (proposal := search.master.propose(start)):
         candidate = search.simulate(proposal)
         if embedding.accepts(proposal):
@@ -350,7 +322,7 @@ def _solve(search: Search, embedding: Embedding, start: Proposal | None) -> Cand
 
 
 def _redispatched(search: Search, embedding: Embedding, proposal: Proposal) -> Proposal | None:
-    """The same commitment, dispatched so that it meets the rows in force and all others too."""
+    """The same commitment, dispatched so that it meets the constraints in force and all others too."""
     held = np.zeros((search.problem.time.periods, len(search.problem.case.thermal)), dtype=bool)
     while not search.exhausted and (
         found := search.master.heuristics.near(proposal, held, search.master.gap / 10)

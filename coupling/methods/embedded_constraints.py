@@ -1,4 +1,4 @@
-"""From a schedule's trials to the losses that embedded rows must cover, and those rows."""
+"""From a schedule's trials to the disturbances that embedded constraints must cover, and those constraints."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
@@ -34,7 +34,7 @@ APPROXIMATIONS: dict[str, Callable[[ApproximationSettings, Callable[[], Swing]],
 }
 """Each from the study's settings, and a source of points in case it has to be fitted."""
 
-_NADIR_ROWS: dict[type, Callable[[Rows, Exposure, Any, float], Any]] = {
+_ADD_NADIR: dict[type, Callable[[Rows, Exposure, Any, float], Any]] = {
     Bernstein: add_bernstein_nadir,
     Piecewise: add_piecewise_nadir,
     Ramp: add_ramp_nadir,
@@ -42,7 +42,7 @@ _NADIR_ROWS: dict[type, Callable[[Rows, Exposure, Any, float], Any]] = {
 
 
 @dataclass(frozen=True, eq=False)
-class Loss:
+class Disturbance:
     """What one trial takes from one island."""
 
     trial: Trials
@@ -50,7 +50,7 @@ class Loss:
     sign: float
     """1 for a deficit, -1 for a surplus."""
     swing: Swing
-    """Its one point, as the rows see it."""
+    """Its one point, as the constraints see it."""
 
     @property
     def period(self) -> int:
@@ -64,7 +64,7 @@ def _unshed(problem: Problem, trials: Trials) -> Trials:
 
 
 def _as_embedded(plant: Plant, trials: Trials, island: int) -> tuple[Swing, Floats]:
-    """Rows may be told of no dead band. On a whole grid they take all load to damp, shed or not."""
+    """Constraints may be told of no dead band. On a whole grid they take all load to damp, shed or not."""
     problem = plant.problem
     swing, sign = swing_of(
         plant, _unshed(problem, trials) if trials.buses is None else trials, island
@@ -72,30 +72,30 @@ def _as_embedded(plant: Plant, trials: Trials, island: int) -> tuple[Swing, Floa
     return (swing if problem.study.approximation.dead_band else swing.without_dead_band()), sign
 
 
-def all_losses(plant: Plant, schedule: Schedule) -> Iterator[Loss]:
+def all_losses(plant: Plant, schedule: Schedule) -> Iterator[Disturbance]:
     """Every event of every period, once for each island whose balance it upsets."""
     possible = happens(plant.problem, schedule)
     for period in np.flatnonzero(possible.any(axis=1)).tolist():
         yield from _losses(plant, schedule, period, np.flatnonzero(possible[period]))
 
 
-def losses_in(plant: Plant, schedule: Schedule, period: int) -> Iterator[Loss]:
+def losses_in(plant: Plant, schedule: Schedule, period: int) -> Iterator[Disturbance]:
     """The same for one period."""
     return _losses(
         plant, schedule, period, np.flatnonzero(happens(plant.problem, schedule)[period])
     )
 
 
-def _losses(plant: Plant, schedule: Schedule, period: int, events: Ints) -> Iterator[Loss]:
+def _losses(plant: Plant, schedule: Schedule, period: int, events: Ints) -> Iterator[Disturbance]:
     trials = trials_of(plant.problem, schedule, np.full(len(events), period), events)
     for island in np.unique(plant.coupling.island).tolist() if len(trials) else ():
         swing, sign = _as_embedded(plant, trials, island)
         for index in np.flatnonzero(swing.loss_mw > 1e-6).tolist():
-            yield Loss(trials[[index]], island, float(sign[index]), swing[[index]])
+            yield Disturbance(trials[[index]], island, float(sign[index]), swing[[index]])
 
 
-def identity(plant: Plant, loss: Loss) -> tuple[object, ...]:
-    """Equal for losses with the same rows, such as one step in each of several areas."""
+def identity(plant: Plant, loss: Disturbance) -> tuple[object, ...]:
+    """Equal for disturbances with the same constraints, such as one step in each of several areas."""
     event = plant.problem.events[loss.trial.event[0]]
     step_mw = None if event.step_mw is None else round(float(loss.swing.loss_mw[0]), 6)
     place = loss.island, None if loss.trial.buses is None else loss.trial.buses.tobytes()
@@ -103,8 +103,8 @@ def identity(plant: Plant, loss: Loss) -> tuple[object, ...]:
     return loss.period, loss.sign, *place, *cause
 
 
-def exposure_to(model: UnitCommitment, plant: Plant, loss: Loss) -> Exposure:
-    """The loss in terms of the model's variables."""
+def exposure_to(model: UnitCommitment, plant: Plant, loss: Disturbance) -> Exposure:
+    """The disturbance in terms of the model's variables."""
     problem, t, trial = model.problem, loss.period, loss.trial
     event, buses = problem.events[trial.event[0]], problem.grid.network.island == loss.island
     buses = buses if trial.buses is None else buses & trial.buses[0]
@@ -156,7 +156,7 @@ def exposure_to(model: UnitCommitment, plant: Plant, loss: Loss) -> Exposure:
 
 
 def _most_bearable_mw(problem: Problem, fleet: Swing) -> float:
-    """No larger loss meets the linear rows, so chords need reach no further."""
+    """No larger disturbance meets the linear constraints, so chords need reach no further."""
     rocof_hz_per_s, nadir_hz = problem.limits[:2]
     if not np.isfinite(nadir_hz):
         return np.inf
@@ -167,7 +167,7 @@ def _most_bearable_mw(problem: Problem, fleet: Swing) -> float:
 
 
 def approximation_for(name: str, exposure: Exposure) -> Approximation:
-    """An approximation as the MILP uses it for one loss."""
+    """An approximation as the MILP uses it for one disturbance."""
     settings = exposure.model.problem.study.approximation
     return APPROXIMATIONS[name](settings, lambda: _fitting_points(exposure))
 
@@ -183,22 +183,22 @@ def _fitting_points(exposure: Exposure) -> Swing:
     return points[useful] if useful.any() else exposure.fleet
 
 
-def linear_rows(exposure: Exposure, limits: Floats) -> Rows:
+def linear_constraints(exposure: Exposure, limits: Floats) -> Rows:
     """A block with the RoCoF and settling limits. Settling is never deeper than the nadir."""
-    rows, rocof_hz_per_s, settling_hz = (
+    constraints, rocof_hz_per_s, settling_hz = (
         Rows(exposure.model),
         float(limits[0]),
         float(min(limits[1:])),
     )
     if np.isfinite(rocof_hz_per_s):
-        add_rocof_limit(rows, exposure, rocof_hz_per_s)
+        add_rocof_limit(constraints, exposure, rocof_hz_per_s)
     if np.isfinite(settling_hz):
-        add_settling_limit(rows, exposure, settling_hz)
-    return rows
+        add_settling_limit(constraints, exposure, settling_hz)
+    return constraints
 
 
-def nadir_rows(exposure: Exposure, approximation: Approximation, limit_hz: float) -> Rows:
+def nadir_constraints(exposure: Exposure, approximation: Approximation, limit_hz: float) -> Rows:
     """A block with an approximation's nadir limit."""
-    rows = Rows(exposure.model)
-    _NADIR_ROWS[type(approximation)](rows, exposure.at(limit_hz), approximation, limit_hz)
-    return rows
+    constraints = Rows(exposure.model)
+    _ADD_NADIR[type(approximation)](constraints, exposure.at(limit_hz), approximation, limit_hz)
+    return constraints

@@ -15,7 +15,7 @@ _SCREENS_S = (0.0, 6.0)
 
 
 def variations(problem: Problem, period: int, base: Flags, free: Ints) -> Flags:
-    """As rows, every way to set the `free` units of `base` whose output can reach the load."""
+    """One by one, every way to set the `free` units of `base` whose output can reach the load."""
     thermal = problem.case.thermal
     commitments = np.tile(base, (2 ** len(free), 1))
     commitments[:, free] = np.arange(len(commitments))[:, None] >> np.arange(len(free)) & 1

@@ -4,7 +4,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...dynamics.assessment import Assessment
 from ...grid.errors import listing
 from ...grid.problem import Problem
 from ...uc.diagnosis import diagnose
@@ -30,7 +29,7 @@ def explained(task: Task, found: SolveResult) -> SolveResult:
 
 
 def _unsurvivable(problem: Problem, deadline: float) -> list[str]:
-    """A sentence on the events whose valid rows alone leave their scenario without a schedule."""
+    """A sentence on the events whose valid constraints alone leave their scenario without a schedule."""
     names = []
     for part in problem.parts:
         search = Search(part, "auto", deadline, lambda _step: None, 1)
@@ -45,16 +44,15 @@ def _unsurvivable(problem: Problem, deadline: float) -> list[str]:
 
 
 def _excludes_every_schedule(search: Search, period: int, event: int) -> bool:
-    master = search.master
+    master, problem = search.master, search.problem
+    only = np.zeros((problem.time.periods, len(problem.events)), dtype=bool)
+    only[period, event] = True
     for _ in range(_ROUNDS):
         if (proposal := master.propose() if master.rows else master.relax()) is None:
             break
         candidate = search.simulate(proposal, "relaxation")
-        metrics = np.zeros(candidate.assessment.metrics.shape)
-        metrics[period, event] = candidate.assessment.metrics[period, event]
-        alone = replace(candidate, assessment=Assessment(metrics, search.problem.limits))
-        if not (rows := [row for row in broken_limits(search.engine, alone) if row.valid]):
+        if not (cuts := [c for c in broken_limits(search.engine, candidate, only=only) if c.valid]):
             break
-        master.add(rows)
+        master.add(cuts)
     master.drop(master.rows)
     return master.infeasible

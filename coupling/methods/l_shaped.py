@@ -20,7 +20,7 @@ from ...uc.decomposition.l_shaped import Hedging
 from ...uc.decomposition.subproblem import as_first_stage, compile_subproblem
 from ..andes_calibration import steering_engine
 from ..cuts.linear_limits import broken_limits
-from ..cuts.linearized_limit import aimed_cuts
+from ..cuts.linearized_limit import linearized_cuts
 from ..cuts.pool import MARGIN
 from ..loop import CutFamily, no_cut
 from ..search import OUT_OF_ITERATIONS, OUT_OF_TIME, Candidate, Search, SolveResult, Step, best_of
@@ -111,13 +111,13 @@ def _bundles(problem: Problem) -> list[Ints]:
 
 
 def _shifted(
-    problem: Problem, bundle: Ints, rows: Sequence[list[PeriodConstraint]]
+    problem: Problem, bundle: Ints, cuts: Sequence[list[PeriodConstraint]]
 ) -> list[PeriodConstraint]:
-    """The rows of some scenarios, in the periods that they have in their bundle."""
+    """The constraints of some scenarios, in the periods that they have in their bundle."""
     return [
-        replace(row, period=row.period + place * problem.time.span)
+        replace(cut, period=cut.period + place * problem.time.span)
         for place, scenario in enumerate(bundle)
-        for row in rows[scenario]
+        for cut in cuts[scenario]
     ]
 
 
@@ -136,5 +136,5 @@ def _cuts(
     engine = steering_engine(problem)
     if family is not None:
         return list(family(engine, candidate))
-    aimed = [cut.row for cut in aimed_cuts(engine, candidate, margin, 1.0, 1.0)]
-    return aimed + broken_limits(engine, candidate, margin)
+    linearized = [cut.constraint for cut in linearized_cuts(engine, candidate, margin, 1.0, 1.0)]
+    return linearized + broken_limits(engine, candidate, margin)

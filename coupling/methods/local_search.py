@@ -1,6 +1,6 @@
-"""Polishing by enumeration: around a secure schedule, simulate every mix of the contested units.
+"""Local search by enumeration: around a secure schedule, simulate every mix of the contested units.
 
-No cut is involved, so no secure commitment in the neighbourhood is passed over.
+No cut is involved, so no secure commitment in the neighbourhood is passed over. It proves nothing.
 """
 
 import numpy as np
@@ -17,7 +17,7 @@ _AT_RISK = 0.85
 def search_neighbours(search: Search, best: Candidate, tried: list[Floats]) -> None:
     """Let the MILP choose among the secure neighbours of `best` in each period that is at risk.
 
-    `tried` holds the commitments of earlier proposals. The master must have no guesses in force,
+    `tried` holds the commitments of earlier proposals. The master must have no heuristic cuts in force,
     and stays restricted afterwards.
     """
     problem, master, schedule = search.problem, search.master, best.proposal.schedule

@@ -15,10 +15,10 @@ import numpy as np
 from ...grid.problem import Problem
 from ...grid.restoration.damage import AHEAD, AWAY, INSIDE, Damage
 from ...grid.schedule import Held, Schedule
+from ...uc.decomposition.repair_order import find_order
 from ...uc.heuristics.voltage_support import with_voltage_support
 from ..search import OUT_OF_TIME, Progress, SolveResult, Step, cut_short
 from ..task import Method, Task
-from ...uc.decomposition.repair_order import find_order
 
 _EARLY_SHARE = 0.7
 
@@ -84,16 +84,16 @@ def _from_dc(task: Task, problem: Problem, deadline: float) -> SolveResult:
     return _unproven(found, -inf, "the repairs and the commitment").after(first)
 
 
-def _unproven(finding: SolveResult, bound: float, held: str = "") -> SolveResult:
-    """A finding on a changed problem. Its proofs give way to a bound that holds."""
+def _unproven(found: SolveResult, bound: float, held: str = "") -> SolveResult:
+    """A result on a changed problem. Its proofs give way to a bound that holds."""
     return replace(
-        finding,
+        found,
         lower_bound=bound,
         infeasible=False,
-        steps=[replace(step, lower_bound=bound) for step in finding.steps],
+        steps=[replace(step, lower_bound=bound) for step in found.steps],
         reasons=[
             f"With {held} held: {reason}" if held and not cut_short([reason]) else reason
-            for reason in finding.reasons
+            for reason in found.reasons
         ],
     )
 
@@ -154,7 +154,7 @@ def _order(
     orders = [find_order(part, deadline, report) for part in parts]
     bounds = [order.bound for order in orders]
     bound = bounds[0] if len(parts) == 1 else float(problem.time.probability @ bounds)
-    finding = SolveResult(
+    found = SolveResult(
         lower_bound=bound,
         infeasible=inf in bounds,
         algorithm=["a search for the order of repairs"],
@@ -165,12 +165,12 @@ def _order(
             "simulation": 0.0,
         },
     )
-    if finding.infeasible:
-        finding.reasons.append(
+    if found.infeasible:
+        found.reasons.append(
             "No order of repairs gives a schedule. Check the reserve rule, the reserve "
             "requirements, and the minimum times of units that the storm freezes."
         )
     elif time.monotonic() >= deadline and not all(order.within_gap for order in orders):
-        finding.reasons.append(OUT_OF_TIME)
+        found.reasons.append(OUT_OF_TIME)
     found = [order.schedule for order in orders if order.schedule is not None]
-    return finding, Schedule.join(found) if len(found) == len(orders) else None
+    return found, Schedule.join(found) if len(found) == len(orders) else None

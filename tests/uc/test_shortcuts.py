@@ -8,7 +8,7 @@ from builders import case, metrics, problem, random_system, schedule, solve, ste
 from pyomo.core import ConcreteModel, Param, Var, quicksum, value
 
 from freqloop.coupling.cuts import finite_differences as probes
-from freqloop.coupling.cuts.linearized_limit import aimed_cuts
+from freqloop.coupling.cuts.linearized_limit import linearized_cuts
 from freqloop.coupling.search import Search
 from freqloop.dynamics.engines.batch import engine as batch_engine
 from freqloop.dynamics.engines.registry import make_engine
@@ -170,9 +170,9 @@ def test_shared_probes_give_the_cut_that_each_unit_s_own_would(monkeypatch):
     for share in (probes._SMALL_SHARE, 0.0):
         monkeypatch.setattr(probes, "_SMALL_SHARE", share)
         before = search.engine.simulations
-        (cut,) = aimed_cuts(search.engine, candidate, np.zeros(1), 1.0, 1.0)
-        room = np.minimum(cut.row.level_mw, 1.0)
-        worth = cut.row.online + (cut.row.response * room).sum(axis=1)
+        (cut,) = linearized_cuts(search.engine, candidate, np.zeros(1), 1.0, 1.0)
+        room = np.minimum(cut.constraint.level_mw, 1.0)
+        worth = cut.constraint.online + (cut.constraint.response * room).sum(axis=1)
         found.append((worth, search.engine.simulations - before))
     (shared, few), (own, many) = found
     assert shared == pytest.approx(own, rel=0.1)

@@ -8,7 +8,7 @@ import pytest
 from builders import problem, random_system, schedule, step
 from scipy.integrate import solve_ivp
 
-from freqloop.coupling.cuts.linearized_limit import aimed_cuts
+from freqloop.coupling.cuts.linearized_limit import linearized_cuts
 from freqloop.coupling.methods import embedded_constraints as exposures
 from freqloop.coupling.search import Candidate
 from freqloop.dynamics.approximations.bernstein import Bernstein
@@ -105,7 +105,9 @@ def test_the_weights_of_an_aimed_cut_are_the_gradient_of_the_bearable_loss():
     study = problem(random_system(1, units=24, periods=1), overrides)
     engine, point, swing = make_engine("batch", study), schedule(study), swing_at(study)
     proposal = Proposal(point, 0.0, 0.0, 0.0, np.zeros(1, dtype=bool), np.zeros(0))
-    (cut,) = aimed_cuts(engine, Candidate(proposal, assess(engine, point)), np.zeros(1), 1.0, 1.0)
+    (cut,) = linearized_cuts(
+        engine, Candidate(proposal, assess(engine, point)), np.zeros(1), 1.0, 1.0
+    )
     gradient = []
     for unit in range(24):  # a probe spans off to on, so its slope is that of the middle
         share = 1 - 0.5 * np.eye(25)[unit]
@@ -115,7 +117,7 @@ def test_the_weights_of_an_aimed_cut_are_the_gradient_of_the_bearable_loss():
         moves = true.sensitivity()
         deeper = moves.inertia * swing.inertia[0, unit] + moves.gain[unit] * swing.gain[0, unit]
         gradient.append(-0.1 * deeper / true.nadir_hz**2)
-    assert cut.row.online[:24] == pytest.approx(gradient, rel=0.005)
+    assert cut.constraint.online[:24] == pytest.approx(gradient, rel=0.005)
 
 
 @pytest.mark.parametrize(("segments_s", "nadir_hz"), MEASURED.items())

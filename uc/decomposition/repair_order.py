@@ -15,16 +15,16 @@ import numpy as np
 from ...grid.problem import Problem
 from ...grid.record import Flags, Floats
 from ...grid.schedule import Held, Schedule
-from .cutset_inequalities import CutsetInequalities
-from .lagrangian_relaxation import LagrangianRelaxation
 from ..formulation.model import UnitCommitment
+from ..heuristics.idle_crews import with_islands_joined
 from ..master import Master
 from ..milp import Milp
 from ..replay import solve_once
 from ..solvers.base import Request
 from ..solvers.highs import Highs
 from ..solvers.matrix_model import Job
-from ..heuristics.idle_crews import with_islands_joined
+from .cutset_inequalities import CutsetInequalities
+from .lagrangian_relaxation import LagrangianRelaxation
 
 Report = Callable[[float, float], None]
 """Takes the best cost so far, and the bound."""

@@ -9,7 +9,7 @@ import numpy as np
 from pyomo.core import Constraint, Var
 
 from ...coupling.methods import embedded_constraints as exposures
-from ...coupling.methods.embedded_constraints import Loss
+from ...coupling.methods.embedded_constraints import Disturbance
 from ...dynamics.approximations.bernstein import Bernstein
 from ...dynamics.approximations.segments import choose_spline, hull_rows
 from ...dynamics.approximations.swing import Approximation, Swing, swing_of
@@ -42,7 +42,7 @@ class Size(NamedTuple):
 class Point:
     """One disturbance at one operating point."""
 
-    loss: Loss
+    loss: Disturbance
     truth: Swing
     true: Reference
     approximations: dict[str, Approximation]
@@ -71,10 +71,10 @@ class Measurement:
         self._model = UnitCommitment(problem)
         self._duration_s = problem.study.dynamics.duration_s
 
-    def _exposure(self, loss: Loss) -> Exposure:
+    def _exposure(self, loss: Disturbance) -> Exposure:
         return exposures.exposure_to(self._model, self._plant, loss)
 
-    def _point(self, loss: Loss, truth: Swing) -> Point:
+    def _point(self, loss: Disturbance, truth: Swing) -> Point:
         """With the approximations that the MILP would use for this disturbance."""
         exposure = self._exposure(loss)
         fits = {name: exposures.approximation_for(name, exposure) for name in EMBEDDED_METHODS}
@@ -88,7 +88,7 @@ class Measurement:
         )
         return [self._point(loss, self._truth(loss)) for loss in losses if loss]
 
-    def _truth(self, loss: Loss) -> Swing:
+    def _truth(self, loss: Disturbance) -> Swing:
         return swing_of(self._plant, loss.trial, loss.island)[0]
 
     def whole_fleet(self, period: int) -> Point:
@@ -131,7 +131,7 @@ class Measurement:
         limit_hz = 1.05 * float(approximation.nadir_hz(exposure.fleet.uncapped())[0]) + 1e-3
         if limit_hz < self.problem.limits[NADIR] < np.inf:
             limit_hz = float(self.problem.limits[NADIR])
-        block = exposures.nadir_rows(exposure, approximation, limit_hz).block
+        block = exposures.nadir_constraints(exposure, approximation, limit_hz).block
         columns = list(block.component_data_objects(Var))
         count = sum(1 for _ in block.component_data_objects(Constraint))
         return Size(count, len(columns), sum(column.is_binary() for column in columns))
@@ -171,7 +171,7 @@ def _scaled_estimate_hz(of: Approximation, base: Swing, inertia: Floats, droop: 
     return estimate_hz(of, base.scaled(inertia, droop))
 
 
-def _deepest(losses: Iterable[Loss]) -> Loss | None:
+def _deepest(losses: Iterable[Disturbance]) -> Disturbance | None:
     """The disturbance with the deepest nadir, of those that leave some inertia."""
     spline = Bernstein((1, 2, 3, 6, 9, 12, 24))
     return max(
