@@ -1,4 +1,4 @@
-"""What ANDES has taught about the reduced model, and an engine that applies it."""
+"""Multiplicative calibration of the reduced model by ANDES. It steers, and proves nothing."""
 
 import numpy as np
 

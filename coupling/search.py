@@ -143,8 +143,7 @@ class Search:
         self.caution = 0.0
         """The share of each limit that a proposal must leave unused to count as secure here."""
         self.reasons: list[str] = []
-        self.fallbacks: list[str] = []
-        """What ran after the method itself, for the result's `algorithm`."""
+        self.fallbacks: list[str] = []  # what ran after the method itself, in words
         self._steps: list[Step] = []
         self._simulation_seconds = 0.0
 

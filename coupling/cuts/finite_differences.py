@@ -13,7 +13,7 @@ _HORIZONS_S = (0.0, 3.0, 8.0, 16.0)
 _PEAK_WITHIN = 0.7
 """A perturbation's peak may come later than that of its trial, so the horizon leaves a margin."""
 _LEVELS = np.array([0.3, 0.6, 1.0])
-"""Headroom is valued in segments, up to these shares of what a unit is asked for at the nadir limit."""
+"""Headroom is valued in segments, up to these shares of a unit's response at the nadir limit."""
 _DEFAULT_DEPTH_PU = 0.02
 """Stands in for the nadir limit where there is none."""
 _SMALL_SHARE = 0.01
@@ -22,11 +22,11 @@ _SMALL_SHARE = 0.01
 
 @dataclass(frozen=True, eq=False)
 class Perturbations:
-    """One trial's perturbations: each `varied` unit off, then on without headroom, then each headroom level."""
+    """Of one trial: each `varied` unit off, then on without headroom, then with each level."""
 
     trial: Trials
     varied: Ints
-    """The thermal units, and any others that have headroom to respond, that stand for themselves."""
+    """The thermal units, and any others with headroom to respond, that stand for themselves."""
     stand_in: Ints
     """By unit, the one whose perturbations tell its worth."""
     size: Floats
@@ -51,7 +51,7 @@ class Perturbations:
         return changed(self.trial, units, 1.0 * (np.arange(len(units)) >= len(varied)), room_mw)
 
     def fitted(self, bearable: Floats) -> PeriodConstraint:
-        """A constraint, as yet without its floor, whose weights are what the perturbations added."""
+        """A cut, as yet without its floor, whose weights are the finite differences."""
         off, bare, by_level = np.split(bearable, [len(self.varied), 2 * len(self.varied)])
         online, start = np.zeros((2, len(self.level_mw)))
         online[self.varied], start[self.varied] = bare - off, bare
@@ -74,7 +74,7 @@ def _widths(level_mw: Floats) -> Floats:
 
 
 def perturbations_of(engine: Engine, trial: Trials) -> Perturbations:
-    """The perturbations that show what each unit adds to the disturbance that one trial can bear."""
+    """The perturbations that show what each unit adds to a trial's bearable disturbance."""
     problem, plant, period = engine.problem, engine.plant, trial.period[0]
     depth_hz = min(problem.limits[NADIR], _DEFAULT_DEPTH_PU * problem.frequency.nominal_hz)
     responds = (plant.remaining(trial)[0] > 0) * plant.capped

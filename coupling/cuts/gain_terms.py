@@ -9,13 +9,13 @@ from ...dynamics.trials import Trials
 from ...uc.constraint import PeriodConstraint
 
 _LEAST_WORTH = 1e-3
-"""A gain that headroom hides from the perturbations is still worth this share of the disturbance over its range."""
+"""A gain that headroom hides is still worth this share of the disturbance over its range."""
 
 
 def with_steady_gains(
     engine: Engine, trial: Trials, cut: PeriodConstraint, size_mw: float
 ) -> PeriodConstraint:
-    """A steady-state constraint in which a decided unit gives gain * deviation, if headroom allows that now.
+    """A steady-state cut in which a decided unit gives gain * deviation, if headroom allows.
 
     Its response is the lesser of that and its headroom, so the constraint is valid with either.
     """
@@ -40,7 +40,7 @@ def with_steady_gains(
 def with_perturbed_gains(
     engine: Engine, trial: Trials, cut: PeriodConstraint, place: tuple[int, int], steepness: float
 ) -> PeriodConstraint:
-    """A linearised cut with what each decided gain adds to the bearable disturbance, by a secant near it.
+    """A linearised cut with what each decided gain adds to the bearable disturbance, by a secant.
 
     `place` is the area and the metric.
     """

@@ -19,16 +19,15 @@ _MOST_PER_PERIOD = 4
 def broken_limits(
     engine: Engine, candidate: Candidate, margin: Floats | None = None, only: Flags | bool = True
 ) -> list[PeriodConstraint]:
-    """The linear limits that a candidate breaks worst. With a margin they are no longer valid.
+    """The linear limits violated worst, in `only` some cases. With a margin they are not valid.
 
-    `only` selects among the periods and events.
     An island without inertia: sum(on of units that have it) >= 1, unless it is shut down in time.
-    The steady state:          damping * limit + sum(min(gain * limit * on, headroom)) >= disturbance,
+    The steady state:          damping * limit + sum(min(gain * limit * on, headroom)) >= step,
                                where the damping is that of the served load.
     RoCoF at the first instant, where it is limited and the island is one area:
-                               limit * sum(inertia * on) >= disturbance.
-    That one fails where motors have rotors of their own, since they take part of the disturbance at once,
-    and where falling line losses do. Rising line losses count only in the constraints with a margin.
+                               limit * sum(inertia * on) >= step.
+    That one fails where motors have rotors of their own, since they take part of the step at once,
+    and where falling line losses do. Rising line losses count only in the cuts with a margin.
     """
     problem, assessment = engine.problem, candidate.assessment
     periods, events = np.nonzero((assessment.usage > 1).any(axis=(2, 3)) & only)
@@ -73,7 +72,7 @@ def less_disturbance(
 ) -> PeriodConstraint:
     """The constraint with `weight` times the disturbance at these buses taken from its left side.
 
-    A trip's disturbance is the unit's output and a link's its transfer, so the MILP can make them smaller.
+    A trip's disturbance is the unit's output and a link's its transfer, which the MILP can lower.
     In a split it is the island's served load less its generation.
     """
     problem, period = engine.problem, cut.period

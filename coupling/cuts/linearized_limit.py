@@ -1,8 +1,8 @@
 """Heuristic cuts that linearise a limit: the bearable disturbance must reach the real one.
 
-Scaling inertia, gains, headroom, damping and the disturbance together leaves frequency unchanged. So
-the bearable disturbance is nearly linear in the schedule, where the metrics themselves are not. Without
-dead bands and caps it is simply disturbance * limit / metric. Finite differences measure what each unit adds to it.
+Scaling inertia, gains, headroom, damping and the disturbance together leaves frequency unchanged.
+So the bearable disturbance is nearly linear in the schedule, where the metrics are not. Without
+dead bands and caps it is disturbance * limit / metric. Finite differences give each unit's part.
 """
 
 from dataclasses import dataclass, replace
@@ -45,7 +45,7 @@ def linearized_cuts(
 ) -> list[LinearizedCut]:
     """Cuts for the events whose RoCoF or nadir uses more than `from_usage` of its limit.
 
-    Each asks for a bearable disturbance of 1 + margin times the real one. `margin` is by period. With
+    Each asks to bear 1 + margin times the real disturbance. `margin` is by period. With
     `boldness` below 1, a cut asks for only that share of a large shortfall.
     """
     usage = candidate.assessment.usage[..., :SETTLING].max(axis=(2, 3))
@@ -92,7 +92,7 @@ def linearized_cuts(
 def _perturbed(
     engine: Engine, trials: Trials, horizon_s: Floats, steepness: Floats
 ) -> list[tuple[Perturbations, Floats]]:
-    """Each trial's perturbations, and the disturbance that they can bear by perturbation, area and metric."""
+    """Each trial's perturbations, and their bearable disturbances by area and metric."""
     perturbations = [perturbations_of(engine, trials[[index]]) for index in range(len(trials))]
     counts = np.array([len(each) for each in perturbations])
     share = counts.cumsum() * trials.online.shape[1] // _CELLS_AT_ONCE
@@ -108,7 +108,7 @@ def _perturbed(
 
 
 def _disturbed_buses(engine: Engine, trial: Trials, area: int) -> tuple[Flags, float]:
-    """The buses whose disturbance drives an area's frequency, and that disturbance at its true size.
+    """The buses whose disturbance drives an area's frequency, and its true size.
 
     They are the area's island. A link inside one island loses nothing in total, so there it is the
     end in the area, or else the receiving end.
@@ -122,7 +122,7 @@ def _disturbed_buses(engine: Engine, trial: Trials, area: int) -> tuple[Flags, f
 
 
 def _swing_usage(engine: Engine, metrics: Floats) -> Floats:
-    """The usage of RoCoF and nadir. Settling has exact constraints, so here it counts as nothing."""
+    """The usage of RoCoF and nadir. Settling has exact cuts, so here it counts as nothing."""
     usage = usage_of(metrics, engine.problem.limits)
     usage[..., SETTLING] = 0.0
     return usage

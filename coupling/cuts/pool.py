@@ -42,7 +42,7 @@ class CutPool:
     def renew(self, candidate: Candidate) -> None:
         """Cut afresh at a candidate. At a secure one, the cuts ask for next to no margin.
 
-        Old cuts go, which keeps the MILP small. Where responses are capped, the bearable disturbance is
+        Old cuts go, which keeps the MILP small. With capped responses the bearable disturbance is
         concave in headroom, so the cuts that the candidate confirms still hold elsewhere, and stay.
         """
         engine = self._search.engine

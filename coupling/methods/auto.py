@@ -27,7 +27,7 @@ _MOST_MARGIN = 0.1
 _REPAIR_REACH = (1, 4)
 """A repair may change this many periods on each side of a failing one."""
 _HOPELESS_REPAIRS = 4
-"""Give up after this many proposals in a constraint that even the full MILP cannot fit to the cuts."""
+"""Give up after this many successive proposals that even the full MILP cannot fit to the cuts."""
 _POLISH_ROUNDS = 6
 _POLISH_TRIES = 3
 _POLISH_GAP = 0.02
@@ -41,7 +41,7 @@ _DAMPING = 0.3
 
 
 def cut_the_relaxation(search: Search) -> CutPool | None:
-    """Put in force the valid and the heuristic cuts that the relaxation needs, if it is feasible."""
+    """Put in force the valid and heuristic cuts that the relaxation needs, if it is feasible."""
     search.caution = CAUTION
     if (relaxed := apply_linear_limits(search)) is None:
         return None
@@ -211,7 +211,7 @@ def _improve(search: Search, pool: CutPool, relaxed: Proposal, units: Ints) -> N
 def _climb(search: Search, pool: CutPool, best: Proposal) -> None:
     """Start again without cuts, and add damped ones until a schedule is secure or no cheaper.
 
-    In a small fleet one unit changes much, so a cut that goes straight to the limit can pass over a secure
+    In a small fleet one unit changes much, so a full cut can pass over a secure
     schedule. Damped cuts seldom do, and a small MILP can afford the extra rounds.
     """
     master, margin = search.master, np.full(search.problem.time.periods, MARGIN)
@@ -229,7 +229,7 @@ def _climb(search: Search, pool: CutPool, best: Proposal) -> None:
 
 
 def _prove_infeasible(search: Search) -> None:
-    """Solve under the valid constraints alone. That may prove infeasibility; nothing else here can."""
+    """Solve under the valid cuts alone. That may prove infeasibility; nothing else here can."""
     master = search.master
     master.drop([cut for cut in master.rows if not cut.valid])
     if proposal := master.propose():

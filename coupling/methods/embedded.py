@@ -58,7 +58,7 @@ def slack_cost_per_mw(problem: Problem) -> float:
 
 @dataclass
 class _Watched:
-    """One disturbance: the limits that its constraints aim at, and which of those constraints are in force."""
+    """One disturbance: the limits of its constraints, and which of those are in force."""
 
     method: str
     exposure: Exposure
@@ -125,7 +125,7 @@ class Embedding:
         return broken
 
     def cover(self, proposal: Proposal) -> None:
-        """Add those, and in each period the nadir constraints of the disturbances that are nearest the limit."""
+        """Add those, and in each period the nadir constraints that are nearest to binding."""
         self.cover_linear(proposal)
         master, added = self._search.master, Counter[int]()
         open_ = [pair for pair in self._losses(proposal) if not pair[1].has_nadir]
@@ -187,7 +187,7 @@ class Embedding:
         return list(cuts.values())
 
     def headroom_cuts(self, proposal: Proposal) -> list[PeriodConstraint]:
-        """Where a thermal unit lacks it, headroom for a nadir at the limit: with level = gain * limit,
+        """Where a thermal unit lacks it, headroom for a nadir at the limit. level = gain * limit:
         sum(min(headroom, level * on) - level * on) >= 0."""
         problem, cuts = self._search.problem, {}
         thermal = np.arange(len(problem.fleet.units)) < len(problem.case.thermal)
@@ -209,7 +209,7 @@ class Embedding:
         return list(cuts.values())
 
     def tighten(self, candidate: Candidate) -> bool:
-        """Lower each failed limit to below what the constraints made of it. False if none can be."""
+        """Lower each failed limit to below its approximate metric. False if none can be."""
         lowered: dict[int, tuple[_Watched, Floats]] = {}
         for loss, watched in self._losses(candidate.proposal):
             areas = self._plant.coupling.island == loss.island
@@ -231,7 +231,7 @@ class Embedding:
 
 
 def embed(search: Search, name: str) -> None:
-    """Solve under an approximation's constraints, and deal with an insecure result as the study says."""
+    """Solve under an approximation, and deal with an insecure result as the study says."""
     embedding, settings = Embedding(search, name), search.problem.study.approximation
     if settings.dead_band:  # the lower bound comes first, since no later constraint may back it
         apply_linear_limits(search, priced=True)
@@ -254,7 +254,7 @@ def embed(search: Search, name: str) -> None:
             )
         if not search.exhausted:
             search.reasons.append(
-                f"No schedule meets the constraints of `{name}`. They are an approximation, so that "
+                f"No schedule meets the constraints of `{name}`. They are approximate, so that "
                 "proves nothing: try the method `auto`."
             )
         return
@@ -282,7 +282,7 @@ def embed(search: Search, name: str) -> None:
 def _guided_start(search: Search, embedding: Embedding, relaxed: Proposal) -> Proposal | None:
     """A schedule that meets the constraints, found under tangents that stand in for them meanwhile.
 
-    The products in the real constraints relax poorly, so on its own a solver is slow to find any schedule.
+    The products in the real ones relax poorly, so a solver alone is slow to find any schedule.
     """
     master, before = search.master, set(search.master.rows)
     proposal: Proposal | None = relaxed
@@ -322,7 +322,7 @@ def _solve(search: Search, embedding: Embedding, start: Proposal | None) -> Cand
 
 
 def _redispatched(search: Search, embedding: Embedding, proposal: Proposal) -> Proposal | None:
-    """The same commitment, dispatched so that it meets the constraints in force and all others too."""
+    """The same commitment, dispatched so that it meets every constraint, in force or not."""
     held = np.zeros((search.problem.time.periods, len(search.problem.case.thermal)), dtype=bool)
     while not search.exhausted and (
         found := search.master.heuristics.near(proposal, held, search.master.gap / 10)

@@ -1,4 +1,4 @@
-"""From a schedule's trials to the disturbances that embedded constraints must cover, and those constraints."""
+"""The disturbances of a schedule, and the embedded constraints that cover them."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
@@ -64,7 +64,7 @@ def _unshed(problem: Problem, trials: Trials) -> Trials:
 
 
 def _as_embedded(plant: Plant, trials: Trials, island: int) -> tuple[Swing, Floats]:
-    """Constraints may be told of no dead band. On a whole grid they take all load to damp, shed or not."""
+    """The MILP may be told of no dead band. On a whole grid all load damps, shed or not."""
     problem = plant.problem
     swing, sign = swing_of(
         plant, _unshed(problem, trials) if trials.buses is None else trials, island
@@ -95,7 +95,7 @@ def _losses(plant: Plant, schedule: Schedule, period: int, events: Ints) -> Iter
 
 
 def identity(plant: Plant, loss: Disturbance) -> tuple[object, ...]:
-    """Equal for disturbances with the same constraints, such as one step in each of several areas."""
+    """Equal for disturbances with the same constraints, such as one step in several areas."""
     event = plant.problem.events[loss.trial.event[0]]
     step_mw = None if event.step_mw is None else round(float(loss.swing.loss_mw[0]), 6)
     place = loss.island, None if loss.trial.buses is None else loss.trial.buses.tobytes()

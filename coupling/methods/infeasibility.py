@@ -29,7 +29,7 @@ def explained(task: Task, found: SolveResult) -> SolveResult:
 
 
 def _unsurvivable(problem: Problem, deadline: float) -> list[str]:
-    """A sentence on the events whose valid constraints alone leave their scenario without a schedule."""
+    """A sentence on the events whose valid cuts alone leave their scenario without a schedule."""
     names = []
     for part in problem.parts:
         search = Search(part, "auto", deadline, lambda _step: None, 1)

@@ -17,7 +17,7 @@ _AT_RISK = 0.85
 def search_neighbours(search: Search, best: Candidate, tried: list[Floats]) -> None:
     """Let the MILP choose among the secure neighbours of `best` in each period that is at risk.
 
-    `tried` holds the commitments of earlier proposals. The master must have no heuristic cuts in force,
+    `tried` holds the commitments of earlier proposals. The master must have no heuristic cuts,
     and stays restricted afterwards.
     """
     problem, master, schedule = search.problem, search.master, best.proposal.schedule

@@ -74,8 +74,9 @@ def joined(problem: Problem, results: Sequence[SolveResult]) -> SolveResult:
     """The scenarios' results as one. Its assessment holds each period's worst metrics alone."""
     whole, named = SolveResult(), list(zip(problem.time.day_names, results, strict=True))
     for result in results:
-        whole = replace(result, best=None, steps=[]).after(whole)
-    whole.lower_bound, whole.infeasible = -np.inf, False
+        whole = replace(result, best=None, steps=[], lower_bound=-np.inf, infeasible=False).after(
+            whole
+        )
     whole.reasons = [reason for reason in whole.reasons if cut_short([reason])]
     if missing := [name for name, result in named if result.best is None]:
         whole.reasons.append(
