@@ -16,7 +16,13 @@ from .coupling.cuts.custom import CutFunction
 from .coupling.plan import name_of, plan_for
 from .coupling.search import Progress
 from .dynamics.workers import run_all
-from .formats.results.comparisons import COLUMNS, FORMAT, VERSION, check_comparison_folder, write_comparison
+from .formats.results.comparisons import (
+    COLUMNS,
+    FORMAT,
+    VERSION,
+    check_comparison_folder,
+    write_comparison,
+)
 from .formats.results.folder import check_folder
 from .formats.results.summary import summary
 from .formats.study import parse_overrides

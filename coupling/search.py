@@ -175,8 +175,7 @@ class Search:
         )
         if stage == "milp":
             self.iterations += 1
-            if self.best is None or candidate.rank < self.best.rank:
-                self.best = candidate
+            self.best = min(self.best or candidate, candidate, key=lambda each: each.rank)
         step = Step(
             method=self._method,
             iteration=self.iterations,

@@ -15,11 +15,8 @@ _WORST_USAGE = 100.0
 
 def sensitivity_cuts(engine: Engine, candidate: Candidate) -> list[PeriodConstraint]:
     """sum(sensitivity * (on - on_now)) <= -margin * metric, at each failed metric's worst place."""
-    problem, schedule, assessment = (
-        engine.problem,
-        candidate.proposal.schedule,
-        candidate.assessment,
-    )
+    problem, assessment = engine.problem, candidate.assessment
+    schedule = candidate.proposal.schedule
     usage = np.minimum(assessment.usage, _WORST_USAGE)
     worst = np.zeros(usage.shape, dtype=bool)
     for period, metric in np.argwhere(usage.max(axis=(1, 2)) > 1):

@@ -73,10 +73,8 @@ def confirm(
     again = [case in doubted for case in zip(period.tolist(), event.tolist(), strict=True)]
     chosen = (np.arange(cases) < tightest) | np.array(again, dtype=bool)
     period, event = period[chosen], event[chosen]
-    judge, fast = (
-        AndesEngine(problem, settings.jobs or cpu_count()),
-        assessment.metrics[period, event],
-    )
+    judge = AndesEngine(problem, settings.jobs or cpu_count())
+    fast = assessment.metrics[period, event]
     outcomes = judge.outcomes(trials_of(problem, schedule, period, event))
     andes = np.reshape([measured(run, problem.study.limits) for run in outcomes], fast.shape)
     return Confirmation(

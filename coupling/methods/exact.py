@@ -62,9 +62,8 @@ def _restrict(search: Search, candidate: Candidate, periods: Flags) -> bool:
         if not secure.any() and len(usage):
             hopeless[period] = usage[usage.max(axis=1).argmin()]
         if not secure.all():
-            search.master.add_block(
-                choice_among(search.master.model, period, commitments[secure]), valid
-            )
+            choice = choice_among(search.master.model, period, commitments[secure])
+            search.master.add_block(choice, valid)
     if hopeless:
         period, usage = max(hopeless.items(), key=lambda item: item[1].max())
         metric = int(usage.argmax())

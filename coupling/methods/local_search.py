@@ -31,10 +31,8 @@ def search_neighbours(search: Search, best: Candidate, tried: list[Floats]) -> N
             with search.simulating() as engine:
                 usage = worst_usage(engine, schedule, period, commitments, certain=False)
             secure = usage.max(axis=1) <= 1
-            master.add_block(
-                choice_among(master.model, period, np.vstack([base, commitments[secure]])),
-                valid=False,
-            )
+            allowed = np.vstack([base, commitments[secure]])
+            master.add_block(choice_among(master.model, period, allowed), valid=False)
         done |= pending
         proposal = master.propose(start=best.proposal)
         if proposal is None or not proposal.beats(best.proposal):

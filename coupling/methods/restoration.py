@@ -159,12 +159,9 @@ def _order(
         infeasible=inf in bounds,
         algorithm=["a search for the order of repairs"],
         steps=steps,
-        seconds={
-            "build": sum(order.build_seconds for order in orders),
-            "milp": sum(order.solve_seconds for order in orders),
-            "simulation": 0.0,
-        },
     )
+    found.seconds["build"] = sum(order.build_seconds for order in orders)
+    found.seconds["milp"] = sum(order.solve_seconds for order in orders)
     if found.infeasible:
         found.reasons.append(
             "No order of repairs gives a schedule. Check the reserve rule, the reserve "
@@ -172,5 +169,5 @@ def _order(
         )
     elif time.monotonic() >= deadline and not all(order.within_gap for order in orders):
         found.reasons.append(OUT_OF_TIME)
-    found = [order.schedule for order in orders if order.schedule is not None]
-    return found, Schedule.join(found) if len(found) == len(orders) else None
+    plans = [order.schedule for order in orders if order.schedule is not None]
+    return found, Schedule.join(plans) if len(plans) == len(orders) else None
