@@ -94,7 +94,7 @@ def test_cuts_per_area_ask_only_the_failing_area():
             {"horizon.periods": 2, "storm.scenarios": 2, "stochastic.algorithm": "hedging"},
             "L-shaped",
         ),
-        ("restoration-118", {"horizon.periods": 5, "solve.gap": 0.05}, "restoration in stages"),
+        ("restoration-118", {"horizon.periods": 5, "solve.gap": 0.05}, "one MILP"),
     ],
 )
 def test_a_storm_example_solves_over_its_first_hours(name, overrides, words):
@@ -102,3 +102,11 @@ def test_a_storm_example_solves_over_its_first_hours(name, overrides, words):
     assert (facts["status"], facts["audit"]["count"]) == ("secure", 0)
     assert facts["algorithm"].startswith(words)
     assert 0 < facts["lower_bound"] <= facts["cost"]
+
+
+def test_the_restoration_example_orders_its_first_repairs():
+    overrides = {"horizon.periods": 9, "restoration.repair_h": 0.5, "contingency": []}
+    result = freqloop.solve("restoration-118", overrides=overrides, gap=0.1, jobs=1)
+    assert (result.status, freqloop.summary(result)["audit"]["count"]) == ("unchecked", 0)
+    assert result.algorithm.startswith("restoration in stages; a search for the order of repairs")
+    assert 0 < result.lower_bound <= result.cost
