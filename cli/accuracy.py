@@ -25,8 +25,7 @@ def accuracy(
     from .. import accuracy_study
     from .display import show_accuracy
 
-    shared = shared_arguments(source, overrides, out, True, "-accuracy")
-    del shared["progress"]
+    shared = shared_arguments(source, overrides, out, None, "-accuracy")
     result = accuracy_study.accuracy(
         source, over=over, period=period, schedule=schedule, search=search, **shared
     )

@@ -4,7 +4,22 @@ from typing import Annotated
 
 import typer
 
-from .options import METHODS, Engine, Gap, Input, Jobs, Out, Overrides, Quiet, Scheduler, Solver, TimeLimit, finish, shared_arguments, swept
+from .options import (
+    METHODS,
+    Engine,
+    Gap,
+    Input,
+    Jobs,
+    Out,
+    Overrides,
+    Quiet,
+    Scheduler,
+    Solver,
+    TimeLimit,
+    finish,
+    shared_arguments,
+    swept,
+)
 
 
 def compare(

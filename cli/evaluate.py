@@ -5,7 +5,17 @@ from typing import Annotated
 
 import typer
 
-from .options import Confirm, Engine, Input, Jobs, Out, Overrides, Scheduler, finish, shared_arguments
+from .options import (
+    Confirm,
+    Engine,
+    Input,
+    Jobs,
+    Out,
+    Overrides,
+    Scheduler,
+    finish,
+    shared_arguments,
+)
 
 
 def evaluate(
@@ -27,8 +37,7 @@ def evaluate(
     from .. import evaluating
     from .display import show_result
 
-    shared = shared_arguments(source, overrides, out, True, "-evaluated")
-    del shared["progress"]
+    shared = shared_arguments(source, overrides, out, None, "-evaluated")
     result = evaluating.evaluate(
         source,
         commitment,

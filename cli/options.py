@@ -37,9 +37,9 @@ Quiet = Annotated[bool, typer.Option("--quiet", "-q", help="Show no progress.")]
 
 
 def shared_arguments(
-    source: str, overrides: list[str] | None, out: Path | None, quiet: bool, suffix: str = ""
+    source: str, overrides: list[str] | None, out: Path | None, quiet: bool | None, suffix: str = ""
 ) -> dict[str, Any]:
-    """The arguments that every run takes, as the API takes them."""
+    """The arguments that every run takes, as the API takes them. `quiet` None: it has no steps."""
     from ..dynamics.engines.base import watch
     from ..formats.study import parse_overrides
     from .display import show_simulations, show_step
@@ -47,10 +47,9 @@ def shared_arguments(
     watch(None if quiet else show_simulations)
     path = Path(source).resolve()
     name = path.parent.name if path.stem in ("study", "case") else path.stem
-    return {
+    return ({} if quiet is None else {"progress": None if quiet else show_step}) | {
         "overrides": parse_overrides(overrides or ()),
         "out": out or Path("results", re.sub(r"[^\w.-]+", "_", name) + suffix),
-        "progress": None if quiet else show_step,
     }
 
 

@@ -27,8 +27,7 @@ def simulate(
     from .. import plotting, simulating
     from .display import show_result
 
-    shared = shared_arguments(source, overrides, out, False, "-simulated")
-    del shared["progress"]
+    shared = shared_arguments(source, overrides, out, None, "-simulated")
     result = simulating.simulate(
         source, period, online or None, _outputs(dispatch), engine, **shared
     )

@@ -4,7 +4,22 @@ from typing import Annotated
 
 import typer
 
-from .options import METHODS, Confirm, Engine, Gap, Input, Jobs, Out, Overrides, Quiet, Scheduler, Solver, TimeLimit, finish, shared_arguments
+from .options import (
+    METHODS,
+    Confirm,
+    Engine,
+    Gap,
+    Input,
+    Jobs,
+    Out,
+    Overrides,
+    Quiet,
+    Scheduler,
+    Solver,
+    TimeLimit,
+    finish,
+    shared_arguments,
+)
 
 
 def solve(

@@ -5,7 +5,20 @@ from typing import Annotated
 
 import typer
 
-from .options import Confirm, Engine, Gap, Input, Jobs, Out, Overrides, Quiet, Solver, TimeLimit, finish, shared_arguments
+from .options import (
+    Confirm,
+    Engine,
+    Gap,
+    Input,
+    Jobs,
+    Out,
+    Overrides,
+    Quiet,
+    Solver,
+    TimeLimit,
+    finish,
+    shared_arguments,
+)
 
 
 def verify(

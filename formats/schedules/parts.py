@@ -3,7 +3,7 @@
 from dataclasses import dataclass, replace
 from os import PathLike
 from pathlib import Path
-from typing import TypeAlias
+from typing import TypeAlias, cast
 
 import pandas as pd
 import xarray as xr
@@ -109,9 +109,7 @@ class Parts:
     @property
     def commitment_table(self) -> Part:
         """The one part that is always there."""
-        part = self.get("commitment")
-        assert part is not None
-        return part
+        return cast(Part, self.get("commitment"))
 
     def get(self, name: str, scenarios: bool = False) -> Part | None:
         """A part as given, or else as in `result`. With `scenarios`, a row names its scenario."""

@@ -96,6 +96,7 @@ def test_verify_reproduces_the_verdict_from_the_saved_gains(secured, tmp_path):
     again = freqloop.verify("six-bus", *files, overrides=MORNING)
     assert (again.status, json.loads(again.audit)["passed"]) == ("secure", True)
     assert again.nadir_hz.values == pytest.approx(secured.nadir_hz.values, rel=1e-5)
+    assert freqloop.verify("six-bus", secured, overrides=MORNING).nadir_hz.equals(secured.nadir_hz)
     (tmp_path / "droop.csv").write_text("period,G1\n" + "".join(f"{t},5\n" for t in range(1, 6)))
     with pytest.raises(freqloop.InputError, match="no range of gains"):
         freqloop.verify("six-bus", *files, overrides=MORNING)

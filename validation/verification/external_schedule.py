@@ -68,17 +68,12 @@ class _Reader:
         gains = self._read(part, "gain", self.units)
         if (fixed := ~np.isnan(gains[0]) & ~np.isin(self.units.known, list(ranged))).any():
             raise InputError(
-                f"{part}: the case gives {self._name(fixed)} no range of gains. Give it one, or "
-                "remove that column."
+                f"{part}: the case gives {_names(problem, fixed)} no range of gains. Give it "
+                "one, or remove that column."
             )
         if (gains < 0).any():
             raise InputError(f"{part}: has a negative gain. Give MW per Hz, from 0 up.")
         return np.where(np.isnan(gains), problem.frequency.gain_mw_per_hz, gains)
-
-    def _name(self, units: Flags) -> str:
-        return listing(
-            (self.problem.fleet.units[index].name for index in np.flatnonzero(units)), most=20
-        )
 
     def schedule(self) -> Schedule:
         problem, path = self.problem, self.parts.get("dispatch")
@@ -91,7 +86,7 @@ class _Reader:
         unsaid, absent = np.isnan(self.online[0]), np.isnan(output[0])
         if (needed := absent & self.thermal & (self.online > 0).any(axis=0)).any():
             raise InputError(
-                f"{path}: has no output for {self._name(needed)}, which the commitment "
+                f"{path}: has no output for {_names(problem, needed)}, which the commitment "
                 "has online. Add it."
             )
         online = np.where(unsaid, ~self.thermal & problem.fleet.available, self.online) * 1.0
@@ -141,8 +136,7 @@ class _Reader:
         return output + lower + share[:, None] * (upper - lower)
 
     def _note(self, sentence: str, units: Flags) -> None:
-        if units.any():
-            self.notes.append(f"{sentence}: {self._name(units)}.")
+        self.notes += about_units(self.problem, units, sentence + ": {}.")
 
     def _needed(self, name: str, why: str) -> Part:
         """A part that the verdict depends on, where `solve` leaves it."""
@@ -204,3 +198,12 @@ def ranged_units(problem: Problem) -> dict[str, int]:
     """The units whose gain can be decided, with their places in the fleet."""
     ranged = (unit.name for unit in problem.case.renewables if unit.gain_levels_mw_per_hz)
     return {name: problem.fleet.index[name] for name in ranged}
+
+
+def about_units(problem: Problem, units: Flags, sentence: str) -> list[str]:
+    """The sentence with the units' names in place of {}, if there are any."""
+    return [sentence.format(_names(problem, units))] * bool(units.any())
+
+
+def _names(problem: Problem, units: Flags) -> str:
+    return listing((problem.fleet.units[index].name for index in np.flatnonzero(units)), most=20)

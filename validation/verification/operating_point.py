@@ -19,6 +19,7 @@ from ...grid.study import Horizon, Study
 from ..audit.flows import flows_mw, injections_mw
 from ..base_case import base_case, period_index
 from .completion import bare_schedule, with_flows
+from .external_schedule import about_units
 
 _TOLERANCE_MW = 0.01
 _DISPATCH = (
@@ -43,13 +44,13 @@ def operating_point(
     if online is None:
         stopped = thermal & (np.abs(given_mw) <= _TOLERANCE_MW) & (fleet.lower_mw[0] > 0)
         on = fleet.available[0] & ~stopped
-        notes += _on(problem, stopped, "Offline, for want of output: {}.")
+        notes += about_units(problem, stopped, "Offline, for want of output: {}.")
     else:
         named = np.isin(names.known, _online_names(online, names))
         on = fleet.available[0] & (named | ~thermal)
-        notes += _on(problem, on & ~named, "Not thermal, so online when available: {}.")
-        notes += _on(problem, named & ~on, "Not available in this period, so offline: {}.")
-    for error in _on(problem, ~on & (np.abs(given_mw) > _TOLERANCE_MW), "{}"):
+        notes += about_units(problem, on & ~named, "Not thermal, so online when available: {}.")
+        notes += about_units(problem, named & ~on, "Not available in this period, so offline: {}.")
+    for error in about_units(problem, ~on & (np.abs(given_mw) > _TOLERANCE_MW), "{}"):
         raise InputError(
             f"The dispatch gives output to {error}, offline in this period. Remove it."
         )
@@ -149,9 +150,13 @@ def _doubts(problem: Problem, schedule: Schedule, refuse_shortfall: bool) -> lis
         for mw in surplus_mw[np.abs(surplus_mw) > _TOLERANCE_MW]
     ]
     below = output_mw < fleet.lower_mw[0] * schedule.online[0] - _TOLERANCE_MW
-    doubts += _on(problem, below, "Below the minimum output, so this cannot be scheduled: {}.")
+    doubts += about_units(
+        problem, below, "Below the minimum output, so this cannot be scheduled: {}."
+    )
     above = output_mw > fleet.upper_mw[0] + _TOLERANCE_MW
-    doubts += _on(problem, above, "Above the maximum output, so this cannot be scheduled: {}.")
+    doubts += about_units(
+        problem, above, "Above the maximum output, so this cannot be scheduled: {}."
+    )
     if grid.has_line_limits and problem.case.lines:
         over = np.abs(flows_mw(problem, schedule)[0]) > grid.network.rating_mw + _TOLERANCE_MW
         if lines := [problem.case.lines[index].name for index in np.flatnonzero(over)]:
@@ -164,9 +169,3 @@ def _doubts(problem: Problem, schedule: Schedule, refuse_shortfall: bool) -> lis
     if not np.isfinite(problem.limits).any():
         doubts.append("The study sets no limit, so any bounded response passes.")
     return doubts
-
-
-def _on(problem: Problem, units: Flags, sentence: str) -> list[str]:
-    """The sentence with the units' names, if there are any."""
-    names = [problem.fleet.units[index].name for index in np.flatnonzero(units)]
-    return [sentence.format(listing(names))] * bool(names)
