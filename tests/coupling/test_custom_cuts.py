@@ -89,7 +89,7 @@ def test_an_impossible_cut_proves_nothing(cut):
         (lambda _: {"B": 1}, "not a Cut"),
         (lambda _: [3], "not a Cut"),
         (lambda failure: failure.simulate({"B": 2}), "statuses of 0 or 1"),
-        (list, "must take one argument"),
+        (lambda: None, "must take one argument"),
     ],
 )
 def test_a_bad_function_is_named(method, message):
