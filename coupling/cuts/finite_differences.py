@@ -4,7 +4,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ...dynamics.engines.base import NADIR, Engine
+from ...dynamics.engines.base import Engine
+from ...dynamics.metrics import NADIR
 from ...dynamics.trials import Trials
 from ...grid.record import Flags, Floats, Ints
 from ...uc.constraint import PeriodConstraint

@@ -5,7 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...dynamics.engines.base import NADIR, ROCOF, SETTLING, Engine
+from ...dynamics.engines.base import Engine
+from ...dynamics.metrics import NADIR, ROCOF, SETTLING
 from ...dynamics.trials import Trials, trials_of
 from ...grid.record import Flags, Floats
 from ...uc.constraint import PeriodConstraint

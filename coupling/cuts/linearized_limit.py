@@ -10,7 +10,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ...dynamics.assessment import usage_of
-from ...dynamics.engines.base import SETTLING, Engine
+from ...dynamics.engines.base import Engine
+from ...dynamics.metrics import SETTLING
 from ...dynamics.trials import Trials, trials_of
 from ...grid.record import Flags, Floats
 from ...uc.constraint import PeriodConstraint

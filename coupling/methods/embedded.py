@@ -12,7 +12,7 @@ from functools import cached_property
 import numpy as np
 
 from ...dynamics.approximations.swing import Approximation
-from ...dynamics.engines.base import NADIR, ROCOF, SETTLING
+from ...dynamics.metrics import NADIR, ROCOF, SETTLING
 from ...dynamics.model.coefficients import Plant
 from ...grid.errors import InputError
 from ...grid.problem import Problem

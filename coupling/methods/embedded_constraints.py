@@ -12,7 +12,7 @@ from ...dynamics.approximations.piecewise import Piecewise
 from ...dynamics.approximations.ramp import Ramp
 from ...dynamics.approximations.swing import Approximation, Swing, swing_of
 from ...dynamics.assessment import happens
-from ...dynamics.engines.base import NADIR
+from ...dynamics.metrics import NADIR
 from ...dynamics.model.coefficients import Plant
 from ...dynamics.trials import Trials, trials_of
 from ...grid.problem import Problem
