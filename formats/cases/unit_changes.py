@@ -11,7 +11,7 @@ from ...grid.components.governors import COEFFICIENTS
 from ...grid.components.thermal import ThermalUnit
 from ...grid.components.units import Unit
 from ...grid.errors import InputError, listing, suggest
-from ..io.cells import as_text, name_key
+from ..io.cells import name_key
 from ..io.records import Locator, at_row, build, row_fields
 from ..io.tables import Names, Row, read_sheet
 from .native import RECORD_TABLES, columns_of
@@ -126,7 +126,9 @@ def _shown(value: Any) -> str:
     if isinstance(value, tuple) and value:
         is_plain = isinstance(value[0], float)
         return f"[{listing(map(_shown, value))}]" if is_plain else f"{len(value)} steps"
-    return "not given" if value in (None, (), "") else as_text(value)
+    if value in (None, (), ""):
+        return "not given"
+    return f"{value:.10g}" if isinstance(value, float) else str(value)
 
 
 def _changed(unit: Unit, layers: list[dict[str, Any]], notes: list[str], locate: Locator) -> Unit:

@@ -58,7 +58,7 @@ def plain_type(annotation: Any) -> Any:
 def field_in(kind: type[Record], key: str, row: Row, column: str) -> Any:
     """A cell, read as the type of the field `key` of `kind`."""
     readers: dict[Any, Callable[[str], Any]] = {float: row.number, int: row.number, bool: row.flag}
-    readers[tuple] = row.number_or_text
+    readers[tuple] = row.listed
     return readers.get(plain_type(kind.model_fields[key].annotation), row.text)(column)
 
 

@@ -13,7 +13,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from ...grid.errors import InputError, suggest
+from ...grid.errors import InputError, listing, suggest
 from ...grid.record import Floats
 from .cells import as_flag, as_number, as_text, decimal_mark, heading_key, name_key, plain_numbers, protect
 from .text import read_bytes, read_text, write_text
@@ -63,7 +63,7 @@ class Sheet:
         top = self.lines[:_HEADER_SEARCH_ROWS]
         if not top:
             raise InputError(
-                f"{self.place}: is empty. It needs the columns: {', '.join(required)}."
+                f"{self.place}: is empty. It needs the columns: {listing(required or columns)}."
             )
         header = max(top, key=lambda line: len({heading_key(c) for c in line.cells} & keys.keys()))
         found: dict[str, int] = {}
@@ -191,15 +191,15 @@ class Row:
         """The cell as a finite number."""
         return self.read(column, lambda cell: as_number(cell, self.table.sheet.decimal))
 
-    def number_or_text(self, column: str | int) -> float | str:
-        """A cell that may list numbers. "2,5" is one, only in a file with decimal commas."""
-        sheet, text = self.table.sheet, self.text(column)
-        is_one = (
-            sheet.usual_decimal is None
-            and sheet.decimal == ","
-            and re.fullmatch(r"-?\d+,\d+", text)
-        )
-        return self.number(column) if is_one else text
+    def listed(self, column: str | int) -> str:
+        """A cell that lists numbers. Where commas may be decimal marks, "8,1" is ambiguous."""
+        text = self.text(column)
+        if self.table.sheet.usual_decimal is None and re.fullmatch(r"-?\d+,\d+", text):
+            raise InputError(
+                f"{self.place(column)}: '{text}' could be one number or two. Write "
+                f"{text.replace(',', '.')} or {text.replace(',', ' ')}."
+            )
+        return text
 
     def flag(self, column: str | int) -> bool:
         """The cell as true or false."""

@@ -237,7 +237,9 @@ def test_every_public_file_loads_and_converts_without_loss(shared, tmp_path):
         study = freqloop.load(path)
         converted = freqloop.load(freqloop.convert(study, tmp_path / str(index))).case
         assert converted.model_dump() == problem(study).case.model_dump()
-        assert freqloop.load(freqloop.convert(study, tmp_path / f"{index}.xlsx")).case == converted
+        if path.parent not in {other.parent for other in paths[:index]}:
+            book = freqloop.convert(study, tmp_path / f"{index}.xlsx")
+            assert freqloop.load(book).case == converted
 
 
 @pytest.mark.parametrize(

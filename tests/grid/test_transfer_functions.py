@@ -93,3 +93,9 @@ def test_unit_data_replaces_the_governor_and_convert_keeps_it(tmp_path):
     assert response(written) == response(machine(**HYDRO))
     back = unit_data(tmp_path, "unit,governor_time_s,hp_fraction\nG,8,0.3\n")
     assert response(written, back) == response(reheat)
+
+
+def test_a_comma_that_may_be_a_decimal_mark_is_refused(tmp_path):
+    table = unit_data(tmp_path, "unit;governor_numerator;governor_denominator\nG;20;8,1\n")
+    with pytest.raises(freqloop.InputError, match="one number or two"):
+        freqloop.load(machine(), table)
