@@ -7,7 +7,16 @@ import pandas as pd
 
 from ..grid.errors import InputError
 from ..grid.record import Flags, Floats, Ints
-from .motion import SPEED_KM_PER_H, Motion, State, cell_of, centre_of, deficit_hpa, intensity_terms, motion_terms
+from .motion import (
+    SPEED_KM_PER_H,
+    Motion,
+    State,
+    cell_of,
+    centre_of,
+    deficit_hpa,
+    intensity_terms,
+    motion_terms,
+)
 from .sphere import distance_km, heading_deg, wrapped
 from .track_model import CELL_DEG, STEP_H, Cell, Residuals, TrackModel
 

@@ -8,9 +8,7 @@ import numpy as np
 
 from ...grid.problem import Problem
 from ...grid.record import Flags, Floats
-from ..metrics import NADIR
-from ..metrics import ROCOF
-from ..metrics import SETTLING
+from ..metrics import NADIR, ROCOF, SETTLING
 from ..model.balance import Model, steady_state_hz
 from ..model.coefficients import Plant
 from ..trials import Trials

@@ -15,7 +15,16 @@ import numpy as np
 
 from ...grid.errors import InputError, listing, suggest
 from ...grid.record import Floats
-from .cells import as_flag, as_number, as_text, decimal_mark, heading_key, name_key, plain_numbers, protect
+from .cells import (
+    as_flag,
+    as_number,
+    as_text,
+    decimal_mark,
+    heading_key,
+    name_key,
+    plain_numbers,
+    protect,
+)
 from .text import read_bytes, read_text, write_text
 from .unpacking import check_workbook
 

@@ -6,7 +6,18 @@ The state's rows are frequency, exports and motor speed by area, then the govern
 from typing import NamedTuple
 
 from ....grid.record import Floats, Ints
-from .lanes import Run, Valves, add, by_lane, compiled, observe, packed_valves, report, table, valve_mw
+from .lanes import (
+    Run,
+    Valves,
+    add,
+    by_lane,
+    compiled,
+    observe,
+    packed_valves,
+    report,
+    table,
+    valve_mw,
+)
 from .simd import Pack, load, store
 
 

@@ -13,7 +13,18 @@ import numpy as np
 
 from ....grid.record import Floats, Ints
 from ...model.motors import MotorConstants
-from .lanes import Run, Valves, add, by_lane, compiled, observe, packed_valves, report, table, valve_mw
+from .lanes import (
+    Run,
+    Valves,
+    add,
+    by_lane,
+    compiled,
+    observe,
+    packed_valves,
+    report,
+    table,
+    valve_mw,
+)
 from .simd import if_less, load, store
 from .sparse_network import Pattern, factorised, solve
 
