@@ -15,7 +15,7 @@ _HOMES = {
     "coupling.exposures": ["coupling.methods.embedded_constraints"],
     "coupling.methods": ["coupling.plan"],
     "dynamics.couplings": ["dynamics.model.couplings"],
-    "dynamics.engine": ["dynamics.engines.base"],
+    "dynamics.engine": ["dynamics.engines.base", "dynamics.metrics"],
     "dynamics.engines": ["dynamics.engines.registry"],
     "dynamics.swing": ["dynamics.approximations.swing"],
     "formats.andes_governors": ["formats.psse.andes_governors"],

@@ -19,7 +19,7 @@ from scipy.optimize import linprog
 
 import freqloop
 from freqloop.dynamics.engines.andes.engine import AndesEngine
-from freqloop.dynamics.engines.base import NADIR, ROCOF
+from freqloop.dynamics.metrics import NADIR, ROCOF
 from freqloop.dynamics.engines.registry import make_engine
 from freqloop.dynamics.trials import Trials, trials_of
 from freqloop.formats.psse.andes_system import generated_code

@@ -13,7 +13,7 @@ import numpy as np
 
 import freqloop
 from freqloop.dynamics.engines.andes.engine import AndesEngine
-from freqloop.dynamics.engines.base import NADIR
+from freqloop.dynamics.metrics import NADIR
 from freqloop.dynamics.engines.registry import make_engine
 from freqloop.dynamics.trials import trials_of
 from freqloop.grid.problem import Problem

@@ -73,6 +73,8 @@ def show_result(result: xr.Dataset, folder: Path) -> None:
                 "no limit" if facts["limits"][key] is None else f"limit {facts['limits'][key]:g}"
             )
             console.print(f"  {label:10}{float(result[key].max()):.4f} {unit} ({limit})")
+    if facts.get("algorithm"):
+        console.print(f"  {'Algorithm':10}{facts['algorithm']}")
     console.print(
         f"  {'Effort':10}iterations {facts['iterations']}, simulations {facts['simulations']:,}, "
         f"{facts['seconds']['total']:.1f} s"

@@ -85,7 +85,7 @@ class Problem(Layout):
             first_stage=first_stage,
             held=held,
             assumptions=tuple(assumptions),
-            warnings=(),
+            warnings=layout.case.warnings,
             tightening={},
             is_planned=False,
         )

@@ -11,7 +11,8 @@ import xarray as xr
 
 from ..coupling.search import Step
 from ..dynamics.assessment import Assessment
-from ..dynamics.engines.base import NADIR, ROCOF, Engine
+from ..dynamics.metrics import NADIR, ROCOF
+from ..dynamics.engines.base import Engine
 from ..dynamics.trials import trials_of
 from ..formats.results.folder import FORMAT, VERSION
 from ..grid.problem import Problem
@@ -49,7 +50,7 @@ def describe_problem(problem: Problem) -> xr.Dataset:
         "coupling": problem.frequency.coupling,
         "motors": problem.frequency.motors is not None,
     }
-    question = case.model_dump_json(exclude={"name", "assumptions"}) + json.dumps(
+    question = case.model_dump_json(exclude={"name", "assumptions", "warnings"}) + json.dumps(
         {key: value for key, value in settings.items() if key not in ("name", "solve")}
     )
     question += "".join(scenario.model_dump_json() for scenario in problem.time.scenarios)

@@ -8,7 +8,6 @@ import numpy as np
 
 from ...grid.problem import Problem
 from ...grid.record import Flags, Floats
-from ..metrics import NADIR, ROCOF, SETTLING
 from ..model.balance import Model, steady_state_hz
 from ..model.coefficients import Plant
 from ..trials import Trials

@@ -31,6 +31,7 @@ SETTINGS = (
     "load_shedding_cost_per_mwh",
     "motors",
     "assumptions",
+    "warnings",
 )
 RECORD_TABLES: dict[str, type[Record]] = {
     "buses": Bus,

@@ -46,10 +46,10 @@ def _settings(sheet: Sheet) -> dict[str, Any]:
     for row in sheet.exact_table({"key": (), "value": ()}, ["key", "value"]).rows:
         if not row.text("value"):
             continue
-        if (key := row.read("key", keys.find)) in seen - {"assumptions"}:
+        if (key := row.read("key", keys.find)) in seen - {"assumptions", "warnings"}:
             raise InputError(f"{row.place('key')}: this key is given twice. Remove one.")
         seen.add(key)
-        if key == "assumptions":
+        if key in ("assumptions", "warnings"):
             settings.setdefault(key, []).append(row.text("value"))
         elif key.startswith("motors."):
             settings.setdefault("motors", {})[key.partition(".")[2]] = row.number("value")

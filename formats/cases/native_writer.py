@@ -51,7 +51,7 @@ def _pairs(settings: dict[str, Any]) -> Iterator[tuple[str, Any]]:
     for key, value in settings.items():
         if key == "motors":
             yield from [(f"motors.{inner}", v) for inner, v in value.items()] or [(key, True)]
-        elif key == "assumptions":
+        elif key in ("assumptions", "warnings"):
             yield from ((key, sentence) for sentence in value)
         else:
             yield key, value.isoformat() if key == "start" else value

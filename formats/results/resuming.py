@@ -60,7 +60,7 @@ def _digest(text: str) -> str:
 def _case_digest(case: Case, unread: Collection[str] = ()) -> str:
     """Without defaults, a later release that adds a field still recognises the same case."""
     parts = {table: {"__all__": set(unread)} for table in ("buses", "lines")}
-    left_out: Any = {"name": True, "assumptions": True} | parts
+    left_out: Any = {"name": True, "assumptions": True, "warnings": True} | parts
     return _digest(case.model_dump_json(exclude=left_out, exclude_defaults=True))
 
 

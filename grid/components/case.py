@@ -57,6 +57,8 @@ class Case(Record):
     detailed: DetailedModels | None = None
     assumptions: tuple[str, ...] = ()
     """What its reader had to assume or leave out. Every result repeats them."""
+    warnings: tuple[str, ...] = ()
+    """Its reader's reasons to doubt a result. Each result shows them under its status."""
 
     @property
     def units(self) -> tuple[Unit, ...]:

@@ -9,7 +9,8 @@ from builders import case, problem, schedule, step, unit
 
 import freqloop
 from freqloop.dynamics.assessment import assess
-from freqloop.dynamics.engines.base import NADIR, ROCOF, SETTLING, watch
+from freqloop.dynamics.metrics import NADIR, ROCOF, SETTLING
+from freqloop.dynamics.engines.base import watch
 from freqloop.dynamics.engines.registry import make_engine
 from freqloop.dynamics.trials import trials_of
 

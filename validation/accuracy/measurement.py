@@ -13,7 +13,7 @@ from ...coupling.methods.embedded_constraints import Disturbance
 from ...dynamics.approximations.bernstein import Bernstein
 from ...dynamics.approximations.segments import choose_spline, hull_rows
 from ...dynamics.approximations.swing import Approximation, Swing, swing_of
-from ...dynamics.engines.base import NADIR
+from ...dynamics.metrics import NADIR
 from ...dynamics.model.coefficients import Plant
 from ...grid.errors import InputError
 from ...grid.problem import Problem
