@@ -19,8 +19,8 @@ from scipy.optimize import linprog
 
 import freqloop
 from freqloop.dynamics.engines.andes.engine import AndesEngine
-from freqloop.dynamics.metrics import NADIR, ROCOF
 from freqloop.dynamics.engines.registry import make_engine
+from freqloop.dynamics.metrics import NADIR, ROCOF
 from freqloop.dynamics.trials import Trials, trials_of
 from freqloop.formats.psse.andes_system import generated_code
 from freqloop.grid.problem import Problem

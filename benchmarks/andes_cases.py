@@ -13,8 +13,8 @@ import numpy as np
 
 import freqloop
 from freqloop.dynamics.engines.andes.engine import AndesEngine
-from freqloop.dynamics.metrics import NADIR
 from freqloop.dynamics.engines.registry import make_engine
+from freqloop.dynamics.metrics import NADIR
 from freqloop.dynamics.trials import trials_of
 from freqloop.grid.problem import Problem
 from freqloop.grid.schedule import Schedule

@@ -11,8 +11,8 @@ import xarray as xr
 
 from ..coupling.search import Step
 from ..dynamics.assessment import Assessment
-from ..dynamics.metrics import NADIR, ROCOF
 from ..dynamics.engines.base import Engine
+from ..dynamics.metrics import NADIR, ROCOF
 from ..dynamics.trials import trials_of
 from ..formats.results.folder import FORMAT, VERSION
 from ..grid.problem import Problem

@@ -9,9 +9,9 @@ from builders import case, problem, schedule, step, unit
 
 import freqloop
 from freqloop.dynamics.assessment import assess
-from freqloop.dynamics.metrics import NADIR, ROCOF, SETTLING
 from freqloop.dynamics.engines.base import watch
 from freqloop.dynamics.engines.registry import make_engine
+from freqloop.dynamics.metrics import NADIR, ROCOF, SETTLING
 from freqloop.dynamics.trials import trials_of
 
 MACHINE = {"inertia_s": 5, "droop_pu": 0.05, "governor_time_s": 2, "hp_fraction": 0.5}

@@ -12,8 +12,8 @@ import freqloop
 from freqloop.dynamics.assessment import assess
 from freqloop.dynamics.engines.andes import controls, run
 from freqloop.dynamics.engines.andes.builder import Builder
-from freqloop.dynamics.metrics import NADIR, ROCOF, SETTLING
 from freqloop.dynamics.engines.registry import make_engine
+from freqloop.dynamics.metrics import NADIR, ROCOF, SETTLING
 from freqloop.dynamics.model.coefficients import Plant
 from freqloop.dynamics.trials import trials_of
 from freqloop.formats.psse.andes_system import quiet

@@ -9,8 +9,8 @@ from builders import edit, problem, schedule
 
 import freqloop
 from freqloop.dynamics.assessment import assess
-from freqloop.dynamics.metrics import NADIR, SETTLING
 from freqloop.dynamics.engines.registry import make_engine
+from freqloop.dynamics.metrics import NADIR, SETTLING
 from freqloop.dynamics.trials import trials_of
 from freqloop.formats.psse.andes_files import installed_case
 from freqloop.formats.psse.andes_governors import Path, equivalents
