@@ -25,6 +25,7 @@ if TYPE_CHECKING:
     from .grid.errors import InputError
     from .grid.study import Study
     from .loading import load
+    from .modelling import build_model
     from .plotting import plot, plot_names, save_figures
     from .saving import open_result, save
     from .simulating import simulate
@@ -40,6 +41,7 @@ _HOMES = {
     "Step": "coupling.search",
     "Study": "grid.study",
     "accuracy": "accuracy_study",
+    "build_model": "modelling",
     "compare": "comparing",
     "convert": "converting",
     "evaluate": "evaluating",
@@ -66,6 +68,7 @@ __all__ = [
     "Step",
     "Study",
     "accuracy",
+    "build_model",
     "compare",
     "convert",
     "evaluate",

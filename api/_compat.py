@@ -34,7 +34,7 @@ _HOMES = {
 }
 _PACKAGES = ("coupling.methods", "dynamics.engines", "formats.cases")
 """Former modules that are packages today."""
-_RENAMED = {"Row": "PeriodConstraint", "Finding": "SolveResult"}
+_RENAMED = {"Row": "PeriodConstraint", "Finding": "SolveResult", "Rows": "ConstraintBlock"}
 _PROBLEM_PARTS = {
     "time": "scenarios span probability days following periods hours in_words",
     "fleet": "units unit_index=index unit_buses=buses unit_area=area lower_mw upper_mw available "

@@ -2,7 +2,7 @@
 
 import json
 import time
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -17,14 +17,16 @@ from .coupling.studies import baseline_cost, solve_study
 from .dynamics.workers import cluster
 from .formats.results.folder import check_folder
 from .formats.results.resuming import checkpoint_of
+from .grid.errors import InputError
 from .grid.planning import first_stage_in
-from .grid.problem import Problem
+from .grid.problem import Hooks, Problem
 from .loading import Source, load, with_settings
 from .planning import problem_of
 from .results.scenarios import as_fresh
 from .results.solved import describe
 from .saving import save
 from .storms.scenarios import fresh_scenarios_of
+from .uc.export import Export
 from .uc.master import Preference
 from .uc.solvers.journal import keeping
 
@@ -44,6 +46,8 @@ def solve(
     out: str | PathLike[str] | None = None,
     resume: bool = False,
     progress: Progress | None = None,
+    extend: Callable[[Any], object] | None = None,
+    export: str | PathLike[str] | None = None,
 ) -> xr.Dataset:
     """Find a schedule, then audit and simulate it.
 
@@ -53,6 +57,9 @@ def solve(
     until it has finished, and `resume` goes on from it. With `confirm`, ANDES judges that many of
     the tightest cases, and the search tightens the limits until they pass. `method` may be
     a function that takes a `Failure`, one insecure period, and returns `Cut`s.
+
+    `extend` adds linear constraints to each Pyomo model of the run, by the handles of
+    `build_model`. `export` names an .mps or .lp file for the last MILP, with its cuts.
     """
     began = time.perf_counter()
     settings = with_settings(
@@ -66,13 +73,19 @@ def solve(
         solver=solver,
         scheduler=scheduler,
     )
-    problem = problem_of(load(source, settings))
+    if extend is not None and not callable(extend):
+        raise InputError("`extend` must be a function that takes the Pyomo model.")
+    file = None if export is None else Export(Path(export))
+    problem = problem_of(load(source, settings)).hooked(Hooks(extend, file.watch if file else None))
     plan_for(problem, function := method if callable(method) else None)
     if out is not None:
         check_folder(Path(out))
     checkpoint = checkpoint_of(problem, out, resume)
     with cluster(problem.study.solve.scheduler), keeping(checkpoint):
         problem, found = solve_study(problem, progress, function=function)
+        if file and not file.write(found.best.proposal.schedule if found.best else None):
+            found.reasons.append("Nothing was exported: the run ended before its master problem.")
+        problem = problem.hooked(Hooks(extend))
         result = _with_fresh_trial(describe(problem, found), problem, found, function)
         result.attrs["seconds_total"] = time.perf_counter() - began
         plain = baseline_cost(problem, out is not None) if result.status == "secure" else None
@@ -92,7 +105,7 @@ def _with_fresh_trial(
         return result
     first = problem.first_stage or first_stage_in(problem, found.best.proposal.schedule)
     study = load(problem.study, {"solve.confirm": 0, "solve.cross_check": False})
-    problem = problem_of(study, fresh, first)
+    problem = problem_of(study, fresh, first).hooked(problem.hooks)
     tried = describe(problem, trial := find_schedule(problem, function=function))
     for key, notes in (("reasons", trial.reasons), ("assumptions", trial.assumptions)):
         notes = [f"On fresh scenarios: {note}" for note in notes]

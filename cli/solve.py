@@ -1,5 +1,6 @@
 """`freqloop solve`."""
 
+from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -37,6 +38,9 @@ def solve(
     resume: Annotated[
         bool, typer.Option("--resume", help="Go on from the checkpoint of a run that was stopped.")
     ] = False,
+    export: Annotated[
+        Path | None, typer.Option(help="Write the last MILP, cuts included, as .mps or .lp.")
+    ] = None,
     quiet: Quiet = False,
 ) -> None:
     """Find a secure schedule, audit and simulate it, and write the results."""
@@ -49,6 +53,7 @@ def solve(
             source,
             method=method,
             resume=resume,
+            export=export,
             engine=engine,
             confirm=confirm,
             gap=gap,

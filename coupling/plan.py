@@ -16,6 +16,7 @@ from typing import Any
 from ..grid.errors import InputError, suggest
 from ..grid.problem import Problem
 from ..grid.settings.approximation import EMBEDDED_METHODS
+from ..uc.extension import meets_extension
 from .cuts.custom import CutFunction, custom_cuts
 from .cuts.resources import droop_cuts, inertia_cuts
 from .cuts.sensitivity import sensitivity_cuts
@@ -37,6 +38,10 @@ _EXTENSIVE_UP_TO = 12_000
 """Thermal units times periods times scenarios."""
 _ENUMERATE_UP_TO, _EXACT_UP_TO = 11, 14
 """Units that are not must-run: for `auto`, and for `exact`."""
+_UNMET = (
+    "The schedule that was found violates a constraint of `extend`. That function must state the "
+    "same constraints each time that it is called."
+)
 _LONG_DAY = 120
 """Periods of all scenarios."""
 
@@ -112,7 +117,12 @@ def _free_units(problem: Problem) -> int:
     return sum(not unit.must_run for unit in problem.case.thermal) * bool(problem.events)
 
 
+_WHOLE_MODEL: dict[str, Callable[[Problem], object]] = {
+    "the constraints of `extend` may tie them together": lambda p: p.hooks.extend,
+    "`export` writes one model": lambda p: p.hooks.watch,
+}
 CONFLICTS: dict[str, dict[str, Callable[[Problem], object]]] = {
+    "second_stage": _WHOLE_MODEL,
     "enumeration": {
         "capped responses make security depend on dispatch, which cannot be enumerated. It needs "
         'dynamics.response_cap = "none"': lambda p: (
@@ -124,6 +134,7 @@ CONFLICTS: dict[str, dict[str, Callable[[Problem], object]]] = {
         ),
     },
     "l_shaped": {
+        **_WHOLE_MODEL,
         "its subproblems need the solver `highs`": lambda p: (
             p.study.solve.solver.lower() != "highs"
         ),
@@ -225,8 +236,8 @@ def plan_for(problem: Problem, function: CutFunction | None = None) -> Plan:
             continue
         if (why := conflict(key, problem)) is None:
             usable.append(key)
-        elif key == "l_shaped" and "second_stage" not in usable:
-            if problem.study.stochastic.algorithm != "auto":
+        elif key != "confirm" and "second_stage" not in usable and len(problem.time.days) > 1:
+            if problem.study.stochastic.algorithm != "auto" and why not in _WHOLE_MODEL:
                 raise InputError(
                     f'Cannot decompose by scenario: {why}. Set stochastic.algorithm = "extensive".'
                 )
@@ -261,6 +272,8 @@ def find_schedule(problem: Problem, progress: Progress | None = None, **given: A
     deadline = time.monotonic() + (problem.study.solve.time_limit_s or inf)
     task = Task(problem, _run, progress or (lambda _step: None), deadline, **given)
     found = _run(task)
+    if found.best and not meets_extension(problem, found.best.proposal.schedule):
+        found = replace(found, best=None, reasons=[*found.reasons, _UNMET])
     return replace(found, doubted=found.doubted | set(task.doubted))
 
 

@@ -18,12 +18,16 @@ def solve_study(
     """The result, and the problem that it answers. A first stage that `stochastic.plan` has made
     on less than the whole problem is then tried on the whole."""
     planned = believed(problem)
+    if planned is not problem:
+        planned = planned.hooked(problem.hooks)
     found = find_schedule(planned, progress, **given)
     if planned is problem or found.best is None:
         return planned, found
     first_stage = first_stage_in(planned, found.best.proposal.schedule)
-    problem = Problem(problem.study, problem.time.scenarios, first_stage).noting(
-        problem.assumptions, problem.warnings
+    problem = (
+        Problem(problem.study, problem.time.scenarios, first_stage)
+        .hooked(problem.hooks)
+        .noting(problem.assumptions, problem.warnings)
     )
     words = f"a first stage planned as `{problem.study.stochastic.plan}`"
     found = replace(found, algorithm=[words, *found.algorithm], reasons=[])
@@ -39,5 +43,7 @@ def baseline_cost(problem: Problem, reported: bool, **given: Any) -> float | Non
     if not wanted or settings.method == "none" or problem.first_stage:
         return None
     study = problem.study.replace(solve=settings.replace(method="none", engine="batch", confirm=0))
-    plain = find_schedule(Problem(study, problem.time.scenarios), **given).best
+    plain = find_schedule(
+        Problem(study, problem.time.scenarios).hooked(problem.hooks), **given
+    ).best
     return plain.proposal.cost if plain else None

@@ -1,9 +1,9 @@
 """A study made ready for the model, the simulators and the audit."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
@@ -26,6 +26,15 @@ from .schedule import FirstStage, Held
 from .settings.frequency import METRICS
 from .study import Study
 from .timeline import Timeline
+
+
+class Hooks(NamedTuple):
+    """What a caller wants of the whole model. Either keeps the scenarios in one MILP."""
+
+    extend: Callable[[Any], object] | None = None
+    """Adds a user's constraints to each Pyomo model."""
+    watch: Callable[[Any, Any], None] | None = None
+    """Is shown each master's MILP, and the schedule that it has found."""
 
 
 @dataclass(frozen=True, eq=False, init=False)
@@ -52,6 +61,8 @@ class Problem(Layout):
     search takes the metrics to be worse than they are."""
     is_planned: bool
     """Whether it has only the events that `islanding.model` plans for."""
+    hooks: Hooks
+    """The problem of some scenarios alone has none."""
 
     def __init__(
         self,
@@ -88,6 +99,7 @@ class Problem(Layout):
             warnings=layout.case.warnings,
             tightening={},
             is_planned=False,
+            hooks=Hooks(),
         )
 
     def _with(self, **changes: Any) -> Self:
@@ -101,6 +113,10 @@ class Problem(Layout):
             assumptions=tuple(dict.fromkeys((*assumptions, *self.assumptions))),
             warnings=tuple(dict.fromkeys((*self.warnings, *warnings))),
         )
+
+    def hooked(self, hooks: Hooks) -> Self:
+        """The same problem with these hooks."""
+        return self._with(hooks=hooks)
 
     def solved_with(self, **settings: Any) -> Self:
         """The same problem under other keys of [solve]. Decided droops stay as they are."""
@@ -141,7 +157,7 @@ class Problem(Layout):
     def holding(self, held: Held, study: Study | None = None) -> "Problem":
         """The problem with part of its restoration plan settled, perhaps under other settings."""
         other = Problem(study or self.study, self.time.scenarios, self.first_stage, held)
-        return self._handed_down(other)
+        return self._handed_down(other).hooked(self.hooks)
 
     def _handed_down(self, other: "Problem") -> "Problem":
         names = set(other.time.day_names)

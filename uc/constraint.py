@@ -1,4 +1,4 @@
-"""Linear rows on one period's schedule, stated without Pyomo. Cuts are made of these."""
+"""Linear constraints on one period's schedule, stated without Pyomo. Cuts are made of these."""
 
 from dataclasses import dataclass
 
@@ -8,10 +8,10 @@ from ..grid.record import Floats
 
 @dataclass(frozen=True, eq=False)
 class PeriodConstraint:
-    """online @ on + output @ p + transfer @ x + sum(response * min(room, level * on)) >= floor.
+    """online @ on + output @ p + transfer @ x + sum(response * min(headroom, level * on)) >= floor.
 
     The last term is the response that units can give up to some levels of need. It is concave in
-    room and status, so with weights that are not negative it stays linear.
+    headroom and status, so with weights that are not negative it stays linear.
     """
 
     period: int
@@ -24,7 +24,7 @@ class PeriodConstraint:
     level_mw: Floats | None = None
     """By unit and level."""
     direction: Direction = "up"
-    """Which room counts."""
+    """Which headroom counts."""
     gain: Floats | None = None
     """By unit, a weight on its gain, where droop is a decision."""
     relief: Floats | None = None
@@ -32,6 +32,6 @@ class PeriodConstraint:
     shed: Floats | None = None
     """By bus, a further weight on shedding alone."""
     valid: bool = False
-    """It is proven to hold for every secure schedule. Other rows are guesses."""
+    """It is proven to hold for every secure schedule. Any other is a heuristic cut."""
     elastic: bool = False
-    """It may be broken at a high price, per unit of its own scale."""
+    """It may be violated at a high price, per unit of its own scale."""

@@ -103,7 +103,7 @@ def _least_slack(problem: Problem, deadline: float, whole: bool = True) -> _Slac
         if reserve.shortfall_cost_per_mwh is None
     }
     energy = quicksum(variable for series in shed + spilt for variable in series)
-    milp.solver.minimise(energy + _RESERVE_WEIGHT * quicksum(v for s in short.values() for v in s))
+    milp.minimise(energy + _RESERVE_WEIGHT * quicksum(v for s in short.values() for v in s))
     outcome = milp.solve(Request(relaxed=True))
     if whole and outcome.objective < _NOTICEABLE_MW:
         outcome = milp.solve(Request(gap=0.01))

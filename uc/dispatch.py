@@ -18,7 +18,7 @@ _RAMPS = dict.fromkeys(
 
 
 def dispatch(problem: Problem, online: Floats) -> Schedule:
-    """A dispatch even of a commitment that breaks rules: it is for the audit to name them.
+    """A dispatch even of a commitment that violates rules: it is for the audit to name them.
 
     Reserve is given up first, then load, and ramps only if nothing else helps.
     """
@@ -37,7 +37,7 @@ def dispatch(problem: Problem, online: Floats) -> Schedule:
             if problem.reserves.products[k].shortfall_cost_per_mwh is None
         ]
         missing = quicksum(map(quicksum, lost)) + 0.1 * quicksum(map(quicksum, short))
-        milp.solver.minimise(model.cost + price * missing)
+        milp.minimise(model.cost + price * missing)
         fixed = milp.statuses.T.ravel(), online[:, : len(model.online)].T.ravel()
         outcome = milp.solve(Request(fixed=fixed, gap=problem.study.solve.gap / 10))
         if outcome.values is not None:

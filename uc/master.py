@@ -14,8 +14,10 @@ import numpy as np
 from pyomo.core import Block, quicksum
 
 from ..grid.problem import Problem
+from ..grid.record import Floats
 from .constraint import PeriodConstraint
 from .formulation.frequency.cuts import Cuts
+from .formulation.handles import model_of
 from .formulation.model import UnitCommitment
 from .formulation.units.commitment import Expression, variables
 from .heuristics.primal import Heuristics
@@ -40,16 +42,16 @@ class Master:
     ) -> None:
         """`deadline` is on the clock of `time.monotonic`."""
         began = time.perf_counter()
-        self.problem, self.model = problem, UnitCommitment(problem)
+        self.problem, self.model = problem, model_of(problem)
         self._lower_bound, self._infeasible, self._restricted = -inf, False, False
         block = self.model.block("cuts")
         self.cuts = cuts = Cuts(self.model, block)
         self._preference = variables(block, "preference", 1)
-        block.rows.add(self._preference[0] == (preference(self.model) if preference else 0))
+        block.constraints.add(self._preference[0] == (preference(self.model) if preference else 0))
         self.milp = Milp(self.model, deadline)
         steering = self._preference[0] + cuts.slack_price * quicksum(cuts.slack)
         self._objective = self.model.cost + steering
-        self.milp.solver.minimise(self._objective)
+        self.milp.minimise(self._objective)
         self._uncovered: list[tuple[int, Expression, float]] = []
         self._priced = 0
         self._replay = Replay(self.milp.solver)
@@ -149,16 +151,21 @@ class Master:
         """The proposal of a solve, or of its record in the journal, which holds the proofs too."""
         if self._priced < len(self._uncovered):
             paid = quicksum(price * variable for _, variable, price in self._uncovered)
-            self.milp.solver.minimise(self._objective + paid)
+            self.milp.minimise(self._objective + paid)
             self._priced = len(self._uncovered)
 
         def with_proofs() -> Outcome:
             return replace(solve(), bound=inf if self._infeasible else self._lower_bound)
 
         self._prove(outcome := self._replay.answer(question, with_proofs, lambda: self.out_of_time))
-        return None if outcome.values is None else self._proposal(outcome.values, outcome.objective)
+        found = (
+            None if outcome.values is None else self._proposal(outcome.values, outcome.objective)
+        )
+        if watch := self.problem.hooks.watch:
+            watch(self.milp, found.schedule if found else None)
+        return found
 
-    def _proposal(self, solution: Any, objective: float) -> Proposal:
+    def _proposal(self, solution: Floats, objective: float) -> Proposal:
         values, paid = self.milp.lookup(solution), 0.0
         slack, uncovered_mw = values(self.cuts.slack), np.zeros(self.problem.time.periods)
         if self._uncovered:

@@ -25,6 +25,7 @@ class Milp:
         """It has no objective yet. `deadline` is on the clock of `time.monotonic`."""
         self.model, self._deadline, self.seconds = model, deadline, 0.0
         settings = model.problem.study.solve
+        self.objective: Expression = 0.0
         self.solver: Solver
         if settings.solver.lower() == "highs":
             self.solver = Highs(settings.seed)
@@ -45,6 +46,11 @@ class Milp:
     def out_of_time(self) -> bool:
         """Whether the deadline has passed."""
         return time.monotonic() >= self._deadline
+
+    def minimise(self, objective: Expression) -> None:
+        """Set the objective."""
+        self.objective = objective
+        self.solver.minimise(objective)
 
     def lookup(self, values: Floats) -> Values:
         """A solution as a function of variables."""

@@ -17,15 +17,15 @@ class Proposal:
     """The schedule's cost, plus the price that a preference puts on it."""
     preference: float
     objective: float
-    """The cost plus the price of broken elastic rows."""
+    """The cost plus the price of violated elastic cuts."""
     violated: Flags
-    """The periods in which an elastic row is broken."""
+    """The periods in which an elastic cut is violated."""
     values: Floats
     uncovered_mw: Floats = field(default_factory=lambda: np.zeros(0))
-    """By period, the largest part of a disturbance for which embedded rows paid instead."""
+    """By period, the largest part of a disturbance for which embedded constraints paid instead."""
 
     def beats(self, other: "Proposal") -> bool:
-        """Whether it is cheaper by more than rounding, even with its broken rows priced in."""
+        """Whether it is cheaper by more than rounding, even with its violated cuts priced in."""
         return self.objective < other.cost - 1e-7 * abs(other.cost)
 
 

@@ -20,7 +20,12 @@ from ...grid.record import Floats, Ints
 from ...grid.schedule import Schedule
 from ...grid.settings.approximation import ApproximationSettings
 from ...uc.formulation.frequency.bernstein import add_bernstein_nadir
-from ...uc.formulation.frequency.exposure import Exposure, Rows, add_rocof_limit, add_settling_limit
+from ...uc.formulation.frequency.exposure import (
+    ConstraintBlock,
+    Exposure,
+    add_rocof_limit,
+    add_settling_limit,
+)
 from ...uc.formulation.frequency.piecewise import add_piecewise_nadir
 from ...uc.formulation.frequency.ramp import add_ramp_nadir
 from ...uc.formulation.model import UnitCommitment
@@ -34,7 +39,7 @@ APPROXIMATIONS: dict[str, Callable[[ApproximationSettings, Callable[[], Swing]],
 }
 """Each from the study's settings, and a source of points in case it has to be fitted."""
 
-_ADD_NADIR: dict[type, Callable[[Rows, Exposure, Any, float], Any]] = {
+_ADD_NADIR: dict[type, Callable[[ConstraintBlock, Exposure, Any, float], Any]] = {
     Bernstein: add_bernstein_nadir,
     Piecewise: add_piecewise_nadir,
     Ramp: add_ramp_nadir,
@@ -183,10 +188,10 @@ def _fitting_points(exposure: Exposure) -> Swing:
     return points[useful] if useful.any() else exposure.fleet
 
 
-def linear_constraints(exposure: Exposure, limits: Floats) -> Rows:
+def linear_constraints(exposure: Exposure, limits: Floats) -> ConstraintBlock:
     """A block with the RoCoF and settling limits. Settling is never deeper than the nadir."""
     constraints, rocof_hz_per_s, settling_hz = (
-        Rows(exposure.model),
+        ConstraintBlock(exposure.model),
         float(limits[0]),
         float(min(limits[1:])),
     )
@@ -197,8 +202,10 @@ def linear_constraints(exposure: Exposure, limits: Floats) -> Rows:
     return constraints
 
 
-def nadir_constraints(exposure: Exposure, approximation: Approximation, limit_hz: float) -> Rows:
+def nadir_constraints(
+    exposure: Exposure, approximation: Approximation, limit_hz: float
+) -> ConstraintBlock:
     """A block with an approximation's nadir limit."""
-    constraints = Rows(exposure.model)
+    constraints = ConstraintBlock(exposure.model)
     _ADD_NADIR[type(approximation)](constraints, exposure.at(limit_hz), approximation, limit_hz)
     return constraints

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from ...grid.errors import listing
-from ...grid.problem import Problem
+from ...grid.problem import Hooks, Problem
 from ...uc.diagnosis import diagnose
 from ..cuts.linear_limits import broken_limits
 from ..search import Search, SolveResult
@@ -17,11 +17,13 @@ _ROUNDS = 6
 def explained(task: Task, found: SolveResult) -> SolveResult:
     """The result with the causes in the first scenario that has no schedule even on its own, or
     else with the scenarios' contingencies that no schedule survives."""
-    problem = task.problem
+    problem = task.problem.hooked(Hooks())
     for part in problem.parts if found.infeasible else ():
         if causes := diagnose(part, task.deadline):
             where = f"In scenario {part.time.day_names[0]}: " * (len(problem.time.days) > 1)
             return replace(found, reasons=[where + cause for cause in causes])
+    if found.infeasible and task.problem.hooks.extend:
+        found.reasons.append("The proof that there is no schedule includes what `extend` adds.")
     from_scenarios = any(event.from_scenario for event in problem.events)
     if not found.secure and from_scenarios and problem.study.solve.method == "auto":
         found.reasons += _unsurvivable(problem, task.deadline)

@@ -16,7 +16,7 @@ from ...dynamics.workers import run_all
 from ...grid.problem import Problem
 from ...grid.record import Floats, Ints
 from ...uc.constraint import PeriodConstraint
-from ...uc.decomposition.l_shaped import Hedging
+from ...uc.decomposition.l_shaped import LShaped
 from ...uc.decomposition.subproblem import as_first_stage, compile_subproblem
 from ..andes_calibration import steering_engine
 from ..cuts.linear_limits import broken_limits
@@ -52,7 +52,7 @@ def _decompose(task: Task, method: Method) -> SolveResult:
     secures = bool(problem.events) and settings.method != "none"
     bundles, workers = _bundles(problem), task.jobs if is_heavy(problem) else 1
     chances = np.array([problem.time.probability[bundle].sum() for bundle in bundles])
-    hedging = Hedging(problem, task.deadline, lambda cost: report("hedging", cost))
+    hedging = LShaped(problem, task.deadline, lambda cost: report("hedging", cost))
     cuts: list[list[PeriodConstraint]] = [[] for _ in problem.time.days]
     if secures and family is None:
         cuts = run_all(_first_cuts, problem.parts, workers, in_python=True)

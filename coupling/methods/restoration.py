@@ -150,7 +150,7 @@ def _order(
         steps.append(Step(study.solve.method, 0, stage, *figures))
         progress(steps[-1])
 
-    parts = [problem] if problem.first_stage is None else problem.parts
+    parts = [problem] if problem.first_stage is None or any(problem.hooks) else problem.parts
     orders = [find_order(part, deadline, report) for part in parts]
     bounds = [order.bound for order in orders]
     bound = bounds[0] if len(parts) == 1 else float(problem.time.probability @ bounds)

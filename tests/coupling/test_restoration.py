@@ -112,7 +112,7 @@ def test_switches_change_the_energy_not_served(overrides, lost_mwh):
 def test_a_level_of_damage_spares_lines_but_not_their_buses():
     graded = [STORM[0] | {"severity": 0.5}, STORM[1] | {"severity": 0.9}]
     for level, failed in (("mild", 1), ("moderate", 2)):
-        damage = problem_of(star({"outages": graded}, restoration__damage=level)).damage
+        damage = problem_of(star({"outages": graded}, restoration__damage=level)).restoration.damage
         assert len(damage.failures) == failed
         assert ZONES[damage.bus_zone[2, 1]] == "inside"
 

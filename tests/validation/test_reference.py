@@ -20,7 +20,7 @@ from freqloop.dynamics.engines.registry import make_engine
 from freqloop.dynamics.model.coefficients import Plant
 from freqloop.dynamics.trials import trials_of
 from freqloop.uc.formulation.frequency.bernstein import add_bernstein_nadir
-from freqloop.uc.formulation.frequency.exposure import Rows
+from freqloop.uc.formulation.frequency.exposure import ConstraintBlock
 from freqloop.uc.formulation.model import UnitCommitment
 from freqloop.uc.milp import Milp
 from freqloop.uc.proposal import Proposal
@@ -128,7 +128,7 @@ def test_bernstein_gives_the_measured_values_and_so_do_its_rows(paper, segments_
     study = problem("six-bus", PAPERS_HOUR)
     model, plant = UnitCommitment(study), Plant(study)
     (loss,) = exposures.losses_in(plant, schedule(study), 0)
-    rows = Rows(model)
+    rows = ConstraintBlock(model)
     bound = add_bernstein_nadir(rows, exposures.exposure_to(model, plant, loss), spline, 0.5)
     rows.equal(model.gain(3, 0), 20)
     for on in model.online:

@@ -1,8 +1,8 @@
-"""A lower model of the expected cost as a function of the first stage, built from tangent planes.
+"""The Benders master of the multi-cut L-shaped method. Its optimum bounds the expected cost.
 
-The duals of a subproblem's LP give a plane under its cost. Only ramps and storage tie its periods
-together, so wherever their duals vanish the plane falls apart into one for each run of periods.
-Those are valid each on its own, and many small planes describe the cost far sooner than one.
+The duals of a subproblem's LP give a Benders cut under its cost. Only ramps and storage tie its
+periods together, so wherever their duals vanish the cut falls apart into one for each run of
+periods. Those are valid each on its own, and many small cuts describe the cost far sooner than one.
 """
 
 from collections.abc import Mapping, Sequence
@@ -19,15 +19,15 @@ from ..solvers.outcome import Basis, Outcome
 from .subproblem import Subproblem
 
 _GROUPS = 10
-"""Like subproblems share their planes, so that the model does not grow with their number."""
+"""Like subproblems share their cuts, so that the model does not grow with their number."""
 _IDLE_SOLVES = 4
 _WHOLE_UP_TO = 300
 _NODES = 200
 _STATE = ("weights", "columns", "starts", "least", "most", "idle")
 
 
-class CostModel:
-    """The first stage's own rows and cost, plus an estimate for each group and period."""
+class BendersMaster:
+    """The first stage's own constraints and cost, plus an estimate for each group and period."""
 
     def __init__(self, subproblems: Sequence[Subproblem], chances: Floats, periods: int) -> None:
         self._chances, self._periods = chances, periods
@@ -52,40 +52,40 @@ class CostModel:
             integers=np.arange(first.statuses),
         )
         self._idle: Ints = np.zeros(0, dtype=np.intp)
-        """By plane, for how many solves it has not been touched."""
+        """By cut, for how many solves it has not been touched."""
         self._basis: Basis | None = None
-        self.adopt_rules(subproblems, proving=True)
+        self.adopt_constraints(subproblems, proving=True)
 
-    def adopt_rules(self, subproblems: Sequence[Subproblem], proving: bool) -> None:
-        """Take the first stage's own rows from the subproblems: the valid ones, if `proving`."""
-        rows, least, most = _distinct([sub.own_rows(proving) for sub in subproblems])
-        program, planes = self._program, slice(len(self._program.lhs) - len(self._idle), None)
-        rows.resize(len(least), len(program.cost))
-        rules = replace(program, matrix=rows, lhs=least, rhs=most)
+    def adopt_constraints(self, subproblems: Sequence[Subproblem], proving: bool) -> None:
+        """Take the first stage's own constraints: only the valid ones, if `proving`."""
+        constraints, lhs, rhs = _distinct([sub.own_constraints(proving) for sub in subproblems])
+        program, cuts = self._program, slice(len(self._program.lhs) - len(self._idle), None)
+        constraints.resize(len(lhs), len(program.cost))
+        rules = replace(program, matrix=constraints, lhs=lhs, rhs=rhs)
         self._program = rules.with_constraints(
-            program.matrix[planes], program.lhs[planes], program.rhs[planes]
+            program.matrix[cuts], program.lhs[cuts], program.rhs[cuts]
         )
         self._basis = None
 
     def state(self) -> dict[str, Any]:
-        """Its rows and planes, for a checkpoint."""
+        """Its constraints and cuts, for a checkpoint."""
         program, matrix = self._program, self._program.matrix
         arrays = matrix.data, matrix.indices, matrix.indptr, program.lhs, program.rhs, self._idle
         return dict(zip(_STATE, arrays, strict=True))
 
     def restore(self, state: Mapping[str, Any]) -> None:
         """Take up a `state` of the same model."""
-        *entries, least, most, self._idle = (state[name] for name in _STATE)
-        matrix = sparse.csr_array(tuple(entries), (len(least), len(self._program.cost)))
-        self._program = replace(self._program, matrix=matrix, lhs=least, rhs=most)
+        *entries, lhs, rhs, self._idle = (state[name] for name in _STATE)
+        matrix = sparse.csr_array(tuple(entries), (len(lhs), len(self._program.cost)))
+        self._program = replace(self._program, matrix=matrix, lhs=lhs, rhs=rhs)
         self._basis = None
 
-    def learn(self, subproblems: Sequence[Subproblem], answers: Sequence[Outcome]) -> None:
-        """Add the planes of one LP solution of each subproblem."""
+    def add_cuts(self, subproblems: Sequence[Subproblem], answers: Sequence[Outcome]) -> None:
+        """Add the cuts of one LP solution of each subproblem."""
         for number, group in enumerate(self._groups):
             if any(answers[index].duals is None for index in group):
                 continue
-            parts = [subproblems[i].tangents(answers[i], self._periods) for i in group]
+            parts = [subproblems[i].benders_cuts(answers[i], self._periods) for i in group]
             weighted = list(zip(self._chances[group].tolist(), parts, strict=True))
             run_of = np.cumsum(~np.any([part.tied for part in parts], axis=0)) - 1
             runs = sparse.csr_array((np.ones(self._periods), (run_of, np.arange(self._periods))))
@@ -94,20 +94,18 @@ class CostModel:
             place = sparse.eye_array(
                 self._periods, len(self._groups) * self._periods, k=number * self._periods
             )
-            planes = sparse.hstack([-slopes, runs @ place], format="csr")
-            self._program = self._program.with_constraints(
-                planes, levels, np.full(len(levels), inf)
-            )
+            cuts = sparse.hstack([-slopes, runs @ place], format="csr")
+            self._program = self._program.with_constraints(cuts, levels, np.full(len(levels), inf))
             self._idle = np.append(self._idle, np.zeros(len(levels), dtype=np.intp))
 
     def relaxed_optimum(self) -> Outcome:
-        """The fractional first stage at which the model is least. That is a lower bound."""
+        """The fractional first stage at which the master is lowest. That is a lower bound."""
         answer = solve_job(Job(self._program.relaxed(), self._basis))
         if answer.basis is not None:
-            self._forget_idle_planes(answer.basis)
+            self._forget_idle_cuts(answer.basis)
         return self._first_stage(answer)
 
-    def _forget_idle_planes(self, basis: Basis) -> None:
+    def _forget_idle_cuts(self, basis: Basis) -> None:
         program, own = self._program, len(self._program.lhs) - len(self._idle)
         self._idle = np.where(basis.constraints[own:] == BASIC, self._idle + 1, 0)
         kept = np.append(np.ones(own, dtype=bool), self._idle <= _IDLE_SOLVES)
@@ -164,11 +162,11 @@ class CostModel:
 def _distinct(
     parts: Sequence[tuple[sparse.csr_array, Floats, Floats]],
 ) -> tuple[sparse.csr_array, Floats, Floats]:
-    """Of rows with the same weights, the tightest bounds. A random projection tells them apart."""
+    """Of constraints with equal weights, the tightest. A random projection tells them apart."""
     matrix = sparse.vstack([part[0] for part in parts], format="csr")
     marks = matrix @ np.random.default_rng(0).random(matrix.shape[1])
     _, first, kind = np.unique(marks, return_index=True, return_inverse=True)
-    least, most = np.full(len(first), -inf), np.full(len(first), inf)
-    np.maximum.at(least, kind, np.concatenate([part[1] for part in parts]))
-    np.minimum.at(most, kind, np.concatenate([part[2] for part in parts]))
-    return matrix[first], least, most
+    lhs, rhs = np.full(len(first), -inf), np.full(len(first), inf)
+    np.maximum.at(lhs, kind, np.concatenate([part[1] for part in parts]))
+    np.minimum.at(rhs, kind, np.concatenate([part[2] for part in parts]))
+    return matrix[first], lhs, rhs

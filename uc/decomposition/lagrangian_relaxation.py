@@ -1,6 +1,6 @@
 """A small relaxation of a restoration plan: the early periods, and the units in the storm's path.
 
-Every other row leaves the model at its price in the LP relaxation. That is a Lagrangian relaxation,
+Every other constraint is priced at its dual in the LP relaxation. That is a Lagrangian relaxation,
 so its bound holds, and it starts as high as that of the LP.
 """
 
@@ -16,7 +16,7 @@ from ..solvers.matrix_model import Program
 
 
 class LagrangianRelaxation:
-    """Cuts the solver's model down, however many rows that has gained since its LP was solved."""
+    """Cuts the solver's model down, whatever it has gained since its LP was solved."""
 
     def __init__(self, milp: Milp, values: Floats, duals: Floats) -> None:
         """`values` and `duals` solve the LP relaxation."""
@@ -36,7 +36,7 @@ class LagrangianRelaxation:
                 self._away[solver.columns(block.component_data_objects(Var))] = True
 
     def program(self, periods: int) -> Program:
-        """The rows of each day's first periods. A column that they lack stays as in the LP."""
+        """The constraints of each day's first periods. Columns outside them stay as in the LP."""
         whole, late = self._milp.as_program(), self._period >= periods
         entries = abs(whole.matrix)
         kept = (entries @ ((self._period >= 0) & ~self._away) > 0) & (entries @ late == 0)

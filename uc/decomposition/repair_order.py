@@ -15,7 +15,7 @@ import numpy as np
 from ...grid.problem import Problem
 from ...grid.record import Flags, Floats
 from ...grid.schedule import Held, Schedule
-from ..formulation.model import UnitCommitment
+from ..formulation.handles import model_of
 from ..heuristics.idle_crews import with_islands_joined
 from ..master import Master
 from ..milp import Milp
@@ -77,7 +77,7 @@ class _OrderSearch:
     def __init__(self, problem: Problem, deadline: float, report: Report) -> None:
         self._problem, self._deadline, self._report = problem, deadline, report
         self._gap = problem.study.solve.gap
-        self._model = model = UnitCommitment(problem)
+        self._model = model = model_of(problem)
         self._pockets = CutsetInequalities(model)
         self._milp = Milp(model, deadline)
         self._solver = self._milp.solver

@@ -20,7 +20,7 @@ from ..solvers.outcome import Outcome
 _ZERO = 1e-9
 
 
-class Tangents(NamedTuple):
+class BendersCuts(NamedTuple):
     """Second-stage cost >= level + slopes @ first stage, summed over a run of periods."""
 
     levels: Floats
@@ -41,47 +41,48 @@ class Subproblem:
     """How many of them are statuses or reserves. The rest follow from those."""
     period: Ints
     """By column, its period of the day. -1 for the first stage and for constants."""
-    guesses: Ints
-    """The rows that may not back a bound."""
+    heuristic_cuts: Ints
+    """The constraints that may not back a bound."""
     anchors: Ints
-    """For each reserve, the row reserve - excess <= anchor. The excesses are the last columns."""
+    """For each reserve: reserve - excess <= anchor. The excesses are the last columns."""
 
-    def proving(self) -> Program:
-        """The program without its guesses."""
-        least = self.program.lhs.copy()
-        least[self.guesses] = -np.inf
-        return replace(self.program, lhs=least)
+    def relaxation(self, proving: bool) -> Program:
+        """Its LP relaxation, without the heuristic cuts if it is for `proving`."""
+        lhs = self.program.lhs.copy()
+        if proving:
+            lhs[self.heuristic_cuts] = -np.inf
+        return replace(self.program.relaxed(), lhs=lhs)
 
     def drawn_to(self, program: Program, anchor: Floats, penalty: Floats) -> Program:
         """The program plus sum(penalty * |decision - anchor|), up to a constant.
 
         For a binary, |x - a| = (1 - 2a) x + a. For a reserve it is a - x + 2 max(x - a, 0).
         """
-        most, count = program.rhs.copy(), self.statuses
-        most[self.anchors] = anchor[count:]
+        rhs, count = program.rhs.copy(), self.statuses
+        rhs[self.anchors] = anchor[count:]
         excesses = np.arange(len(program.cost) - len(self.anchors), len(program.cost))
         slope = np.append(1 - 2 * anchor[:count], -np.ones(len(self.anchors)))
-        drawn = replace(program, rhs=most).priced(self.first[: self.decisions], penalty * slope)
+        drawn = replace(program, rhs=rhs).priced(self.first[: self.decisions], penalty * slope)
         return drawn.priced(excesses, 2 * penalty[count:])
 
     def _spans(self) -> tuple[Ints, Ints]:
-        """By row, the first and the last period of its second stage. The last is -1 if none."""
+        """By constraint, the first and last period of its second stage. The last is -1 if none."""
         matrix = self.program.matrix
         period, starts = np.append(self.period[matrix.indices], -1), matrix.indptr[:-1]
         last = np.where(np.diff(matrix.indptr) > 0, np.maximum.reduceat(period, starts), -1)
         return np.minimum.reduceat(np.where(period < 0, len(self.period), period), starts), last
 
-    def own_rows(self, proving: bool) -> tuple[sparse.csr_array, Floats, Floats]:
-        """What its rows ask of the first stage, whatever the second does in its bounds."""
-        program = self.proving() if proving else self.program
+    def own_constraints(self, proving: bool) -> tuple[sparse.csr_array, Floats, Floats]:
+        """What its constraints ask of the first stage, whatever the second does in its bounds."""
+        program = self.relaxation(proving)
         second = np.ones(len(self.period), dtype=bool)
         second[self.first] = False
-        rows, rest = program.matrix[:, self.first], program.matrix[:, np.flatnonzero(second)]
+        constraints, rest = program.matrix[:, self.first], program.matrix[:, np.flatnonzero(second)]
         low, high = _reach(rest, program.lower[second], program.upper[second])
-        least, most = program.lhs - high, program.rhs - low
-        low, high = _reach(rows, program.lower[self.first], program.upper[self.first])
-        useful = (least > low + _ZERO) | (most < high - _ZERO)
-        return rows[useful], least[useful], most[useful]
+        lhs, rhs = program.lhs - high, program.rhs - low
+        low, high = _reach(constraints, program.lower[self.first], program.upper[self.first])
+        useful = (lhs > low + _ZERO) | (rhs < high - _ZERO)
+        return constraints[useful], lhs[useful], rhs[useful]
 
     def least_costs(self, periods: int) -> Floats:
         """By period, what the bounds of the second-stage columns allow their cost to be."""
@@ -90,39 +91,43 @@ class Subproblem:
         ends = np.where(program.cost > 0, program.lower, program.upper)[priced]
         return 1.0 * np.bincount(self.period[priced], program.cost[priced] * ends, periods)
 
-    def tangents(self, answer: Outcome, periods: int) -> Tangents:
-        """The planes under its cost that touch at an LP's solution."""
+    def benders_cuts(self, answer: Outcome, periods: int) -> BendersCuts:
+        """The Benders cuts under its cost that touch at an LP's solution."""
         if answer.values is None or answer.duals is None:
-            raise ValueError("planes need an LP's solution")
+            raise ValueError("Benders cuts need an LP's solution")
         program, (begin, end) = self.program, self._spans()
-        rows = np.flatnonzero((np.abs(answer.duals) > _ZERO) & (end[: len(answer.duals)] >= 0))
-        duals = sparse.csr_array((answer.duals[rows], (end[rows], rows)), (periods, len(end)))
+        constraints = np.flatnonzero(
+            (np.abs(answer.duals) > _ZERO) & (end[: len(answer.duals)] >= 0)
+        )
+        duals = sparse.csr_array(
+            (answer.duals[constraints], (end[constraints], constraints)), (periods, len(end))
+        )
         slopes = -(duals @ program.matrix)[:, self.first]
         second, values = self.period >= 0, answer.values[: len(self.period)]
         costs = np.bincount(self.period[second], (program.cost * values)[second], periods)
         if answer.violation_costs is not None:
-            costs += np.bincount(end[rows], answer.violation_costs[rows], periods)
-        crossing = np.bincount(begin[rows] + 1, minlength=periods + 1)
-        crossing -= np.bincount(end[rows] + 1, minlength=periods + 1)
-        return Tangents(costs - slopes @ values[self.first], slopes, crossing.cumsum()[:-1] > 0)
+            costs += np.bincount(end[constraints], answer.violation_costs[constraints], periods)
+        crossing = np.bincount(begin[constraints] + 1, minlength=periods + 1)
+        crossing -= np.bincount(end[constraints] + 1, minlength=periods + 1)
+        return BendersCuts(costs - slopes @ values[self.first], slopes, crossing.cumsum()[:-1] > 0)
 
 
 def _reach(matrix: sparse.csr_array, lower: Floats, upper: Floats) -> tuple[Floats, Floats]:
-    """The least and the most that each row can be within the bounds of its columns."""
+    """The range of each constraint within the bounds of its columns."""
     rising, falling = matrix.multiply(matrix > 0), matrix.multiply(matrix < 0)
     return rising @ lower + falling @ upper, rising @ upper + falling @ lower
 
 
 def compile_subproblem(given: tuple[Problem, Sequence[PeriodConstraint]]) -> Subproblem:
-    """The one model, built for these scenarios and rows, as arrays."""
-    problem, rows = given
+    """The one model, built for these scenarios and constraints, as arrays."""
+    problem, constraints = given
     master = Master(problem)
-    master.add(rows)
+    master.add(constraints)
     milp, columns = master.milp, master.milp.solver.columns
     program, period = milp.as_program(), milp.column_periods(master.cuts.response_periods)
     assert isinstance(milp.solver, Highs)
     unproven = [constraint for cut, constraint in master.cuts.in_force.items() if not cut.valid]
-    guesses = np.fromiter(map(milp.solver.position, unproven), dtype=np.intp)
+    heuristic_cuts = np.fromiter(map(milp.solver.position, unproven), dtype=np.intp)
     on, *reserves = (
         columns(variable for series in by_place.values() for variable in series)
         for by_place in master.model.first_stage()
@@ -154,17 +159,17 @@ def compile_subproblem(given: tuple[Problem, Sequence[PeriodConstraint]]) -> Sub
         statuses=len(on),
         decisions=len(on) + count,
         period=np.append(period, np.full(count, -1)),
-        guesses=guesses,
+        heuristic_cuts=heuristic_cuts,
         anchors=len(program.lhs) + np.arange(count),
     )
 
 
 def as_first_stage(problem: Problem, decisions: Floats) -> FirstStage:
     """A subproblem's statuses and reserves, as tables."""
-    thermal, by_row = len(problem.case.thermal), decisions.reshape(-1, problem.time.span).T
-    reserve, demand = 0 * by_row[:, :thermal], np.zeros(problem.grid.base_load_mw.shape)
+    thermal, table = len(problem.case.thermal), decisions.reshape(-1, problem.time.span).T
+    reserve, demand = 0 * table[:, :thermal], np.zeros(problem.grid.base_load_mw.shape)
     if problem.reserves.drop_product is not None:
-        reserve = by_row[:, thermal : 2 * thermal]
-        demand[:, problem.most_demand_reserve_mw.any(axis=0)] = by_row[:, 2 * thermal :]
-    online = np.abs(by_row[:, :thermal].round())
+        reserve = table[:, thermal : 2 * thermal]
+        demand[:, problem.most_demand_reserve_mw.any(axis=0)] = table[:, 2 * thermal :]
+    online = np.abs(table[:, :thermal].round())
     return FirstStage(online, np.maximum(reserve, 0), np.maximum(demand, 0))

@@ -17,7 +17,7 @@ def price_of_leaving(given: Schedule, model: UnitCommitment) -> Expression:
     The second is a variable with moved >= output - given and moved >= given - output.
     """
     problem, block = model.problem, model.block("nearness")
-    block.rows = ConstraintList()
+    block.constraints = ConstraintList()
     thermal = problem.case.thermal
     full_load = [abs(unit.cost_points[-1][1]) / unit.p_max_mw for unit in thermal if unit.p_max_mw]
     per_mwh = _WEIGHT * max([1.0, *full_load, *problem.prices.curtailment.values()])
@@ -33,7 +33,7 @@ def price_of_leaving(given: Schedule, model: UnitCommitment) -> Expression:
         for mw, now, before in zip(
             moved, model.output[index], given.output_mw[:, index].tolist(), strict=True
         ):
-            block.rows.add(mw - now >= -before)
-            block.rows.add(mw + now >= before)
+            block.constraints.add(mw - now >= -before)
+            block.constraints.add(mw + now >= before)
         prices.append(per_mwh * problem.time.hours / 2 * quicksum(moved))
     return quicksum(prices)

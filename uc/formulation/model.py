@@ -6,7 +6,15 @@ from operator import mul
 from typing import Any
 
 import numpy as np
-from pyomo.core import Block, ConcreteModel, ConstraintList, Var, quicksum
+from pyomo.core import Any as Anything
+from pyomo.core import (
+    Block,
+    ConcreteModel,
+    Constraint,
+    ConstraintList,
+    Var,
+    quicksum,
+)
 from pyomo.core.base.constraint import ConstraintData
 
 from ...grid.components.demand import Direction
@@ -17,6 +25,7 @@ from ...grid.problem import Problem
 from ...grid.record import Floats
 from ...grid.restoration.damage import Damage
 from ...grid.schedule import FirstStage, Held, Schedule
+from ..solvers.sparse_rows import BulkConstraints
 from .expectation import expected
 from .network.balance import Grid
 from .network.linear_ac import LinearAc
@@ -32,6 +41,7 @@ from .units.thermal import ThermalDispatch
 
 Values = Callable[[Sequence[Expression]], Floats]
 """Looks up a solution's values of some variables."""
+_NEGLIGIBLE = 1e-9
 
 
 class UnitCommitment:
@@ -50,10 +60,10 @@ class UnitCommitment:
         self.output: list[list[Expression]] = []
         self._above: list[list[Expression]] = []
         """The variable part of each output: what lies above `lower_mw` while online."""
-        self._room: dict[int, dict[Direction, list[Expression]]] = {}
-        """By unit: room that depends on more than output."""
+        self._headroom: dict[int, dict[Direction, list[Expression]]] = {}
+        """By unit: headroom that depends on more than output."""
         self.thermal_blocks: list[list[Block]] = []
-        """By thermal unit, the blocks that hold its own variables and rows."""
+        """By thermal unit, the blocks that hold its own variables and constraints."""
         costs = [self._add_thermal(unit) for unit in problem.case.thermal]
         costs += [self._add_renewable(unit) for unit in problem.case.renewables]
         costs += [self._add_storage(unit) for unit in problem.case.storage]
@@ -90,7 +100,7 @@ class UnitCommitment:
             costs.append(self.recourse.cost)
             self.flows += self.recourse.flows
         self._lines = self.block("lines")
-        self._lines.rows, self._lines.nothing = ConstraintList(), Var(bounds=(0, 0))
+        self._lines.nothing = Var(bounds=(0, 0))
         if not elastic:
             self.add_capacity_cover()
         if problem.first_stage is not None:
@@ -153,7 +163,9 @@ class UnitCommitment:
     def _add_storage(self, unit: Storage) -> Expression:
         days = [add_storage(block, unit, self._horizon) for block in self._day_blocks()]
         ways: tuple[Direction, ...] = ("up", "down")
-        self._room[len(self.output)] = {w: [mw for d in days for mw in d.room[w]] for w in ways}
+        self._headroom[len(self.output)] = {
+            w: [mw for d in days for mw in d.headroom[w]] for w in ways
+        }
         above = [mw for day in days for mw in day.above]
         self._register(above, [mw - unit.charge_mw for mw in above], ways)
         return self._mean([day.cost for day in days])
@@ -178,6 +190,26 @@ class UnitCommitment:
             return self.repairs.cost
         hourly = damage.repairing(problem.grid.topology.line_in) @ damage.cost_per_h
         return problem.time.hours * expected(problem, hourly.tolist())
+
+    def write_out(self) -> None:
+        """Turn the constraints that are kept in tables into ordinary ones."""
+        for constraints in self.formulation.component_objects(Constraint):
+            if isinstance(constraints, BulkConstraints):
+                constraints.write_out()
+
+    def add_all_line_limits(self) -> None:
+        """-rating <= flow <= rating, in every state of the network. A search adds them lazily."""
+        self.write_out()
+        limits = self._lines.limit = Constraint(Anything)
+        for state, flow in enumerate(self.flows, 1):
+            for line in np.flatnonzero(np.isfinite(flow.network.rating_mw)).tolist():
+                lower_mw, weights, upper_mw = flow.limit(line)
+                terms = zip(weights.tolist(), flow.sources, strict=True)
+                mw = quicksum(w * source for w, source in terms if abs(w) > _NEGLIGIBLE)
+                name = self.problem.case.lines[line].name
+                limits[name, state] = lower_mw, mw + self._lines.nothing, upper_mw
+        if self._switched and self.grid.flows:
+            self._switched.add_all(self.grid.flows)
 
     def first_stage(self) -> list[dict[int, list[Expression]]]:
         """The variables of each field of a `FirstStage`: by unit or bus, then period."""
@@ -210,16 +242,16 @@ class UnitCommitment:
             if self.problem.reserves.eligible[
                 index, self.problem.reserves.in_direction(direction)
             ].any():
-                room = [self.headroom(index, t, direction) for t in range(len(above))]
-                self.reserves.add_room_limits(index, direction, room)
+                headroom = [self.headroom(index, t, direction) for t in range(len(above))]
+                self.reserves.add_headroom_limits(index, direction, headroom)
 
     def add_capacity_cover(self) -> None:
         """sum(p_max * on) + shedding >= load + up reserve - what the other units can give.
 
-        Other rows imply it, but as one knapsack it gives the solver much stronger cuts.
+        Other constraints imply it, but as one knapsack it gives the solver much stronger cuts.
         """
         problem, block = self.problem, self.block("cover")
-        block.rows = ConstraintList()
+        block.constraints = ConstraintList()
         needed_mw = problem.grid.load_mw.sum(axis=1) - problem.fleet.upper_mw[
             :, len(self.online) :
         ].sum(axis=1)
@@ -230,7 +262,9 @@ class UnitCommitment:
         for t, mw in enumerate(needed_mw.tolist()):
             if mw > 0 and any(unit.p_max_mw for unit, _ in units):
                 capacity = quicksum(unit.p_max_mw * on[t] for unit, on in units)
-                block.rows.add(capacity + quicksum(s[t] for s in self.grid.shed.values()) >= mw)
+                block.constraints.add(
+                    capacity + quicksum(s[t] for s in self.grid.shed.values()) >= mw
+                )
 
     def is_online(self, unit: int, t: int) -> Expression:
         """A thermal unit's binary, or another unit's known status."""
@@ -248,14 +282,14 @@ class UnitCommitment:
 
     def headroom(self, unit: int, t: int, direction: Direction) -> Expression:
         """The distance from a unit's output to its limit."""
-        if unit in self._room:
-            return self._room[unit][direction][t]
+        if unit in self._headroom:
+            return self._headroom[unit][direction][t]
         if direction == "down":
             return self._above[unit][t]
         span_mw = float(self.problem.fleet.upper_mw[t, unit] - self.problem.fleet.lower_mw[t, unit])
         return span_mw * self.is_online(unit, t) - self._above[unit][t]
 
-    def response_room(self, unit: int, t: int, direction: Direction) -> Expression:
+    def response_headroom(self, unit: int, t: int, direction: Direction) -> Expression:
         """What caps a unit's primary response: its reserve or its headroom, as the study says."""
         if self.problem.study.dynamics.response_cap == "reserve":
             products = np.flatnonzero(

@@ -4,7 +4,7 @@ import numpy as np
 
 from ...grid.problem import Problem
 from ...grid.record import Flags, Floats
-from ..formulation.model import UnitCommitment
+from ..formulation.handles import model_of
 from ..milp import Milp
 from ..solvers.base import Request
 
@@ -14,10 +14,10 @@ def with_voltage_support(problem: Problem, online: Floats, deadline: float) -> F
 
     Both are by period and thermal unit. If no such commitment fits, the given one is returned.
     """
-    milp = Milp(UnitCommitment(problem), deadline)
-    milp.solver.minimise(milp.model.cost)
+    milp = Milp(model_of(problem), deadline)
+    milp.minimise(milp.model.cost)
     columns = milp.statuses
-    running, barred = online > 0.5, ~_has_room(problem, online)
+    running, barred = online > 0.5, ~_has_headroom(problem, online)
     while True:
         held = running | barred
         fixed = columns[held], 1.0 * running[held]
@@ -29,7 +29,7 @@ def with_voltage_support(problem: Problem, online: Floats, deadline: float) -> F
         running |= wanted
 
 
-def _has_room(problem: Problem, online: Floats) -> Flags:
+def _has_headroom(problem: Problem, online: Floats) -> Flags:
     """By period and thermal unit: on every path, its island can take its minimum output too."""
     thermal = online.shape[1]
     least_mw, buses = problem.fleet.lower_mw[:, :thermal], problem.fleet.buses[:thermal]

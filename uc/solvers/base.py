@@ -13,7 +13,7 @@ from scipy import sparse
 
 from ...grid.record import Floats, Ints
 from .outcome import Outcome
-from .sparse_rows import Expression, Rows
+from .sparse_rows import BulkConstraints, Expression
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,7 +35,7 @@ class Request:
     """Within `most_nodes`, let the solver run searches of its own."""
     presolve: bool = True
     price: float = 0.0
-    """A guess at the dual price of the power balance, or 0. It can only change the speed."""
+    """An estimate of the dual price of the power balance, or 0. It can only change the speed."""
     warm: bool = False
     """This LP differs little from the last one, so it may start from that one's basis."""
 
@@ -44,28 +44,30 @@ class Solver(ABC):
     """A solver that follows one growing Pyomo model. Variables are known by their column."""
 
     def __init__(self) -> None:
-        self._variables: list[Expression] = []
+        self.variables: list[Expression] = []
         self._column: dict[int, int] = {}
         self.lower: Floats = np.empty(0)
         self.upper: Floats = np.empty(0)
         self.integers: Ints = np.empty(0, dtype=np.intp)
 
     def add_block(self, block: Block) -> None:
-        """Take in all variables and rows of a block that is part of the model."""
+        """Take in all variables and constraints of a block that is part of the model."""
         self.add_variables(list(block.component_data_objects(Var)))
         lists = block.component_objects(Constraint, active=True)
-        self.add_tables([rows for rows in lists if isinstance(rows, Rows)])
+        self.add_tables(
+            [constraints for constraints in lists if isinstance(constraints, BulkConstraints)]
+        )
         self.add_constraints(block.component_data_objects(Constraint, active=True))
 
-    def add_tables(self, lists: Sequence[Rows]) -> None:
-        """Take in the rows that these lists hold in tables."""
-        for rows in lists:
-            rows.write_out()
+    def add_tables(self, lists: Sequence[BulkConstraints]) -> None:
+        """Take in the constraints that these lists hold in tables."""
+        for constraints in lists:
+            constraints.write_out()
 
     def add_variables(self, variables: Sequence[Expression]) -> None:
         """Take in new variables."""
-        first = len(self._variables)
-        self._variables += variables
+        first = len(self.variables)
+        self.variables += variables
         self._column.update(zip(map(id, variables), count(first)))
         ranges = [(v.value, v.value) if v.fixed else v.bounds for v in variables]
         bounds = np.array(ranges, dtype=float).reshape(-1, 2)
@@ -79,17 +81,17 @@ class Solver(ABC):
         return np.fromiter(map(self._column.__getitem__, map(id, variables)), dtype=np.intp)
 
     @abstractmethod
-    def add_constraints(self, rows: Iterable[ConstraintData]) -> None:
-        """Take in rows that were added to the model."""
+    def add_constraints(self, constraints: Iterable[ConstraintData]) -> None:
+        """Take in constraints that were added to the model."""
 
     @abstractmethod
     def add_matrix(self, matrix: sparse.csr_array, lhs: Floats, rhs: Floats) -> None:
         """Take in lhs <= matrix @ columns <= rhs."""
 
-    def drop_constraints(self, rows: Iterable[ConstraintData]) -> None:
-        """Deactivate rows for good."""
-        for row in rows:
-            row.deactivate()
+    def drop_constraints(self, constraints: Iterable[ConstraintData]) -> None:
+        """Deactivate constraints for good."""
+        for constraint in constraints:
+            constraint.deactivate()
 
     @abstractmethod
     def minimise(self, objective: Expression) -> None:

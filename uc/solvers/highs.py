@@ -22,7 +22,7 @@ from .highs_calls import add_matrix, make_integer, new_instance, run, set_option
 from .lagrangian_warm_start import basis_from_prices
 from .matrix_model import Program
 from .outcome import INFEASIBLE, Outcome
-from .sparse_rows import Expression, Rows, Table, collect
+from .sparse_rows import BulkConstraints, Expression, Table, collect
 
 _SUB_MIP_HEURISTICS = [
     f"mip_heuristic_run_{name}" for name in ("rins", "rens", "root_reduced_cost")
@@ -36,7 +36,7 @@ _SHORT_SEARCH = {
 """What a search of a few nodes does without: each would take longer than the search."""
 _SMALL = 400
 _VERY_LARGE = 250_000
-"""Rows, from which on the first LP starts from prices."""
+"""Constraints, from which on the first LP starts from prices."""
 
 
 class Highs(Solver):
@@ -45,11 +45,11 @@ class Highs(Solver):
     def __init__(self, seed: int = 0) -> None:
         super().__init__()
         self._seed = seed
-        self._highs = new_instance(self._seed)
-        self._row: dict[int, int] = {}
-        self._block_rows = np.empty(0, dtype=np.int32)
+        self.instance = new_instance(self._seed)
+        self._position: dict[int, int] = {}
+        self._last_block = np.empty(0, dtype=np.int32)
         self._freed: Ints = np.empty(0, dtype=np.intp)
-        """Rows that were dropped, and are not yet deleted."""
+        """Constraints that were dropped, and are not yet deleted."""
         self._fixed: Ints = np.empty(0, dtype=np.intp)
         """The columns that a dive has left fixed on the lasting instance."""
         self._basis: highspy.HighsBasis | None = None
@@ -58,55 +58,60 @@ class Highs(Solver):
     def add_variables(self, variables: Sequence[Expression]) -> None:
         first = len(self.lower)
         super().add_variables(variables)
-        self._highs.addVars(len(variables), self.lower[first:], self.upper[first:])
+        self.instance.addVars(len(variables), self.lower[first:], self.upper[first:])
 
     def add_block(self, block: Block) -> None:
-        first = self._highs.getNumRow()
+        first = self.instance.getNumRow()
         super().add_block(block)
-        self._block_rows = np.arange(first, self._highs.getNumRow(), dtype=np.int32)
+        self._last_block = np.arange(first, self.instance.getNumRow(), dtype=np.int32)
 
     def last_block(self) -> tuple[Any, ...]:
-        """The bounds and the entries of the rows of the block that was just added, as arrays."""
-        if not len(rows := self._block_rows):
+        """The bounds and the matrix of the block that was just added, as arrays."""
+        if not len(constraints := self._last_block):
             return ()
-        least, most = self._highs.getRows(len(rows), rows)[2:4]
-        return least, most, *self._highs.getRowsEntries(len(rows), rows)[1:]
+        lhs, rhs = self.instance.getRows(len(constraints), constraints)[2:4]
+        return lhs, rhs, *self.instance.getRowsEntries(len(constraints), constraints)[1:]
 
-    def add_tables(self, lists: Sequence[Rows]) -> None:
-        self._pass([rows.table for rows in lists])
+    def add_tables(self, lists: Sequence[BulkConstraints]) -> None:
+        self._pass([constraints.table for constraints in lists])
 
-    def add_constraints(self, rows: Iterable[ConstraintData]) -> None:
-        table, first = Table(), self._highs.getNumRow()
-        for row in rows:
-            least, body, most = row.to_bounded_expression(True)
-            at = table.add_rows(1, -inf if least is None else least, inf if most is None else most)
+    def add_constraints(self, constraints: Iterable[ConstraintData]) -> None:
+        table, first = Table(), self.instance.getNumRow()
+        for constraint in constraints:
+            lhs, body, rhs = constraint.to_bounded_expression(True)
+            at = table.add_rows(1, -inf if lhs is None else lhs, inf if rhs is None else rhs)
             table.enter([at], 1.0, [body])
-            self._row[id(row)] = first + at
+            self._position[id(constraint)] = first + at
         self._pass([table])
 
     def _pass(self, tables: Sequence[Table]) -> None:
         def joined(field: str) -> Iterator[Any]:
             return chain.from_iterable(getattr(table, field) for table in tables)
 
-        least, most, weights = (np.fromiter(joined(f), float) for f in ("least", "most", "weights"))
-        if not len(least):
+        lhs, rhs, weights = (np.fromiter(joined(f), float) for f in ("lhs", "rhs", "weights"))
+        if not len(lhs):
             return
-        firsts = np.cumsum([0] + [len(table.least) for table in tables[:-1]])
-        rows = np.fromiter(joined("rows"), np.intp) + firsts.repeat([len(t.rows) for t in tables])
-        entries = weights, (rows, self.columns(joined("variables")))
-        matrix = sparse.csr_array(entries, shape=(len(least), len(self.lower)))
+        firsts = np.cumsum([0] + [len(table.lhs) for table in tables[:-1]])
+        constraints = np.fromiter(joined("rows"), np.intp) + firsts.repeat(
+            [len(t.rows) for t in tables]
+        )
+        entries = weights, (constraints, self.columns(joined("variables")))
+        matrix = sparse.csr_array(entries, shape=(len(lhs), len(self.lower)))
         matrix.eliminate_zeros()
-        self.add_matrix(matrix, least, most)
+        self.add_matrix(matrix, lhs, rhs)
 
     def add_matrix(self, matrix: sparse.csr_array, lhs: Floats, rhs: Floats) -> None:
-        add_matrix(self._highs, matrix, lhs, rhs)
+        add_matrix(self.instance, matrix, lhs, rhs)
 
-    def drop_constraints(self, rows: Iterable[ConstraintData]) -> None:
-        """A row is freed at once, and deleted when it is slack, so that the basis survives."""
-        super().drop_constraints(rows := list(rows))
-        if not rows:
+    def drop_constraints(self, constraints: Iterable[ConstraintData]) -> None:
+        """Each is freed at once, and deleted when it is slack, so that the basis survives."""
+        super().drop_constraints(constraints := list(constraints))
+        if not constraints:
             return
-        highs, numbers = self._highs, [self._row.pop(id(row)) for row in rows]
+        highs, numbers = (
+            self.instance,
+            [self._position.pop(id(constraint)) for constraint in constraints],
+        )
         self._fix(self._fixed[:0], self.lower, self.upper)
         for number in numbers:
             highs.changeRowBounds(number, -inf, inf)
@@ -117,23 +122,25 @@ class Highs(Solver):
         highs.deleteRows(len(gone), gone)
         freed = np.setdiff1d(freed, gone)
         self._freed = freed - np.searchsorted(gone, freed)
-        kept = np.fromiter(self._row.values(), np.intp)
-        self._row = dict(zip(self._row, (kept - np.searchsorted(gone, kept)).tolist(), strict=True))
+        kept = np.fromiter(self._position.values(), np.intp)
+        self._position = dict(
+            zip(self._position, (kept - np.searchsorted(gone, kept)).tolist(), strict=True)
+        )
 
     def minimise(self, objective: Expression) -> None:
         weights: list[float] = []
         variables: list[Expression] = []
-        self._highs.changeObjectiveOffset(collect(objective, 1.0, weights, variables))
+        self.instance.changeObjectiveOffset(collect(objective, 1.0, weights, variables))
         cost = np.bincount(self.columns(variables), weights, len(self.lower))
-        self._highs.changeColsCost(len(cost), np.arange(len(cost)), cost)
+        self.instance.changeColsCost(len(cost), np.arange(len(cost)), cost)
 
-    def position(self, row: ConstraintData) -> int:
-        """Where a row stands in the solver, until rows are dropped."""
-        return self._row[id(row)]
+    def position(self, constraint: ConstraintData) -> int:
+        """Where a constraint stands in the solver, until constraints are dropped."""
+        return self._position[id(constraint)]
 
     def as_program(self) -> Program:
         """What it has been given so far, as arrays."""
-        lp = self._highs.getLp()
+        lp = self.instance.getLp()
         entries, shape = lp.a_matrix_, (lp.num_row_, lp.num_col_)
         by_row = entries.format_ == highspy.MatrixFormat.kRowwise
         kind = sparse.csr_array if by_row else sparse.csc_array
@@ -162,14 +169,14 @@ class Highs(Solver):
         return run(highs, request.seconds, is_lp, proving=request.fixed is None)
 
     def _copy(self, lower: Floats, upper: Floats) -> highspy.Highs:
-        highs, lp = new_instance(self._seed), self._highs.getLp()
+        highs, lp = new_instance(self._seed), self.instance.getLp()
         lp.col_lower_, lp.col_upper_ = lower, upper
         highs.passModel(lp)
         return highs
 
     def _solve_warm(self, request: Request, lower: Floats, upper: Floats) -> Outcome:
         """An LP on the lasting instance."""
-        highs = self._highs
+        highs = self.instance
         self._fix(request.fixed[0] if request.fixed else self._fixed[:0], lower, upper)
         deadline = time.monotonic() + request.seconds
         if request.price and highs.getNumRow() > _VERY_LARGE and not highs.getBasis().valid:
@@ -181,20 +188,26 @@ class Highs(Solver):
     def _fix(self, fixed: Ints, lower: Floats, upper: Floats) -> None:
         """Hold some columns and release all others. After a dive, the basis from before returns."""
         changed = np.union1d(self._fixed, fixed)
-        self._highs.changeColsBounds(len(changed), changed, lower[changed], upper[changed])
+        self.instance.changeColsBounds(len(changed), changed, lower[changed], upper[changed])
         if len(fixed) and not len(self._fixed):
-            self._basis = self._highs.getBasis()
+            self._basis = self.instance.getBasis()
         elif len(self._fixed) and not len(fixed):
             self._restore_basis()
         self._fixed = fixed
 
     def _restore_basis(self) -> None:
-        """Newer rows begin slack, and newer columns at a bound."""
+        """Newer constraints begin slack, and newer columns at a bound."""
         if (basis := self._basis) is not None and basis.valid:
-            rows, columns, kind = basis.row_status, basis.col_status, highspy.HighsBasisStatus
-            basis.row_status = rows + [kind.kBasic] * (self._highs.getNumRow() - len(rows))
+            constraints, columns, kind = (
+                basis.row_status,
+                basis.col_status,
+                highspy.HighsBasisStatus,
+            )
+            basis.row_status = constraints + [kind.kBasic] * (
+                self.instance.getNumRow() - len(constraints)
+            )
             basis.col_status = columns + [kind.kLower] * (len(self.lower) - len(columns))
-            self._highs.setBasis(basis)
+            self.instance.setBasis(basis)
 
     def _prepare_search(self, highs: highspy.Highs, request: Request) -> None:
         make_integer(highs, self.integers)

@@ -1,8 +1,8 @@
-"""The first LP of a very large fleet, from prices.
+"""A Lagrangian warm start for the first LP of a very large fleet. The optimum is the same.
 
-Only a few long rows tie the units together, yet they make every simplex step slow. With those rows
-priced instead, the units part and steps are cheap. So prices are adjusted until they nearly clear
-the market, and only the last steps are taken with the rows in force. The optimum is the same.
+Only a few long constraints tie the units together, yet they make every simplex step slow. With
+those priced instead, the units part and steps are cheap. So prices are adjusted until they nearly
+clear the market, and only the last steps are taken with the constraints in force.
 """
 
 import time
@@ -45,32 +45,38 @@ def basis_from_prices(
     deadline, width = time.monotonic() + seconds, len(program.cost)
     equal = program.lhs == program.rhs
     floors = np.isfinite(program.lhs) & (equal | np.isinf(program.rhs))
-    rows = np.flatnonzero(floors & (np.diff(program.matrix.indptr) >= _LONG_ROW))
-    if not (equal := equal[rows]).any():
+    constraints = np.flatnonzero(floors & (np.diff(program.matrix.indptr) >= _LONG_ROW))
+    if not (equal := equal[constraints]).any():
         return None
-    count, floor, unlimited = len(rows), program.lhs[rows], np.full(len(rows), np.inf)
+    count, floor, unlimited = (
+        len(constraints),
+        program.lhs[constraints],
+        np.full(len(constraints), np.inf),
+    )
     prices, bought = price * np.where(equal, 1.0, _OTHER_PRICES), width + np.arange(count)
-    highs.addCols(count, prices, -unlimited, unlimited, count, bought - width, rows, np.ones(count))
-    highs.changeRowsBounds(count, rows, floor, floor)
+    highs.addCols(
+        count, prices, -unlimited, unlimited, count, bought - width, constraints, np.ones(count)
+    )
+    highs.changeRowsBounds(count, constraints, floor, floor)
     steps, last = _FIRST_STEP * np.abs(prices), np.zeros(count)
     for _ in range(_ROUNDS):
         highs.changeColsCost(count, bought, prices)
         if (values := run(highs, deadline - time.monotonic()).values) is None:
             return None
         highs.setOptionValue("simplex_strategy", _PRIMAL_SIMPLEX)  # only prices change
-        # A price follows its row's shortage, in steps that grow until they overshoot.
+        # A price follows its constraint's shortage, in steps that grow until they overshoot.
         way = np.sign(values[bought])
         steps *= np.select([way * last > 0, way * last < 0], [1.4, 0.5], 1.0)
         prices, last = prices + way * steps, way
         prices = np.where(equal, prices, np.maximum(prices, 1e-3 * _OTHER_PRICES * abs(price)))
     highs.setOptionValue("simplex_strategy", _DUAL_SIMPLEX)
     highs.changeColsBounds(count, bought, np.zeros(count), np.zeros(count))
-    highs.changeRowsBounds(count, rows, floor, program.rhs[rows])
+    highs.changeRowsBounds(count, constraints, floor, program.rhs[constraints])
     if run(highs, deadline - time.monotonic()).values is None:
         return None
     basis, basic = highs.getBasis(), highspy.HighsBasisStatus.kBasic
     columns, row_status = basis.col_status, basis.row_status
-    for row, status in zip(rows.tolist(), columns[width:], strict=True):
-        row_status[row] = basic if status == basic else row_status[row]
+    for constraint, status in zip(constraints.tolist(), columns[width:], strict=True):
+        row_status[constraint] = basic if status == basic else row_status[constraint]
     basis.col_status, basis.row_status = columns[:width], row_status
     return basis

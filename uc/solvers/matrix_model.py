@@ -57,7 +57,7 @@ class Program:
         return replace(self, integers=self.integers[:0])
 
     def with_constraints(self, matrix: sparse.csr_array, lhs: Floats, rhs: Floats) -> Self:
-        """The program with further rows."""
+        """The program with further constraints."""
         return replace(
             self,
             matrix=sparse.vstack([self.matrix, matrix], format="csr"),
@@ -109,14 +109,14 @@ def solve_job(job: Job) -> Outcome:
 
 
 def _solve_elastic(program: Program, price: float) -> Outcome:
-    count, rows = len(program.cost), sparse.eye_array(len(program.lhs))
+    count, constraints = len(program.cost), sparse.eye_array(len(program.lhs))
     none = np.zeros(2 * len(program.lhs))
     elastic = replace(
         program,
         cost=np.append(program.cost, none + price),
         lower=np.append(program.lower, none),
         upper=np.append(program.upper, none + inf),
-        matrix=sparse.hstack([program.matrix, rows, -rows], format="csr"),
+        matrix=sparse.hstack([program.matrix, constraints, -constraints], format="csr"),
     )
     if (answer := _solve(Job(elastic))).values is None:
         return answer
@@ -151,16 +151,16 @@ def _as_integers(highs: highspy.Highs, program: Program, values: Floats) -> Basi
     lower, upper = np.append(program.lower, program.lhs), np.append(program.upper, program.rhs)
     status = np.where(upper - levels < levels - lower, kinds.kUpper.value, kinds.kLower.value)
     status[np.isinf(lower) & np.isinf(upper)] = kinds.kZero.value
-    basic = highs.getBasicVariables()[1]  # a row is given as -1 - its number
+    basic = highs.getBasicVariables()[1]  # a constraint is given as -1 - its number
     status[np.where(basic < 0, len(values) - 1 - basic, basic)] = BASIC
     return Basis(*np.split(status.astype(np.int8), [len(values)]))
 
 
-def _from_integers(stored: Basis, rows: int) -> Any:
-    """Rows that are newer than the basis begin slack."""
+def _from_integers(stored: Basis, constraints: int) -> Any:
+    """Constraints that are newer than the basis begin slack."""
     basis = highspy.HighsBasis()
     basis.col_status = _STATUSES[stored[0]].tolist()
     basis.row_status = _STATUSES[
-        np.append(stored[1], [BASIC] * (rows - len(stored[1]))).astype(int)
+        np.append(stored[1], [BASIC] * (constraints - len(stored[1]))).astype(int)
     ].tolist()
     return basis

@@ -44,15 +44,15 @@ class PyomoSolver(Solver):
                 )
         self._options = next((keys for family, keys in _OPTIONS.items() if family in name), None)
 
-    def add_constraints(self, rows: Iterable[ConstraintData]) -> None:
-        """Rows are in the model already."""
+    def add_constraints(self, constraints: Iterable[ConstraintData]) -> None:
+        """Constraints are in the model already."""
 
     def add_matrix(self, matrix: sparse.csr_array, lhs: Floats, rhs: Floats) -> None:
         for index, (lower, upper) in enumerate(zip(lhs.tolist(), rhs.tolist(), strict=True)):
             entries = slice(*matrix.indptr[index : index + 2])
             terms = zip(matrix.data[entries].tolist(), matrix.indices[entries], strict=True)
-            body = pyo.quicksum(weight * self._variables[column] for weight, column in terms)
-            self._model.formulation.lazy.add((lower, body + 0.0 * self._variables[0], upper))
+            body = pyo.quicksum(weight * self.variables[column] for weight, column in terms)
+            self._model.formulation.lazy.add((lower, body + 0.0 * self.variables[0], upper))
 
     def minimise(self, objective: Expression) -> None:
         self._model.del_component("objective")
@@ -65,12 +65,12 @@ class PyomoSolver(Solver):
         if request.seconds <= 0:
             return Outcome()
         for variable, least, most in zip(
-            self._variables, lower.tolist(), upper.tolist(), strict=True
+            self.variables, lower.tolist(), upper.tolist(), strict=True
         ):
             variable.bounds = (least, most)
             variable.set_value(min(max(least, 0.0), most), skip_validation=True)
         for column in self.integers:
-            self._variables[column].domain = pyo.Reals if request.relaxed else pyo.Integers
+            self.variables[column].domain = pyo.Reals if request.relaxed else pyo.Integers
         limits = (request.gap, int(min(request.seconds, 1e6)) + 1)
         options = dict(zip(self._options, limits, strict=True)) if self._options else {}
         with LoggingIntercept(module="pyomo", level=logging.CRITICAL):
@@ -82,7 +82,7 @@ class PyomoSolver(Solver):
             if not len(results.solution) or (request.relaxed and not solved):
                 return Outcome()
             self._model.solutions.load_from(results)
-        values = np.array([variable.value for variable in self._variables], dtype=float)
+        values = np.array([variable.value for variable in self.variables], dtype=float)
         objective = float(pyo.value(self._model.objective))
         if request.relaxed:
             return Outcome(values, objective, objective)

@@ -1,7 +1,7 @@
-"""Linear rows in bulk, and the terms of a Pyomo expression.
+"""Linear constraints in bulk, and the terms of a Pyomo expression.
 
-A unit's rows repeat in every period. Building each as an expression, only for the solver to take it
-apart again, would be most of the time that a model takes to build.
+A unit's constraints repeat in every period. Building each as an expression, only for the solver to
+take it apart again, would be most of the time that a model takes to build.
 """
 
 import gc
@@ -47,21 +47,21 @@ class Term(NamedTuple):
 
 
 class Table:
-    """Rows as flat lists: least <= sum(weight * variable) <= most. A variable may recur."""
+    """A sparse matrix as flat lists: lhs <= sum(weight * variable) <= rhs. A variable may recur."""
 
     def __init__(self) -> None:
-        self.least: list[float] = []
-        self.most: list[float] = []
+        self.lhs: list[float] = []
+        self.rhs: list[float] = []
         self.rows: list[int] = []
         """By entry, like the next two."""
         self.weights: list[float] = []
         self.variables: list[Expression] = []
 
-    def add_rows(self, count: int, least: float = -inf, most: float = inf) -> int:
+    def add_rows(self, count: int, lhs: float = -inf, rhs: float = inf) -> int:
         """Add rows without entries. Returns the number of the first."""
-        self.least += [least] * count
-        self.most += [most] * count
-        return len(self.least) - count
+        self.lhs += [lhs] * count
+        self.rhs += [rhs] * count
+        return len(self.lhs) - count
 
     def enter(self, rows: Iterable[int], weight: float, parts: Sequence[Expression]) -> None:
         """Add weight * part to each of some rows."""
@@ -73,22 +73,22 @@ class Table:
         for row, part in zip(rows, parts, strict=True):
             constant = collect(part, weight, self.weights, self.variables)
             self.rows += [row] * (len(self.weights) - len(self.rows))
-            self.least[row] -= constant
-            self.most[row] -= constant
+            self.lhs[row] -= constant
+            self.rhs[row] -= constant
 
 
-class Rows(ConstraintList):
-    """A list of constraints that can also hold rows in a table, which goes to HiGHS as it is."""
+class BulkConstraints(ConstraintList):
+    """A list of constraints that can also hold some in a table, which goes to HiGHS as it is."""
 
     def __init__(self) -> None:
         super().__init__()
         self.table = Table()
 
     def add_series(
-        self, periods: range, terms: Iterable[Term], least: float = -inf, most: float = inf
+        self, periods: range, terms: Iterable[Term], lhs: float = -inf, rhs: float = inf
     ) -> None:
-        """For each period: least <= sum(terms) <= most."""
-        offset = self.table.add_rows(len(periods), least, most) - periods.start
+        """For each period: lhs <= sum(terms) <= rhs."""
+        offset = self.table.add_rows(len(periods), lhs, rhs) - periods.start
         for weight, series, shift in terms:
             first, end = max(periods.start, -shift), min(periods.stop, len(series) - shift)
             if weight and first < end:
@@ -98,12 +98,12 @@ class Rows(ConstraintList):
     def write_out(self) -> None:
         """Turn the table into ordinary constraints. Pyomo's own solver interfaces see no others."""
         table, self.table = self.table, Table()
-        terms: list[list[Expression]] = [[] for _ in table.least]
+        terms: list[list[Expression]] = [[] for _ in table.lhs]
         for row, weight, variable in zip(table.rows, table.weights, table.variables, strict=True):
             terms[row].append(weight * variable)
-        for least, row_terms, most in zip(table.least, terms, table.most, strict=True):
+        for lhs, row_terms, rhs in zip(table.lhs, terms, table.rhs, strict=True):
             body = quicksum(row_terms)
-            self.add(body == most if least == most else (least, body, most))
+            self.add(body == rhs if lhs == rhs else (lhs, body, rhs))
 
 
 def collect(

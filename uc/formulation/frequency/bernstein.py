@@ -16,7 +16,7 @@ from pyomo.core import Binary, quicksum
 from ....dynamics.approximations.bernstein import Bernstein
 from ....grid.record import Floats
 from ..units.commitment import Expression
-from .exposure import Exposure, Rows
+from .exposure import ConstraintBlock, Exposure
 
 _PADDING = 0.05
 """Bounds from a sample of commitments are widened by this share of the depth limit."""
@@ -33,22 +33,22 @@ class _Term(NamedTuple):
 
 
 def add_bernstein_nadir(
-    rows: Rows, exposure: Exposure, spline: Bernstein, limit_hz: float
+    block: ConstraintBlock, exposure: Exposure, spline: Bernstein, limit_hz: float
 ) -> Expression:
-    """The swing equation at every node, hull(depth) <= peak <= depth limit, and room for responses.
+    """The swing equation at every node, hull(depth) <= peak <= depth limit, and headroom.
 
     Returns the bound on the nadir.
     """
     fleet, depth_hz = exposure.fleet, limit_hz - exposure.fleet.start_hz
     if (bounds := depth_bounds_hz(exposure, spline, depth_hz)) is None:
-        rows.at_least(0.0, 1.0)  # no choice meets the limit
+        block.at_least(0.0, 1.0)  # no choice meets the limit
         return limit_hz
     least, most = bounds
-    depth = [rows.variable(a, b) for a, b in zip(least.tolist(), most.tolist(), strict=True)]
-    add_swing_equation(rows, exposure, spline, depth)
-    peak = add_peak(rows, spline.hull, depth, depth_hz)
+    depth = [block.variable(a, b) for a, b in zip(least.tolist(), most.tolist(), strict=True)]
+    add_swing_equation(block, exposure, spline, depth)
+    peak = add_peak(block, spline.hull, depth, depth_hz)
     if exposure.is_capped:
-        add_room_for_peaks(rows, exposure, spline, depth, peak)
+        add_headroom_for_peaks(block, exposure, spline, depth, peak)
     return peak + fleet.start_hz
 
 
@@ -61,7 +61,7 @@ def depth_bounds_hz(
     nodes = spline.nodes_hz(points)
     if exposure.is_fixed:
         nodes = nodes[spline.bound_hz(nodes) <= limit_hz + padding_hz]
-    else:  # the depth is affine in the loss, so its extremes are at no loss and at the most borne
+    else:  # the depth is affine in the disturbance, so its extremes are at 0 and the largest borne
         idle = spline.nodes_hz(replace(points, loss_mw=0 * points.loss_mw))
         rise, spare = (nodes - idle) @ spline.hull.T, limit_hz - idle @ spline.hull.T
         borne = (spare / np.maximum(rise, 1e-12)).min(axis=1).clip(0, 1)
@@ -72,7 +72,7 @@ def depth_bounds_hz(
     return np.minimum(nodes.min(axis=0) - padding_hz, most), most
 
 
-def _terms(rows: Rows, exposure: Exposure) -> Iterator[_Term]:
+def _terms(block: ConstraintBlock, exposure: Exposure) -> Iterator[_Term]:
     """Three or more like units are counted in binary: sum(on) = sum(2^k * bit_k)."""
     fleet, model, t = exposure.fleet, exposure.model, exposure.period
     alike = defaultdict(list)
@@ -91,36 +91,36 @@ def _terms(rows: Rows, exposure: Exposure) -> Iterator[_Term]:
         switches = [(1, model.online[unit][t]) for unit in units]
         if len(units) > 2:
             count = quicksum(on for _, on in switches)
-            switches = [(2**k, rows.variable(0, 1)) for k in range(len(units).bit_length())]
+            switches = [(2**k, block.variable(0, 1)) for k in range(len(units).bit_length())]
             for _, bit in switches:
                 bit.domain = Binary
-            rows.equal(count, quicksum(weight * bit for weight, bit in switches))
+            block.equal(count, quicksum(weight * bit for weight, bit in switches))
         for weight, switch in switches:
             yield _Term(switch, weight * inertia, weight * gain, units[0])
 
 
-def add_product(rows: Rows, switch: Expression, value: Expression) -> Expression:
+def add_product(block: ConstraintBlock, switch: Expression, value: Expression) -> Expression:
     """product = switch * value, for a binary and a variable between least and most:
 
     least * switch <= product <= most * switch, and the same for value - product and 1 - switch.
     """
     least, most = value.bounds
-    product = rows.variable(min(least, 0.0), max(most, 0.0))
+    product = block.variable(min(least, 0.0), max(most, 0.0))
     for part, share in ((product, switch), (value - product, 1 - switch)):
-        rows.at_least(part, least * share)
-        rows.at_least(most * share, part)
+        block.at_least(part, least * share)
+        block.at_least(most * share, part)
     return product
 
 
 def _times(matrix: Floats, vector: Sequence[Expression]) -> list[Expression]:
     return [
-        quicksum(w * x for w, x in zip(row, vector, strict=True) if abs(w) > 1e-10)
-        for row in matrix.tolist()
+        quicksum(w * x for w, x in zip(weights, vector, strict=True) if abs(w) > 1e-10)
+        for weights in matrix.tolist()
     ]
 
 
 def add_swing_equation(
-    rows: Rows, exposure: Exposure, spline: Bernstein, depth: list[Expression]
+    block: ConstraintBlock, exposure: Exposure, spline: Bernstein, depth: list[Expression]
 ) -> None:
     """derivative @ momentum + relief @ depth + sum(response @ valves) = excess, at every node.
 
@@ -130,8 +130,8 @@ def add_swing_equation(
     fleet = exposure.fleet
     momentum: list[list[Expression]] = []
     valves: dict[tuple[float, float], list[list[Expression]]] = defaultdict(list)
-    for switch, inertia, gain, unit in _terms(rows, exposure):
-        switched = depth if switch is None else [add_product(rows, switch, x) for x in depth]
+    for switch, inertia, gain, unit in _terms(block, exposure):
+        switched = depth if switch is None else [add_product(block, switch, x) for x in depth]
         momentum.append([inertia * x for x in switched])
         if gain:
             ahead = float(fleet.head_start_hz[unit]) * (1 if switch is None else switch)
@@ -141,30 +141,36 @@ def add_swing_equation(
     sums = [(spline.derivative, momentum)]
     sums += [(spline.response(*kind), parts) for kind, parts in valves.items()]
     for matrix, parts in sums:
-        total = [rows.variable(None, None) for _ in depth]
+        total = [block.variable(None, None) for _ in depth]
         for node, variable in enumerate(total):
-            rows.equal(variable, quicksum(part[node] for part in parts))
+            block.equal(variable, quicksum(part[node] for part in parts))
         powers.append(_times(matrix, total))
     excess = float(fleet.excess_mw[0])
     if not exposure.is_fixed:
-        excess = rows.variable(0.0, excess)
-        rows.at_least(excess, exposure.excess_mw)
+        excess = block.variable(0.0, excess)
+        block.at_least(excess, exposure.excess_mw)
     for at_node in zip(*powers, strict=True):
-        rows.equal(quicksum(at_node), excess)
+        block.equal(quicksum(at_node), excess)
 
 
-def add_peak(rows: Rows, hull: Floats, nodes: list[Expression], most: float) -> Expression:
+def add_peak(
+    block: ConstraintBlock, hull: Floats, nodes: list[Expression], most: float
+) -> Expression:
     """hull @ nodes <= peak <= most."""
-    peak = rows.variable(None, most)
+    peak = block.variable(None, most)
     for corner in _times(hull, nodes):
-        rows.at_least(peak, corner)
+        block.at_least(peak, corner)
     return peak
 
 
-def add_room_for_peaks(
-    rows: Rows, exposure: Exposure, spline: Bernstein, depth: list[Expression], peak: Expression
+def add_headroom_for_peaks(
+    block: ConstraintBlock,
+    exposure: Exposure,
+    spline: Bernstein,
+    depth: list[Expression],
+    peak: Expression,
 ) -> None:
-    """room >= gain * on * (the peak of what the unit's valve, or its output, follows)."""
+    """headroom >= gain * on * (the peak of what the unit's valve, or its output, follows)."""
     fleet, model, t = exposure.fleet, exposure.model, exposure.period
     at_valve = model.problem.study.approximation.reserve_covers == "valve"
     peaks: dict[tuple[float, ...], Expression] = {}
@@ -175,15 +181,15 @@ def add_room_for_peaks(
             followed = peak + ahead_hz
             if lag[0]:
                 hull, seen = spline.hull @ spline.response(*lag), [x + ahead_hz for x in depth]
-                followed = add_peak(rows, hull, seen, peak.ub + ahead_hz)
-            peaks[kind] = rows.variable(0.0, peak.ub + ahead_hz)
-            rows.at_least(peaks[kind], followed)
+                followed = add_peak(block, hull, seen, peak.ub + ahead_hz)
+            peaks[kind] = block.variable(0.0, peak.ub + ahead_hz)
+            block.at_least(peaks[kind], followed)
         seen_hz = peaks[kind]
         if decided := model.decided.get(unit):
             pairs = zip(decided.weights, decided.bits[t], strict=True)
-            added = quicksum(weight * add_product(rows, bit, seen_hz) for weight, bit in pairs)
+            added = quicksum(weight * add_product(block, bit, seen_hz) for weight, bit in pairs)
             asked = decided.least * seen_hz + added
         else:
             off_hz = seen_hz.ub * (1 - model.is_online(unit, t))
             asked = float(fleet.gain[0, unit]) * (seen_hz - off_hz)
-        rows.at_least(exposure.room_mw(unit), asked)
+        block.at_least(exposure.room_mw(unit), asked)

@@ -14,9 +14,11 @@ def choice_among(model: UnitCommitment, period: int, commitments: Flags) -> Bloc
     Binary points are corners of the unit cube, so the weights need not be binary.
     """
     block = model.block(f"choices{period}")
-    block.rows = ConstraintList()
+    block.constraints = ConstraintList()
     weights = variables(block, "weight", len(commitments), bounds=(0, 1))
-    block.rows.add(quicksum(weights) + 0.0 * model.grid.nothing == 1)
+    block.constraints.add(quicksum(weights) + 0.0 * model.grid.nothing == 1)
     for on, included in zip(model.online, commitments.T, strict=True):
-        block.rows.add(quicksum(weights[i] for i in np.flatnonzero(included)) - on[period] == 0)
+        block.constraints.add(
+            quicksum(weights[i] for i in np.flatnonzero(included)) - on[period] == 0
+        )
     return block

@@ -1,4 +1,4 @@
-"""One loss in one period as the model sees it, and the limits on it that are linear."""
+"""One disturbance in one period as the model sees it, and the limits on it that are linear."""
 
 from dataclasses import dataclass, replace
 
@@ -17,7 +17,7 @@ _DIRECTIONS = 48
 
 @dataclass(frozen=True, eq=False)
 class Exposure:
-    """A loss of power, and the units of its island that remain to meet it."""
+    """A disturbance, and the units of its island that remain to meet it."""
 
     model: UnitCommitment
     period: int
@@ -26,23 +26,23 @@ class Exposure:
     loss_mw: Expression
     """A number for a step. A trip or a lost link makes it depend on dispatch."""
     fleet: Swing
-    """One point: the largest loss, and every remaining unit online at its greatest gain."""
+    """One point: the largest disturbance, and every remaining unit online at its greatest gain."""
     lost_damping: Expression = 0.0
     """MW per Hz of the fleet's damping that shedding takes away."""
 
     @property
     def is_fixed(self) -> bool:
-        """Whether the loss is known beforehand."""
+        """Whether the disturbance is known beforehand."""
         return isinstance(self.loss_mw, float)
 
     def at(self, deviation_hz: float) -> "Exposure":
-        """With the damping that is missing at this deviation counted as part of the loss."""
+        """With the damping that is missing at this deviation counted as part of the disturbance."""
         missing_mw = self.lost_damping * deviation_hz
         return replace(self, loss_mw=self.loss_mw + missing_mw, lost_damping=0.0)
 
     @property
     def is_capped(self) -> bool:
-        """Whether responses need room."""
+        """Whether responses need headroom."""
         return self.model.problem.study.dynamics.response_cap != "none"
 
     @property
@@ -52,7 +52,7 @@ class Exposure:
 
     @property
     def excess_mw(self) -> Expression:
-        """The loss that damping has not made up when frequency leaves the dead band."""
+        """The disturbance that damping has not made up when frequency leaves the dead band."""
         return self.loss_mw - float(self.fleet.steady_damping[0]) * self.fleet.start_hz
 
     def total_inertia(self) -> Expression:
@@ -65,14 +65,14 @@ class Exposure:
         return self.model.gain(unit, self.period)
 
     def room_mw(self, unit: int) -> Expression:
-        """What caps a unit's response to this loss."""
-        return self.model.response_room(unit, self.period, self.direction)
+        """What caps a unit's response to this disturbance."""
+        return self.model.response_headroom(unit, self.period, self.direction)
 
     def choices(self) -> tuple[Swing, bool]:
         """The fleet under commitments and gains that the model may choose, and if those are all.
 
         A large fleet is ranked by random mixes of inertia, gain and speed, and cut off at many
-        ranks. That traces the outline of what its totals can be.
+        ranks. That traces the boundary of what its totals can be.
         """
         fleet, problem = self.fleet, self.model.problem
         counts = fleet.inertia[0] + fleet.gain[0] > 0
@@ -102,12 +102,12 @@ class Exposure:
         return replace(points, inertia=points.inertia * online, gain=points.gain * online), complete
 
 
-class Rows:
-    """A new block of the model, to which variables and rows are added one by one."""
+class ConstraintBlock:
+    """A new block of the model, to which variables and constraints are added one by one."""
 
     def __init__(self, model: UnitCommitment) -> None:
         self.block: Block = model.block(f"embedded{len(model.formulation.component_map(Block))}")
-        self.block.rows, self.block.unknowns = ConstraintList(), VarList()
+        self.block.constraints, self.block.unknowns = ConstraintList(), VarList()
         self._nothing = self.variable(0.0, 0.0)
 
     def variable(self, least: float | None, most: float | None) -> Expression:
@@ -118,38 +118,38 @@ class Rows:
 
     def at_least(self, left: Expression, right: Expression) -> None:
         """left >= right, even if both are numbers."""
-        self.block.rows.add(left - right + self._nothing >= 0)
+        self.block.constraints.add(left - right + self._nothing >= 0)
 
     def equal(self, left: Expression, right: Expression) -> None:
         """left = right."""
-        self.block.rows.add(left - right + self._nothing == 0)
+        self.block.constraints.add(left - right + self._nothing == 0)
 
 
-def add_rocof_limit(rows: Rows, exposure: Exposure, limit_hz_per_s: float) -> None:
-    """limit * (sum(inertia * on) + damping * window / 2) >= loss.
+def add_rocof_limit(block: ConstraintBlock, exposure: Exposure, limit_hz_per_s: float) -> None:
+    """limit * (sum(inertia * on) + damping * window / 2) >= disturbance.
 
     It is exact for a window of 0. Over a longer one it leaves out the governors, so it is safe.
     """
     window_s = exposure.model.problem.study.limits.rocof_window_s
     inertia = exposure.total_inertia() + float(exposure.fleet.window_inertia(window_s)[0])
-    rows.at_least(limit_hz_per_s * inertia, exposure.at(limit_hz_per_s * window_s / 2).loss_mw)
+    block.at_least(limit_hz_per_s * inertia, exposure.at(limit_hz_per_s * window_s / 2).loss_mw)
 
 
-def add_response(rows: Rows, exposure: Exposure, seen_hz: Floats) -> Expression:
-    """The units' whole response: the sum of response <= gain * seen, and response <= room."""
+def add_response(block: ConstraintBlock, exposure: Exposure, seen_hz: Floats) -> Expression:
+    """The units' whole response: the sum of response <= gain * seen, and response <= headroom."""
     responses = []
     for unit in exposure.responders:
         response = float(seen_hz[unit]) * exposure.gain(unit)
         if exposure.is_capped:
-            asked, response = response, rows.variable(0.0, None)
-            rows.at_least(asked, response)
-            rows.at_least(exposure.room_mw(unit), response)
+            asked, response = response, block.variable(0.0, None)
+            block.at_least(asked, response)
+            block.at_least(exposure.room_mw(unit), response)
         responses.append(response)
     return quicksum(responses)
 
 
-def add_settling_limit(rows: Rows, exposure: Exposure, limit_hz: float) -> None:
-    """damping * limit + sum(min(gain * (limit - dead band), room)) >= loss."""
-    response = add_response(rows, exposure, exposure.fleet.seen_hz(limit_hz))
+def add_settling_limit(block: ConstraintBlock, exposure: Exposure, limit_hz: float) -> None:
+    """damping * limit + sum(min(gain * (limit - dead band), headroom)) >= disturbance."""
+    response = add_response(block, exposure, exposure.fleet.seen_hz(limit_hz))
     damped_mw = float(exposure.fleet.steady_damping[0]) * limit_hz
-    rows.at_least(response + damped_mw, exposure.at(limit_hz).loss_mw)
+    block.at_least(response + damped_mw, exposure.at(limit_hz).loss_mw)

@@ -24,7 +24,7 @@ class Grid:
         switched: SwitchedLines | None = None,
     ) -> None:
         """If `elastic`, any bus may shed load and any unit may spill power, at no price."""
-        block.rows = ConstraintList()
+        block.constraints = ConstraintList()
         self._block, self._problem = block, problem
         self.transfer = [
             variables(block, f"transfer{index}", problem.time.periods, bounds=link.range_mw)
@@ -81,10 +81,10 @@ class Grid:
             units = [(share, thermal[i], outputs[i]) for i, share in enumerate(shares) if share]
             for t, spilt in enumerate(series if units else ()):
                 idle = quicksum(share * (unit.p_max_mw - mw[t]) for share, unit, mw in units)
-                self._block.rows.add(spilt + idle <= float(problem.most_spilt_mw[t, bus]))
+                self._block.constraints.add(spilt + idle <= float(problem.most_spilt_mw[t, bus]))
 
     def _weighted(self, weights: Floats, t: int) -> Expression:
-        """A sum over the sources. It always holds a variable, so that it makes a valid row."""
+        """A sum over the sources. It always holds a variable, as a constraint must."""
         used = np.flatnonzero(weights)
         terms = zip(weights[used].tolist(), used.tolist(), strict=True)
         return quicksum(w * self._sources[index][t] for w, index in terms) + self.nothing
@@ -108,14 +108,16 @@ class Grid:
         self.add_balance()
 
     def add_bus_injections(self) -> None:
-        """injection = sum(sources at the bus). As the new sources, these keep line rows short."""
+        """injection = sum(sources at the bus). As the new sources, these keep line limits short."""
         buses = np.flatnonzero(self._shares.any(axis=0))
         injections = [
             variables(self._block, f"injection{bus}", self._problem.time.periods) for bus in buses
         ]
         for bus, injection in zip(buses, injections, strict=True):
             for t, injection_mw in enumerate(injection):
-                self._block.rows.add(self._weighted(self._shares[:, bus], t) - injection_mw == 0)
+                self._block.constraints.add(
+                    self._weighted(self._shares[:, bus], t) - injection_mw == 0
+                )
         self._sources, self._shares = injections, np.eye(self._shares.shape[1])[buses]
 
     def add_balance(self) -> None:
@@ -127,4 +129,4 @@ class Grid:
                 inside = islands == island
                 weights = self._shares[:, inside].sum(axis=1).round(12)
                 load_mw = float(problem.grid.load_mw[t, inside].sum())
-                self._block.rows.add(self._weighted(weights, t) == load_mw)
+                self._block.constraints.add(self._weighted(weights, t) == load_mw)

@@ -30,7 +30,7 @@ class LinearAc:
         is_online: Callable[[int, int], Expression],
         repairs: Repairs | None,
     ) -> None:
-        block.rows, block.flows = ConstraintList(), VarList()
+        block.constraints, block.flows = ConstraintList(), VarList()
         self._block, self._problem, self._data, self._grid = block, problem, data, grid
         free = np.full((2, problem.grid.network.size), [[-np.inf], [np.inf]])
         self._angle = self._series("angle", free)
@@ -67,8 +67,8 @@ class LinearAc:
         """least * on <= reactive output <= most * on."""
         for unit, (least, most) in enumerate(self._data.unit_mvar.T.tolist()):
             for t, output in enumerate(self._output[unit]):
-                self._block.rows.add(output - least * is_online(unit, t) >= 0)
-                self._block.rows.add(output - most * is_online(unit, t) <= 0)
+                self._block.constraints.add(output - least * is_online(unit, t) >= 0)
+                self._block.constraints.add(output - most * is_online(unit, t) <= 0)
 
     def add_shunt_limits(self, t: int, closed: dict[int, Expression]) -> None:
         """shunt <= capacitors + the charging of the lines that are closed."""
@@ -81,7 +81,7 @@ class LinearAc:
             self._shunt[bus][t].setub(None if lines else most_mvar)
             if lines:
                 gained = quicksum(float(charging_mvar[k, bus]) * closed[k] for k in lines)
-                self._block.rows.add(self._shunt[bus][t] - gained <= most_mvar)
+                self._block.constraints.add(self._shunt[bus][t] - gained <= most_mvar)
 
     def _across(self, t: int, line: int) -> tuple[Expression, Expression]:
         """The differences of voltage and of angle."""
@@ -95,11 +95,11 @@ class LinearAc:
         flows = g * voltage + b * angle, b * voltage - g * angle
         if rating_mw := self._problem.case.lines[line].rating_mw:
             for flow in flows:
-                self._block.rows.add((-rating_mw, flow, rating_mw))
+                self._block.constraints.add((-rating_mw, flow, rating_mw))
         return flows
 
     def add_switched_line(self, t: int, line: int, repairs: Repairs, most: LineBounds) -> _Flow:
-        """|P|, |Q| <= bound * closed, and two rows that an open line leaves slack.
+        """|P|, |Q| <= bound * closed, and two constraints that an open line leaves slack.
 
         |r P + x Q - dV| <= bound * (1 - closed), and |x P - r Q - dAngle| <= bound * (1 - closed).
         """
@@ -108,15 +108,15 @@ class LinearAc:
         p, q = self._block.flows.add(), self._block.flows.add()
         self._switched[t, line] = p
         closed, forward = repairs.closed[t][line], repairs.forward[t][line]
-        self._block.rows.add(p - float(most.flow_mw[line]) * forward <= 0)
-        self._block.rows.add(p + float(most.flow_mw[line]) * (closed - forward) >= 0)
-        for term, room in (
+        self._block.constraints.add(p - float(most.flow_mw[line]) * forward <= 0)
+        self._block.constraints.add(p + float(most.flow_mw[line]) * (closed - forward) >= 0)
+        for term, big_m in (
             (q, float(most.flow_mvar[line]) * closed),
             (r * p + x * q - voltage, base_mva * float(most.voltage_pu[line]) * (1 - closed)),
             (x * p - r * q - angle, base_mva * float(most.angle_rad[line]) * (1 - closed)),
         ):
-            self._block.rows.add(term - room <= 0)
-            self._block.rows.add(term + room >= 0)
+            self._block.constraints.add(term - big_m <= 0)
+            self._block.constraints.add(term + big_m >= 0)
         return p, q
 
     def add_balance(self, t: int, flows: dict[int, _Flow]) -> None:
@@ -128,11 +128,15 @@ class LinearAc:
             leaving[network.end[line]].append((-p, -q))
         for bus, lines in enumerate(leaving):
             load_mw, shares = float(problem.grid.load_mw[t, bus]), problem.fleet.buses[:, bus]
-            self._block.rows.add(grid.supply(bus, t) - quicksum(p for p, _ in lines) == load_mw)
+            self._block.constraints.add(
+                grid.supply(bus, t) - quicksum(p for p, _ in lines) == load_mw
+            )
             units = (float(shares[u]) * self._output[u][t] for u in np.flatnonzero(shares))
             supply = quicksum(units) + self._shunt[bus][t] - quicksum(q for _, q in lines)
             served = load_mw - (grid.shed[bus][t] if bus in grid.shed else 0.0)
-            self._block.rows.add(supply - float(self._data.load_mvar_per_mw[bus]) * served == 0)
+            self._block.constraints.add(
+                supply - float(self._data.load_mvar_per_mw[bus]) * served == 0
+            )
 
     def fields(self, values: Callable[[Sequence[Expression]], Floats]) -> dict[str, Any]:
         """Its part of the `Schedule` in a solution."""

@@ -1,7 +1,7 @@
 """The DC flow where repairs are decided.
 
 A line that may be back in service is a transfer between its ends, within its bounds while it is
-closed. Its angle rows enter the model only once their absence has hidden an overload.
+closed. Its angle constraints enter the model only once their absence has hidden an overload.
 """
 
 from collections.abc import Callable, Iterator, Sequence
@@ -22,7 +22,7 @@ class SwitchedLines:
     """The flows of the lines that crews may repair, as further sources of the grid."""
 
     def __init__(self, block: Block, problem: Problem, repairs: Repairs) -> None:
-        block.rows, block.angles = ConstraintList(), VarList()
+        block.constraints, block.angles = ConstraintList(), VarList()
         self._block, self._problem, self._repairs = block, problem, repairs
         self._bounds = {t: line_bounds(problem, t) for t, c in enumerate(repairs.closed) if c}
         lines = sorted({line for closed in repairs.closed for line in closed})
@@ -48,8 +48,8 @@ class SwitchedLines:
                 flow, most_mw = self.flow[line][t], float(bounds.flow_mw[line])
                 flow.bounds = (-most_mw, most_mw)
                 forward = self._repairs.forward[t][line]
-                self._block.rows.add(flow - most_mw * forward <= 0)
-                self._block.rows.add(flow + most_mw * (closed - forward) >= 0)
+                self._block.constraints.add(flow - most_mw * forward <= 0)
+                self._block.constraints.add(flow + most_mw * (closed - forward) >= 0)
 
     def add_violated(
         self,
@@ -57,7 +57,7 @@ class SwitchedLines:
         flows: Sequence[PowerFlow[list[Expression]]],
         injection_mw: Floats,
     ) -> list[ConstraintData]:
-        """The rows of the periods whose repairs are whole, and whose true flows overload a line."""
+        """Those of the periods whose repairs are whole, and whose true flows overload a line."""
         problem, state = self._problem, self._repairs.states(values)
         topology, loading = problem.grid.topology.changed(state > 0.5), {}
         for t in self._offset.keys() - self._tied:
@@ -68,9 +68,19 @@ class SwitchedLines:
             return []
         periods = sorted(t for t, share in loading.items() if share > NEARLY_FULL)
         self._tied.update(periods)
-        return [row for t in periods for row in self._angle_rows(t, flows[t])]
+        return [
+            constraint for t in periods for constraint in self._add_angle_constraints(t, flows[t])
+        ]
 
-    def _angle_rows(self, t: int, state: PowerFlow[list[Expression]]) -> Iterator[ConstraintData]:
+    def add_all(self, flows: Sequence[PowerFlow[list[Expression]]]) -> None:
+        """The angle constraints of every period that still lacks them."""
+        for t in sorted(self._offset.keys() - self._tied):
+            list(self._add_angle_constraints(t, flows[t]))
+        self._tied.update(self._offset)
+
+    def _add_angle_constraints(
+        self, t: int, state: PowerFlow[list[Expression]]
+    ) -> Iterator[ConstraintData]:
         """|reactance * flow - angle difference| <= bound * (1 - closed), times the base MVA."""
         network, case = state.network, self._problem.case
         for line, closed in self._repairs.closed[t].items():
@@ -83,6 +93,6 @@ class SwitchedLines:
             first, second = (self._offset[t][network.island[bus]] for bus in ends)
             apart = apart + first - second - float(factors @ state.load_mw)
             mismatch = case.lines[line].reactance_pu * self.flow[line][t] - apart
-            room = case.base_mva * float(self._bounds[t].angle_rad[line]) * (1 - closed)
-            yield self._block.rows.add(mismatch - room <= 0)
-            yield self._block.rows.add(mismatch + room >= 0)
+            big_m = case.base_mva * float(self._bounds[t].angle_rad[line]) * (1 - closed)
+            yield self._block.constraints.add(mismatch - big_m <= 0)
+            yield self._block.constraints.add(mismatch + big_m >= 0)

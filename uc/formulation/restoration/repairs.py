@@ -17,7 +17,7 @@ class Repairs:
     """A binary for each failed line and each period in which it could be back in service."""
 
     def __init__(self, block: Block, problem: Problem, damage: Damage) -> None:
-        block.rows, block.closed = ConstraintList(), VarList(domain=Binary)
+        block.constraints, block.closed = ConstraintList(), VarList(domain=Binary)
         self._block, self._problem, self._damage = block, problem, damage
         self.closed: list[dict[int, Expression]] = [{} for _ in range(problem.time.periods)]
         """By period, then line."""
@@ -30,7 +30,7 @@ class Repairs:
             for t, closed in zip(failure.returns, series, strict=True):
                 self.closed[t][failure.line] = closed
                 self.forward[t][failure.line] = forward = block.forward.add()
-                block.rows.add(forward - closed <= 0)
+                block.constraints.add(forward - closed <= 0)
             self.add_staying_closed(series)
             price = damage.cost_per_h[failure.line] * failure.work * problem.time.hours
             chance = problem.time.probability[failure.period // problem.time.span]
@@ -41,7 +41,7 @@ class Repairs:
     def add_staying_closed(self, series: list[Expression]) -> None:
         """closed[t] <= closed[t+1]."""
         for now, later in pairwise(series):
-            self._block.rows.add(now - later <= 0)
+            self._block.constraints.add(now - later <= 0)
 
     def add_crew_limits(self) -> None:
         """A line that closes within its repair time is being worked on.
@@ -55,7 +55,7 @@ class Repairs:
                 working[t].append(soon - self.closed[t].get(failure.line, 0))
         for lines in working.values():
             if len(lines) > self._damage.settings.crews:
-                self._block.rows.add(quicksum(lines) <= self._damage.settings.crews)
+                self._block.constraints.add(quicksum(lines) <= self._damage.settings.crews)
 
     @property
     def binaries(self) -> list[Expression]:

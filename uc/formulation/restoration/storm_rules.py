@@ -15,11 +15,11 @@ _Table = Sequence[Sequence[Expression]]
 
 
 class StormRules:
-    """The rows of a study with a `[restoration]` table that involve the units alone."""
+    """The constraints of a study with a `[restoration]` table that involve the units alone."""
 
     def __init__(self, block: Block, problem: Problem, online: _Table, output: _Table) -> None:
-        block.rows = ConstraintList()
-        self._rows, self._problem = block.rows, problem
+        block.constraints = ConstraintList()
+        self._rows, self._problem = block.constraints, problem
         self._online, self._output = online, output
 
     def add_frozen_units(self, damage: Damage) -> None:

@@ -32,7 +32,7 @@ class Recourse:
         reserve: Sequence[Sequence[Expression]],
     ) -> None:
         """`above` is each unit's output above its minimum, and `reserve` each thermal unit's."""
-        block.rows, block.actions = ConstraintList(), VarList()
+        block.constraints, block.actions = ConstraintList(), VarList()
         self._block, self._problem, self._grid = block, problem, grid
         self.demand_reserve = {
             bus: self._add_demand_reserve(bus)
@@ -69,7 +69,7 @@ class Recourse:
         action = actions[t, place] = self._block.actions.add()
         action.bounds = (0, most if isinstance(most, float) else None)
         if not isinstance(most, float):
-            self._block.rows.add(action - most <= 0)
+            self._block.constraints.add(action - most <= 0)
         return action
 
     def _add_period(
@@ -87,7 +87,9 @@ class Recourse:
         for index in np.flatnonzero(problem.fleet.wind_drop_mw[t]).tolist():
             output = above[index][t] + float(problem.fleet.lower_mw[t, index])
             lost = self._action(self._lowered, t, index, output)
-            self._block.rows.add(output - lost <= float(problem.fleet.upper_mw[t + 1, index]))
+            self._block.constraints.add(
+                output - lost <= float(problem.fleet.upper_mw[t + 1, index])
+            )
             changes.append((lost, -problem.fleet.buses[index], 0.0))
         response_price = problem.study.stochastic.demand_response_cost_per_mwh
         for bus in np.flatnonzero(problem.grid.load_mw[t] > 0).tolist():
@@ -101,7 +103,7 @@ class Recourse:
                 changes.append((relief[-1], buses[bus], problem.prices.shedding))
                 relief.append(self._grid.shed[bus][t])
             if relief:
-                self._block.rows.add(quicksum(relief) <= load_mw)
+                self._block.constraints.add(quicksum(relief) <= load_mw)
         actions, shares, prices = zip(*changes, strict=True)
         self._add_power_flow(t, list(actions), np.array(shares))
         return quicksum(price * x for price, x in zip(prices, actions, strict=True) if price)
@@ -111,7 +113,7 @@ class Recourse:
         for island in np.unique(islands):
             weights = shares[:, islands == island].sum(axis=1).round(12).tolist()
             if terms := [w * action for w, action in zip(weights, actions, strict=True) if w]:
-                self._block.rows.add(quicksum(terms) == 0)
+                self._block.constraints.add(quicksum(terms) == 0)
         if self._grid.flows:
             before = self._grid.flows[t]
             both = sparse.vstack([before.shares, sparse.csr_array(shares)], format="csr")

@@ -8,7 +8,7 @@ from pyomo.core import Binary, Block, RangeSet, UnitInterval, Var, quicksum
 
 from ....grid.components.thermal import ThermalUnit
 from ....grid.components.units import whole_periods
-from ...solvers.sparse_rows import Expression, Rows, Term
+from ...solvers.sparse_rows import BulkConstraints, Expression, Term
 
 
 class Horizon(NamedTuple):
@@ -34,10 +34,10 @@ def variables(block: Block, name: str, count: int, **options: Any) -> list[Expre
 
 
 def add_commitment(block: Block, unit: ThermalUnit, horizon: Horizon) -> Status:
-    """The unit's status variables, with every row and cost that involves them alone."""
-    block.rows = Rows()
+    """The unit's status variables, with every constraint and cost that involves them alone."""
+    block.constraints = BulkConstraints()
     on = variables(block, "on", horizon.periods, domain=Binary)
-    # The rows make these binary wherever `on` is. Not declaring it makes HiGHS faster.
+    # The constraints make these binary wherever `on` is. Not declaring it makes HiGHS faster.
     start = variables(block, "start", horizon.periods, domain=UnitInterval)
     stop = variables(block, "stop", horizon.periods, domain=UnitInterval)
     status = Status(on, start, stop, 0.0)
@@ -56,9 +56,9 @@ def add_transitions(block: Block, unit: ThermalUnit, status: Status) -> None:
         start[0].setub(0)
         stop[0].setub(0)
     else:
-        block.rows.add(on[0] - start[0] + stop[0] == int(unit.initial_state_h > 0))
+        block.constraints.add(on[0] - start[0] + stop[0] == int(unit.initial_state_h > 0))
     terms = Term(1, on), Term(-1, on, -1), Term(-1, start), Term(1, stop)
-    block.rows.add_series(range(1, len(on)), terms, least=0, most=0)
+    block.constraints.add_series(range(1, len(on)), terms, lhs=0, rhs=0)
 
 
 def hold_initial_state(unit: ThermalUnit, status: Status, horizon: Horizon) -> None:
@@ -78,7 +78,7 @@ def add_minimum_up_time(block: Block, unit: ThermalUnit, status: Status, horizon
     """A unit started within its minimum up time is still on: sum(start) <= on."""
     span = max(1, whole_periods(unit.min_up_h, horizon.hours))
     starts = [Term(1, status.start, -back) for back in range(min(span, horizon.periods))]
-    block.rows.add_series(range(horizon.periods), [*starts, Term(-1, status.on)], most=0)
+    block.constraints.add_series(range(horizon.periods), [*starts, Term(-1, status.on)], rhs=0)
 
 
 def add_minimum_down_time(
@@ -87,7 +87,7 @@ def add_minimum_down_time(
     """A unit stopped within its minimum down time is still off: sum(stop) <= 1 - on."""
     span = max(1, whole_periods(unit.min_down_h, horizon.hours))
     stops = [Term(1, status.stop, -back) for back in range(min(span, horizon.periods))]
-    block.rows.add_series(range(horizon.periods), [*stops, Term(1, status.on)], most=1)
+    block.constraints.add_series(range(horizon.periods), [*stops, Term(1, status.on)], rhs=1)
 
 
 def add_startup_cost(
@@ -130,7 +130,7 @@ def _match_once(
     block: Block, matches: list[Expression], times: list[float], events: dict[float, Expression]
 ) -> None:
     """For each of the times that matches have: sum(its matches) <= the event at that time."""
-    table, distinct = block.rows.table, list(dict.fromkeys(times))
-    row_of = {time: row for row, time in enumerate(distinct, table.add_rows(len(distinct), most=0))}
-    table.enter([row_of[time] for time in times], 1, matches)
-    table.enter(row_of.values(), -1, [events[time] for time in distinct])
+    table, distinct = block.constraints.table, list(dict.fromkeys(times))
+    position = {time: at for at, time in enumerate(distinct, table.add_rows(len(distinct), rhs=0))}
+    table.enter([position[time] for time in times], 1, matches)
+    table.enter(position.values(), -1, [events[time] for time in distinct])

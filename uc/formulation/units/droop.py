@@ -11,7 +11,7 @@ class DecidedGain:
 
     def __init__(self, block: Block, levels_mw_per_hz: Floats, periods: int) -> None:
         """The levels are evenly spaced, and there are at least two."""
-        block.rows = ConstraintList()
+        block.constraints = ConstraintList()
         self.least, most = float(levels_mw_per_hz[0]), float(levels_mw_per_hz[-1])
         step = float(levels_mw_per_hz[1]) - self.least
         self.weights = [step * 2**k for k in range((len(levels_mw_per_hz) - 1).bit_length())]
@@ -22,4 +22,4 @@ class DecidedGain:
         self.gain: list[Expression] = variables(block, "gain", periods, bounds=(self.least, most))
         for gain, bits in zip(self.gain, self.bits, strict=True):
             added = quicksum(w * bit for w, bit in zip(self.weights, bits, strict=True))
-            block.rows.add(gain - added == self.least)
+            block.constraints.add(gain - added == self.least)

@@ -7,7 +7,7 @@ from ....grid.components.demand import Direction
 from ....grid.components.renewables import RenewableUnit
 from ....grid.components.thermal import ThermalUnit
 from ....grid.problem import Problem
-from ...solvers.sparse_rows import Rows, Term
+from ...solvers.sparse_rows import BulkConstraints, Term
 from ..expectation import expected
 from .commitment import Expression, variables
 
@@ -17,7 +17,7 @@ class Reserves:
 
     def __init__(self, block: Block, problem: Problem, elastic: bool) -> None:
         """If `elastic`, every product may fall short, at no price."""
-        block.rows = Rows()
+        block.constraints = BulkConstraints()
         self._block, self._problem = block, problem
         self.held: dict[tuple[int, int], list[Expression]] = {}
         """By unit and product, then period. Scenarios share the reserve against a wind drop."""
@@ -68,7 +68,9 @@ class Reserves:
         sources += [self.shortfall[product]] if product in self.shortfall else []
         for t, required_mw in enumerate(self._problem.reserves.products[product].requirement_mw):
             if required_mw > 0:
-                self._block.rows.add(quicksum(source[t] for source in sources) >= required_mw)
+                self._block.constraints.add(
+                    quicksum(source[t] for source in sources) >= required_mw
+                )
 
     def _held_by(self, unit: int, direction: Direction) -> list[list[Expression]]:
         products = np.flatnonzero(
@@ -83,8 +85,10 @@ class Reserves:
             return held[0]
         return [quicksum(parts) for parts in zip(*held, strict=True)] if held else None
 
-    def add_room_limits(self, unit: int, direction: Direction, room: list[Expression]) -> None:
-        """A unit's reserve fits between its output and its limit: sum(held) <= room."""
+    def add_headroom_limits(
+        self, unit: int, direction: Direction, headroom: list[Expression]
+    ) -> None:
+        """A unit's reserve fits between its output and its limit: sum(held) <= headroom."""
         if held := self._held_by(unit, direction):
-            terms = [*(Term(1, series) for series in held), Term(-1, room)]
-            self._block.rows.add_series(range(len(room)), terms, most=0)
+            terms = [*(Term(1, series) for series in held), Term(-1, headroom)]
+            self._block.constraints.add_series(range(len(headroom)), terms, rhs=0)

@@ -1,4 +1,4 @@
-"""Storage: charging or discharging, the state of charge, and the room to respond."""
+"""Storage: charging or discharging, the state of charge, and the headroom to respond."""
 
 from typing import NamedTuple
 
@@ -14,23 +14,23 @@ class StorageDispatch(NamedTuple):
 
     above: list[Expression]
     """Output above full charging."""
-    room: dict[Direction, list[Expression]]
+    headroom: dict[Direction, list[Expression]]
     cost: Expression
 
 
 def add_storage(block: Block, unit: Storage, horizon: Horizon) -> StorageDispatch:
-    """above = charge limit + discharge - charge, with every row that binds the two flows."""
-    block.rows = ConstraintList()
+    """above = charge limit + discharge - charge, with every constraint that binds the two flows."""
+    block.constraints = ConstraintList()
     charge = variables(block, "charge", horizon.periods, bounds=(0, unit.charge_mw))
     discharge = variables(block, "discharge", horizon.periods, bounds=(0, unit.discharge_mw))
     above = variables(block, "above", horizon.periods, bounds=(0, None))
     for level, taken, given in zip(above, charge, discharge, strict=True):
-        block.rows.add(level + taken - given == unit.charge_mw)
+        block.constraints.add(level + taken - given == unit.charge_mw)
     add_one_way_flow(block, unit, charge, discharge)
     energy = add_state_of_charge(block, unit, charge, discharge, horizon.hours)
     cost = unit.charge_cost_per_mwh * quicksum(charge)
     cost += unit.discharge_cost_per_mwh * quicksum(discharge)
-    return StorageDispatch(above, add_room(block, unit, above, energy), horizon.hours * cost)
+    return StorageDispatch(above, add_headroom(block, unit, above, energy), horizon.hours * cost)
 
 
 def add_one_way_flow(
@@ -40,13 +40,13 @@ def add_one_way_flow(
     charging = variables(block, "charging", len(charge), domain=Binary)
     discharging = variables(block, "discharging", len(charge), domain=Binary)
     for t in range(len(charge)):
-        block.rows.add(charging[t] + discharging[t] <= 1)
+        block.constraints.add(charging[t] + discharging[t] <= 1)
         for flow, mode, least_mw, most_mw in (
             (charge[t], charging[t], unit.charge_min_mw, unit.charge_mw),
             (discharge[t], discharging[t], unit.discharge_min_mw, unit.discharge_mw),
         ):
-            block.rows.add(flow - most_mw * mode <= 0)
-            block.rows.add(flow - least_mw * mode >= 0)
+            block.constraints.add(flow - most_mw * mode <= 0)
+            block.constraints.add(flow - least_mw * mode >= 0)
 
 
 def add_state_of_charge(
@@ -59,22 +59,22 @@ def add_state_of_charge(
     energy, kept = [unit.initial_mwh, *after], (1 - unit.loss_per_h) ** hours
     for t in range(len(charge)):
         gained = charge[t] * unit.charge_efficiency - discharge[t] / unit.discharge_efficiency
-        block.rows.add(energy[t + 1] - kept * energy[t] - hours * gained == 0)
+        block.constraints.add(energy[t + 1] - kept * energy[t] - hours * gained == 0)
     return energy
 
 
-def add_room(
+def add_headroom(
     block: Block, unit: Storage, above: list[Expression], energy: list[Expression]
 ) -> dict[Direction, list[Expression]]:
-    """room <= the distance to the power limit, and <= what the energy at either end sustains."""
-    up = variables(block, "room_up", len(above), bounds=(0, None))
-    down = variables(block, "room_down", len(above), bounds=(0, None))
+    """headroom <= the distance to the power limit, and <= what the stored energy sustains."""
+    up = variables(block, "headroom_up", len(above), bounds=(0, None))
+    down = variables(block, "headroom_down", len(above), bounds=(0, None))
     for t in range(len(above)):
-        block.rows.add(up[t] + above[t] <= unit.charge_mw + unit.discharge_mw)
-        block.rows.add(down[t] - above[t] <= 0)
+        block.constraints.add(up[t] + above[t] <= unit.charge_mw + unit.discharge_mw)
+        block.constraints.add(down[t] - above[t] <= 0)
         for stored in energy[t : t + 2]:
             drawn = up[t] * (unit.response_h / unit.discharge_efficiency)
-            block.rows.add(stored - drawn >= unit.minimum_mwh)
+            block.constraints.add(stored - drawn >= unit.minimum_mwh)
             added = down[t] * (unit.response_h * unit.charge_efficiency)
-            block.rows.add(stored + added <= unit.capacity_mwh)
+            block.constraints.add(stored + added <= unit.capacity_mwh)
     return {"up": up, "down": down}

@@ -1,6 +1,6 @@
 """What an online thermal unit produces: output limits, ramps and piecewise costs.
 
-Output is p_min * on + above. The rows follow the tight formulation that Knueven, Ostrowski and
+Output is p_min * on + above. It is the tight formulation that Knueven, Ostrowski and
 Watson compare in "On mixed-integer programming formulations for the unit commitment problem".
 """
 
@@ -12,12 +12,12 @@ from pyomo.core import Binary, Block, quicksum
 
 from ....grid.components.thermal import ThermalUnit
 from ....grid.components.units import whole_periods
-from ...solvers.sparse_rows import Rows, Term
+from ...solvers.sparse_rows import BulkConstraints, Term
 from .commitment import Expression, Horizon, Status, variables
 
 
 class ThermalDispatch:
-    """The dispatch rows of one unit, on one block."""
+    """The dispatch constraints of one unit, on one block."""
 
     def __init__(
         self,
@@ -28,7 +28,7 @@ class ThermalDispatch:
         reserve_up: Sequence[Expression] | None,
     ) -> None:
         """`reserve_up` is the reserve that must fit within the ramps, if any must."""
-        block.rows = Rows()
+        block.constraints = BulkConstraints()
         self._block, self._unit, self._status, self._horizon = block, unit, status, horizon
         self._span_mw = unit.p_max_mw - unit.p_min_mw
         self._up_periods = max(1, whole_periods(unit.min_up_h, horizon.hours))
@@ -73,31 +73,31 @@ class ThermalDispatch:
     ) -> None:
         """level[t] <= width * on[t] - sum(a[i] * start[t-i]) - sum(b[j] * stop[t+1+j]).
 
-        A start and a stop may share a row only if the minimum up time keeps them apart. Where one
-        period can have both, two rows each take one in full and the other's excess.
+        A start and a stop may share a constraint only if the minimum up time keeps them apart.
+        Where one period can have both, two of them each take one in full and the other's excess.
         """
-        rows = [(after_start[: max(0, self._up_periods - len(before_stop))], before_stop)]
+        pairs = [(after_start[: max(0, self._up_periods - len(before_stop))], before_stop)]
         if self._up_periods == 1 and after_start and before_stop:
             (a,), (b,) = after_start, before_stop
-            rows = [([a], [max(b - a, 0.0)]), ([max(a - b, 0.0)], [b])]
+            pairs = [([a], [max(b - a, 0.0)]), ([max(a - b, 0.0)], [b])]
         on, start, stop, _ = self._status
-        for starts, stops in rows:
+        for starts, stops in pairs:
             terms = [*level, Term(-width_mw, on)]
             terms += [Term(denied_mw, start, -i) for i, denied_mw in enumerate(starts)]
             terms += [Term(denied_mw, stop, 1 + j) for j, denied_mw in enumerate(stops)]
-            self._block.rows.add_series(range(len(on)), terms, most=0)
+            self._block.constraints.add_series(range(len(on)), terms, rhs=0)
 
     def _add_ramp(self, terms: list[Term], weight_above: float, weight_on: float) -> None:
         """sum(terms) + the weights times `above` and `on` of the period before <= 0.
 
-        Period 1 has the row only if those are known.
+        Period 1 has the constraint only if those are known.
         """
-        unit, rows = self._unit, self._block.rows
+        unit, constraints = self._unit, self._block.constraints
         before = [Term(weight_above, self.above, -1), Term(weight_on, self._status.on, -1)]
-        rows.add_series(range(1, len(self.above)), terms + before, most=0)
+        constraints.add_series(range(1, len(self.above)), terms + before, rhs=0)
         if (unit.initial_state_h or 0) > 0 and unit.initial_output_mw is not None:
             known = weight_above * (unit.initial_output_mw - unit.p_min_mw) + weight_on
-            rows.add_series(range(1), terms, most=-known)
+            constraints.add_series(range(1), terms, rhs=-known)
 
     def add_ramp_up(self) -> None:
         """above[t] + reserve[t] - above[t-1] <= ramp, or the start-up limit after a start."""
@@ -134,7 +134,7 @@ class ThermalDispatch:
             segments.append(segment)
             cost += prices[index] * quicksum(segment)
         terms = [*(Term(1, segment) for segment in segments), Term(-1, self.above)]
-        self._block.rows.add_series(range(len(self.above)), terms, least=0, most=0)
+        self._block.constraints.add_series(range(len(self.above)), terms, lhs=0, rhs=0)
         for index in range(1, len(prices)):
             if prices[index] < prices[index - 1] - 1e-7 * max(1.0, abs(prices[index])):
                 self._add_fill_order(index, segments, widths)
@@ -149,5 +149,5 @@ class ThermalDispatch:
             earlier, later = (
                 quicksum(s[t] for s in part) for part in (segments[:index], segments[index:])
             )
-            self._block.rows.add(sum(widths[:index]) * is_open - earlier <= 0)
-            self._block.rows.add(later - sum(widths[index:]) * is_open <= 0)
+            self._block.constraints.add(sum(widths[:index]) * is_open - earlier <= 0)
+            self._block.constraints.add(later - sum(widths[index:]) * is_open <= 0)

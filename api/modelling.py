@@ -1,0 +1,21 @@
+"""The unit commitment as a Pyomo model."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from pyomo.environ import ConcreteModel
+
+from .loading import Source, load
+from .planning import problem_of
+from .uc.extension import complete_model
+
+
+def build_model(source: Source, overrides: Mapping[str, Any] | None = None) -> ConcreteModel:
+    """The complete Pyomo model of a study, without its frequency limits.
+
+    `status`, `start` and `stop` are indexed by a thermal unit's name and a period from 1. `output`,
+    `reserve` (up) and `reserve_down` take any unit, and `shed` a bus; where there are scenarios,
+    these four take a scenario's name last. The sets are `units`, `thermal_units`, `buses`,
+    `periods` and `scenarios`. `objective` minimises the expression `cost`.
+    """
+    return complete_model(problem_of(load(source, overrides)))
