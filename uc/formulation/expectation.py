@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from pyomo.core import quicksum
 
 from ...grid.layout import Layout
-from .units.commitment import Expression
+from ..solvers.sparse_rows import Expression
 
 
 def expected(layout: Layout, series: Sequence[Expression]) -> Expression:
