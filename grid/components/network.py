@@ -58,6 +58,12 @@ class Line(Record):
     """Total shunt susceptance, for the linear AC flow and ANDES."""
     tap_ratio: Annotated[Real, Field(ge=0.5, le=1.5)] = 1.0
     """Turns ratio at `from_bus`, for ANDES. Give reactance and resistance multiplied by it."""
+    phase_shift_deg: Annotated[Real, Field(ge=-360, le=360)] = 0.0
+    """A phase shifter's angle. The flow is (from-bus angle - to-bus angle - shift) / reactance."""
+    angle_min_deg: Real | None = None
+    """Least from-bus angle minus to-bus angle. Default: none."""
+    angle_max_deg: Real | None = None
+    """Greatest such difference. Default: none."""
     repair_h: Annotated[Positive, Field(le=100_000)] | None = None
     """Time that a crew needs to repair it. Default: the study's."""
     repair_cost_per_h: NonNegative | None = None
@@ -69,6 +75,9 @@ class Line(Record):
             raise FieldError(
                 "a line's reactance cannot be 0. Give a small one, such as 0.0001.", "reactance_pu"
             )
+        lower, upper = self.angle_min_deg, self.angle_max_deg
+        if lower is not None and upper is not None and lower > upper:
+            raise FieldError("the least angle is above the greatest. Correct one.", "angle_min_deg")
         if self.from_bus == self.to_bus:
             raise FieldError(f"both ends are at bus {self.to_bus}. Correct one of them.", "to_bus")
         return self
