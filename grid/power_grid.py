@@ -92,5 +92,5 @@ def power_grid(case: Case, day: Case, time: Timeline, flow: str) -> PowerGrid:
         load_mw=load_mw,
         base_load_mw=load_mw[: time.span] / factor,
         bus_island=network.island * (flow != "none"),
-        has_line_limits=flow == "dc" and bool(np.isfinite(network.rating_mw).any()),
+        has_line_limits=flow == "dc" and bool(network.limited.any()),
     )

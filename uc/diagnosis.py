@@ -115,8 +115,9 @@ def _least_slack(problem: Problem, deadline: float, whole: bool = True) -> _Slac
         slack.reserves = {name: values(series) for name, series in short.items()}
         slack.total = outcome.objective
         if problem.grid.has_line_limits:
-            flow_mw = np.abs(model.injection_mw(values) @ problem.grid.network.ptdf.T)
-            full = (flow_mw > problem.grid.network.rating_mw - _NOTICEABLE_MW).sum(axis=0)
+            network = problem.grid.network
+            over_mw = network.overload_mw(network.flows_mw(model.injection_mw(values)))
+            full = (over_mw > -_NOTICEABLE_MW).sum(axis=0)
             lines = [problem.case.lines[i] for i in np.argsort(-full, kind="stable") if full[i]]
             slack.full_lines = [f"{line.name} ({line.from_bus}-{line.to_bus})" for line in lines]
     return slack
@@ -137,9 +138,13 @@ def _line_sentences(problem: Problem, slack: _Slack) -> list[str]:
         for name, mw in slack.reserves.items()
         if mw.max() > _NOTICEABLE_MW
     ]
+    network = problem.grid.network
+    lowest_mw = network.rating_mw.min()
+    lowest = f" The lowest rating is {_mw(lowest_mw)}." if np.isfinite(lowest_mw) else ""
+    has_angles = (network.overload_mw(np.zeros(1)) > -network.rating_mw).any()
     return [
         *sentences,
-        f"Most often full: {listing(slack.full_lines, most=5)}. The lowest rating is "
-        f"{_mw(problem.grid.network.rating_mw.min())}. Correct the ratings, or ignore them "
+        f"Most often full: {listing(slack.full_lines, most=5)}.{lowest} Correct the ratings"
+        f"{' and angle limits' * bool(has_angles)}, or ignore them "
         '(network.model = "none").',
     ]

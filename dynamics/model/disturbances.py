@@ -62,5 +62,5 @@ def flows_mw(problem: Problem, line_in: Flags, injected_mw: Floats) -> Floats:
     states, state = np.unique(line_in, axis=0, return_inverse=True)
     for number, lines in enumerate(states):
         chosen = state == number
-        found[chosen] = injected_mw[chosen] @ problem.grid.topology.with_lines(lines).ptdf.T
+        found[chosen] = problem.grid.topology.with_lines(lines).flows_mw(injected_mw[chosen])
     return found

@@ -35,11 +35,12 @@ def loss_factors(problem: Problem, trials: Trials, loss_mw: Floats, pick_up: Flo
     if trials.line_in is None or trials.line_in_after is None or trials.buses is None:
         served_mw = np.maximum(problem.grid.load_mw[trials.period], 0) + 1e-9
         spare = (injected_mw @ in_island) / (served_mw @ in_island)  # a given schedule's own losses
-        before_mw = (injected_mw - served_mw * spare[:, whole.island]) @ whole.ptdf.T
+        before_mw = whole.flows_mw(injected_mw - served_mw * spare[:, whole.island])
         change_mw = moved_mw @ whole.ptdf.T
     else:
         before_mw = flows_mw(problem, trials.line_in, injected_mw)
         change_mw = flows_mw(problem, trials.line_in_after, moved_mw)
+        change_mw -= flows_mw(problem, trials.line_in_after, 0 * moved_mw)  # phase shifters' own
     added_mw = change_mw * (2 * before_mw + change_mw) * resistance / problem.case.base_mva
     disturbed = np.abs(net_mw) > 1e-6
     share = added_mw @ in_island[whole.origin] * disturbed / np.where(disturbed, net_mw, 1.0)

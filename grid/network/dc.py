@@ -24,13 +24,32 @@ class Network:
         self.end: Ints = np.array([index[line.to_bus] for line in lines], dtype=np.intp)
         self.susceptance_mw: Floats = np.array([base_mva / line.reactance_pu for line in lines])
         self.rating_mw: Floats = np.array([line.rating_mw or np.inf for line in lines])
+        self.shift_rad: Floats = np.radians([line.phase_shift_deg for line in lines])
+        given = [(line.angle_min_deg, line.angle_max_deg) for line in lines]
+        limits_deg = np.array(given, dtype=float).reshape(-1, 2).T
+        limits_rad = np.radians(np.where(np.isnan(limits_deg), [[-np.inf], [np.inf]], limits_deg))
+        lower_mw, upper_mw = np.sort(self.susceptance_mw * (limits_rad - self.shift_rad), axis=0)
+        self.lower_mw: Floats = np.maximum(lower_mw, -self.rating_mw)
+        """The least flow that a line's rating and its angle limits allow."""
+        self.upper_mw: Floats = np.minimum(upper_mw, self.rating_mw)
+
+    @property
+    def limited(self) -> Flags:
+        """By line, whether anything limits its flow."""
+        return np.isfinite(self.lower_mw) | np.isfinite(self.upper_mw)
+
+    def overload_mw(self, flow_mw: Floats) -> Floats:
+        """By how much flows lie outside their limits. Negative inside them."""
+        return np.maximum(flow_mw - self.upper_mw, self.lower_mw - flow_mw)
 
     def without(self, out: Flags) -> Self:
         """The network with some lines open. They keep their places, and carry nothing."""
         opened = copy(self)
-        for cached in ("island", "angle_per_mw", "ptdf"):
+        for cached in ("island", "angle_per_mw", "ptdf", "circulating_mw"):
             vars(opened).pop(cached, None)
         opened.susceptance_mw = np.where(out, 0.0, self.susceptance_mw)
+        opened.lower_mw = np.where(out, np.minimum(self.lower_mw, 0), self.lower_mw)
+        opened.upper_mw = np.where(out, np.maximum(self.upper_mw, 0), self.upper_mw)
         return opened
 
     @cached_property
@@ -75,6 +94,21 @@ class Network:
         angle = self.angle_per_mw
         factors = self.susceptance_mw[:, None] * (angle[self.origin] - angle[self.end])
         return np.where(np.abs(factors) < 1e-9, 0.0, factors)
+
+    @property
+    def shift_injection_mw(self) -> Floats:
+        """By bus, the injections that move the angles as the phase shifters do."""
+        mw = self.susceptance_mw * self.shift_rad
+        return np.bincount(np.r_[self.origin, self.end], np.r_[mw, -mw], self.size).astype(float)
+
+    @cached_property
+    def circulating_mw(self) -> Floats:
+        """The flows that the phase shifters drive when nothing is injected."""
+        return self.ptdf @ self.shift_injection_mw - self.susceptance_mw * self.shift_rad
+
+    def flows_mw(self, injected_mw: Floats) -> Floats:
+        """By line, for net injections whose last axis is the bus."""
+        return injected_mw @ self.ptdf.T + self.circulating_mw
 
 
 def kron_reduce(laplacian: Floats, kept: Flags) -> tuple[Floats, Floats]:

@@ -30,6 +30,11 @@ class Reactive:
         self.unit_mvar: Floats = np.array([_range_mvar(unit) for unit in units]).T
         loaded = np.abs(layout.grid.load_mw).sum(axis=0) > 0
         gaps = {
+            "The linear AC flow leaves out the phase shift and angle limits of line {}.": [
+                k.name
+                for k in lines
+                if k.phase_shift_deg or (k.angle_min_deg, k.angle_max_deg) != (None, None)
+            ],
             "No resistance is given for line {}, so it is 0.": [
                 line.name for line in lines if line.resistance_pu is None
             ],

@@ -202,7 +202,7 @@ class UnitCommitment:
         self.write_out()
         limits = self._lines.limit = Constraint(Anything)
         for state, flow in enumerate(self.flows, 1):
-            for line in np.flatnonzero(np.isfinite(flow.network.rating_mw)).tolist():
+            for line in np.flatnonzero(flow.network.limited).tolist():
                 lower_mw, weights, upper_mw = flow.limit(line)
                 terms = zip(weights.tolist(), flow.sources, strict=True)
                 mw = quicksum(w * source for w, source in terms if abs(w) > _NEGLIGIBLE)
@@ -350,7 +350,7 @@ class UnitCommitment:
             problem.grid.topology.changed(line_in),
             self._injected_mw(schedule, values),
         )
-        flow_mw = [topology.network(t).ptdf @ mw for t, mw in enumerate(injected)]
+        flow_mw = [topology.network(t).flows_mw(mw) for t, mw in enumerate(injected)]
         return replace(schedule, flow_mw=np.array(flow_mw))
 
     def injection_mw(self, values: Values) -> Floats:

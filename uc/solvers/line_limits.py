@@ -21,7 +21,13 @@ Sources = TypeVar("Sources")
 Places = Sequence[tuple[int, int]]
 """Pairs of a state of the network and a line."""
 VIOLATED_MW = 1e-5
-NEARLY_FULL = 0.95
+_NEARLY_FULL = 0.95
+
+
+def nearly_full(network: Network, overload_mw: Floats) -> Flags:
+    """Whether flows with these overloads are over their lines' limits, or close to them."""
+    size_mw = np.minimum(np.abs(network.lower_mw), np.abs(network.upper_mw))
+    return overload_mw > (_NEARLY_FULL - 1) * size_mw
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,10 +42,11 @@ class PowerFlow(Generic[Sources]):
     load_mw: Floats
 
     def limit(self, line: int) -> tuple[float, Floats, float]:
-        """-rating <= PTDF @ injections <= rating, as: lower, weights of the sources, upper."""
-        factors, rating_mw = self.network.ptdf[line], float(self.network.rating_mw[line])
-        from_load = float(factors @ self.load_mw)
-        return from_load - rating_mw, self.shares @ factors, from_load + rating_mw
+        """A line's limits on its flow, as: lower, weights of the sources, upper."""
+        network = self.network
+        fixed_mw = network.circulating_mw[line] - network.ptdf[line] @ self.load_mw
+        lower_mw, upper_mw = network.lower_mw[line] - fixed_mw, network.upper_mw[line] - fixed_mw
+        return float(lower_mw), self.shares @ network.ptdf[line], float(upper_mw)
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,12 +61,10 @@ class LineLimits:
         """An overloaded line is named wherever it is nearly full, which saves solves."""
         if not self.flows:
             return []
-        rating_mw = self.flows[0].network.rating_mw
-        flow_mw = np.abs(
-            [f.network.ptdf @ (values[f.sources] @ f.shares - f.load_mw) for f in self.flows]
-        )
-        overloaded = (flow_mw > rating_mw + VIOLATED_MW) & ~self.added
-        wanted = overloaded.any(axis=0) & (flow_mw > NEARLY_FULL * rating_mw) & ~self.added
+        states = [(f.network, values[f.sources] @ f.shares - f.load_mw) for f in self.flows]
+        over_mw = np.array([network.overload_mw(network.flows_mw(mw)) for network, mw in states])
+        overloaded = (over_mw > VIOLATED_MW) & ~self.added
+        wanted = overloaded.any(axis=0) & nearly_full(self.flows[0].network, over_mw) & ~self.added
         return [(state, line) for state, line in np.argwhere(wanted).tolist()]
 
     def adding(self, places: Places) -> Self:

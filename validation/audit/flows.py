@@ -62,8 +62,9 @@ def _flows_mw(problem: Problem, injection_mw: Floats, line_in: Flags | None) -> 
     for period in range(problem.time.periods if problem.case.lines else 0):
         alike[topology.network(period)].append(period)
     for network, periods in alike.items():
-        angles = np.linalg.lstsq(network.laplacian(), injection_mw[periods].T)[0].T
-        apart = angles[:, network.origin] - angles[:, network.end]
+        driving_mw = injection_mw[periods] + network.shift_injection_mw
+        angles = np.linalg.lstsq(network.laplacian(), driving_mw.T)[0].T
+        apart = angles[:, network.origin] - angles[:, network.end] - network.shift_rad
         flow_mw[periods] = apart * network.susceptance_mw
     return flow_mw
 
@@ -71,7 +72,7 @@ def _flows_mw(problem: Problem, injection_mw: Floats, line_in: Flags | None) -> 
 def network_excesses(
     problem: Problem, injection_mw: Floats, line_in: Flags | None
 ) -> Iterator[Excess]:
-    """The balance of each island, and the rating of each line."""
+    """The balance of each island, and the rating and angle limits of each line."""
     if problem.grid.has_outages:
         island = problem.grid.topology.changed(line_in).island
         names = {i: f"the island of bus {problem.case.buses[i].name}" for i in np.unique(island)}
@@ -82,5 +83,12 @@ def network_excesses(
         yield "power balance", name, np.abs((injection_mw * (island == number)).sum(axis=1))
     if problem.grid.has_line_limits:
         flow_mw = _flows_mw(problem, injection_mw, line_in)
-        for line, mw in zip(problem.case.lines, flow_mw.T, strict=True):
+        closed = problem.grid.topology.changed(line_in).line_in
+        for line, mw, is_in in zip(problem.case.lines, flow_mw.T, closed.T, strict=True):
             yield "rating", f"line {line.name}", np.abs(mw) - (line.rating_mw or np.inf)
+            mw_per_deg = np.radians(problem.case.base_mva / line.reactance_pu)
+            apart_deg = mw / mw_per_deg + line.phase_shift_deg
+            for sign, limit_deg in ((-1, line.angle_min_deg), (1, line.angle_max_deg)):
+                if limit_deg is not None:
+                    excess_mw = sign * (apart_deg - limit_deg) * abs(mw_per_deg) * is_in
+                    yield "angle limit", f"line {line.name}", excess_mw

@@ -109,25 +109,28 @@ def with_flows(problem: Problem, schedule: Schedule, choose_transfers: bool) -> 
         [problem.grid.link_buses[: len(links)], np.eye(buses, len(problem.grid.bus_area))]
     )
     islands = (problem.grid.bus_island == np.unique(problem.grid.bus_island)[:, None]) * 1.0
-    rated = np.isfinite(problem.grid.network.rating_mw) & problem.grid.has_line_limits
-    watched: Floats = (
-        np.vstack([islands, problem.grid.network.ptdf[rated]]) if rated.any() else islands
-    )
-    allowed = np.append(np.zeros(len(islands)), problem.grid.network.rating_mw[rated])
-    slack = sparse.eye_array(len(allowed))
+    network, watched = problem.grid.network, islands
+    lower = upper = np.zeros(len(islands))
+    if problem.grid.has_line_limits:
+        watched = np.vstack([islands, network.ptdf[network.limited]])
+        lower, upper = (
+            np.append(lower, (mw - network.circulating_mw)[network.limited])
+            for mw in (network.lower_mw, network.upper_mw)
+        )
+    slack = sparse.eye_array(len(watched))
     matrix = sparse.block_array(
         [[sign * sparse.csr_array(watched @ effect.T), -slack] for sign in (1, -1)]
     )
     # Imbalance weighs most, or overloads would be eased by shedding load that is in fact served.
-    weights = np.where(np.arange(len(allowed)) < len(islands), 1e3, 1.0)
+    weights = np.where(np.arange(len(watched)) < len(islands), 1e3, 1.0)
     prices = np.concatenate([np.zeros(len(links)), np.full(buses, 1e-3), weights])
     transfer, shed = schedule.transfer_mw.copy(), schedule.shed_mw.copy()
     lp = _RepeatedLp(prices, matrix)
     for period, base in enumerate(injections_mw(problem, schedule) @ watched.T):
         bounds = [link.range_mw for link in links]
         bounds += [(0, max(load_mw, 0)) for load_mw in problem.grid.load_mw[period, :buses]]
-        bounds += [(0, np.inf)] * len(allowed)
-        chosen = lp.solve(np.append(allowed - base, allowed + base), np.array(bounds, dtype=float))
+        bounds += [(0, np.inf)] * len(watched)
+        chosen = lp.solve(np.append(upper - base, base - lower), np.array(bounds, dtype=float))
         transfer[period, : len(links)] = chosen[: len(links)]
         shed[period, :buses] = chosen[len(links) : len(links) + buses]
     return replace(schedule, transfer_mw=transfer, shed_mw=shed)

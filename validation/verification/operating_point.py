@@ -158,7 +158,7 @@ def _doubts(problem: Problem, schedule: Schedule, refuse_shortfall: bool) -> lis
         problem, above, "Above the maximum output, so this cannot be scheduled: {}."
     )
     if grid.has_line_limits and problem.case.lines:
-        over = np.abs(flows_mw(problem, schedule)[0]) > grid.network.rating_mw + _TOLERANCE_MW
+        over = grid.network.overload_mw(flows_mw(problem, schedule)[0]) > _TOLERANCE_MW
         if lines := [problem.case.lines[index].name for index in np.flatnonzero(over)]:
             doubts.append(f"The dispatch overloads these lines: {listing(lines)}.")
     for link in {event.link for event in problem.events if event.link is not None}:

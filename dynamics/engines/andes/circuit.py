@@ -87,7 +87,8 @@ class Circuit:
 
         The power flow starts from them, for a schedule may be far from flat.
         """
-        angles = np.linalg.lstsq(islands.network.laplacian(), net_mw)[0]
+        network = islands.network
+        angles = np.linalg.lstsq(network.laplacian(), net_mw + network.shift_injection_mw)[0]
         for bus, angle in zip(self.buses, angles.tolist(), strict=True):
             plan.add("Bus", **bus | {"a0": angle})
         base = {"Sn": plan.base_mva, "fn": plan.nominal_hz}
@@ -121,6 +122,7 @@ class Circuit:
                     b=line.charging_pu
                     * islands.energised[self.problem.grid.bus_index[line.to_bus]],
                     tap=line.tap_ratio,
+                    phi=np.radians(line.phase_shift_deg),
                     **base,
                 )
                 branches[line.name] = "Line", idx

@@ -12,7 +12,7 @@ from pyomo.core.base.constraint import ConstraintData
 
 from ....grid.problem import Problem
 from ....grid.record import Floats
-from ...solvers.line_limits import NEARLY_FULL, VIOLATED_MW, PowerFlow
+from ...solvers.line_limits import VIOLATED_MW, PowerFlow, nearly_full
 from ..restoration.big_m import line_bounds
 from ..restoration.repairs import Repairs
 from ..units.commitment import Expression, variables
@@ -43,6 +43,7 @@ class SwitchedLines:
 
     def add_flow_limits(self) -> None:
         """-bound * (closed - forward) <= flow <= bound * forward."""
+        grid, network = self._problem.grid, self._problem.grid.network
         for t, bounds in self._bounds.items():
             for line, closed in self._repairs.closed[t].items():
                 flow, most_mw = self.flow[line][t], float(bounds.flow_mw[line])
@@ -50,6 +51,9 @@ class SwitchedLines:
                 forward = self._repairs.forward[t][line]
                 self._block.constraints.add(flow - most_mw * forward <= 0)
                 self._block.constraints.add(flow + most_mw * (closed - forward) >= 0)
+                for sign, limit_mw in ((-1, network.lower_mw[line]), (1, network.upper_mw[line])):
+                    if grid.has_line_limits and sign * limit_mw < most_mw:  # an angle limit
+                        self._block.constraints.add(sign * (flow - float(limit_mw) * closed) <= 0)
 
     def add_violated(
         self,
@@ -59,14 +63,14 @@ class SwitchedLines:
     ) -> list[ConstraintData]:
         """Those of the periods whose repairs are whole, and whose true flows overload a line."""
         problem, state = self._problem, self._repairs.states(values)
-        topology, loading = problem.grid.topology.changed(state > 0.5), {}
+        topology, over_mw = problem.grid.topology.changed(state > 0.5), {}
         for t in self._offset.keys() - self._tied:
             if np.abs(state[t] - state[t].round()).max() < 1e-5:
-                flow_mw = np.abs(topology.network(t).ptdf @ injection_mw[t])
-                loading[t] = ((flow_mw - VIOLATED_MW) / problem.grid.network.rating_mw).max()
-        if max(loading.values(), default=0.0) <= 1:
+                network = topology.network(t)
+                over_mw[t] = network.overload_mw(network.flows_mw(injection_mw[t]))
+        if all(mw.max() <= VIOLATED_MW for mw in over_mw.values()):
             return []
-        periods = sorted(t for t, share in loading.items() if share > NEARLY_FULL)
+        periods = sorted(t for t in over_mw if nearly_full(problem.grid.network, over_mw[t]).any())
         self._tied.update(periods)
         return [
             constraint for t in periods for constraint in self._add_angle_constraints(t, flows[t])
@@ -83,6 +87,7 @@ class SwitchedLines:
     ) -> Iterator[ConstraintData]:
         """|reactance * flow - angle difference| <= bound * (1 - closed), times the base MVA."""
         network, case = state.network, self._problem.case
+        fixed_mw = state.load_mw - network.shift_injection_mw
         for line, closed in self._repairs.closed[t].items():
             ends = network.origin[line], network.end[line]
             factors = case.base_mva * (
@@ -91,7 +96,8 @@ class SwitchedLines:
             terms = zip((state.shares @ factors).tolist(), state.sources, strict=True)
             apart = quicksum(w * source for w, source in terms if abs(w) > 1e-9)
             first, second = (self._offset[t][network.island[bus]] for bus in ends)
-            apart = apart + first - second - float(factors @ state.load_mw)
+            apart = apart + first - second - float(factors @ fixed_mw)
+            apart = apart - case.base_mva * float(network.shift_rad[line]) * closed
             mismatch = case.lines[line].reactance_pu * self.flow[line][t] - apart
             big_m = case.base_mva * float(self._bounds[t].angle_rad[line]) * (1 - closed)
             yield self._block.constraints.add(mismatch - big_m <= 0)

@@ -46,14 +46,16 @@ def line_bounds(problem: Problem, period: int) -> LineBounds:
     rating_mw = network.rating_mw if limited else np.full(len(impedance), np.inf)
     g, b_mw = np.abs((base_mva / impedance).real), np.abs((base_mva / impedance).imag)
     # The part of the flow that angles drive runs downhill, so it has no loops. Whatever else moves
-    # power counts as a withdrawal: the part that voltages drive, and series capacitors.
+    # power counts as a withdrawal: what voltages or phase shifts drive, and series capacitors.
     capacitor = (impedance.imag < 0) & limited
     driven_mw = most_withdrawn_mw(problem, period).sum() + problem.most_spilt_mw[period].sum()
-    driven_mw += np.where(capacitor, rating_mw, g * voltage_pu).sum()
-    flow_mw = np.where(capacitor, rating_mw, np.minimum(rating_mw, driven_mw + g * voltage_pu))
+    other_mw = g * voltage_pu + b_mw * np.abs(network.shift_rad)
+    driven_mw += np.where(capacitor, rating_mw, other_mw).sum()
+    flow_mw = np.where(capacitor, rating_mw, np.minimum(rating_mw, driven_mw + other_mw))
     flow_mvar = np.minimum(rating_mw, b_mw * voltage_pu + g * driven_mw / b_mw)
     flow_mvar = np.where(capacitor, rating_mw, flow_mvar) * (reactive is not None)
     closed_rad = (np.abs(impedance.imag) * flow_mw + np.abs(impedance.real) * flow_mvar) / base_mva
+    closed_rad += np.abs(network.shift_rad)
     angle_rad = _across_open(problem, closed_rad + 1e-6, problem.grid.topology.line_in[period])
     return LineBounds(flow_mw, flow_mvar, angle_rad, voltage_pu)
 
