@@ -17,6 +17,7 @@ os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1", MKL_NUM_THREADS
 
 import engines
 import plain
+import reading
 import scale
 import secure
 
@@ -31,6 +32,7 @@ PARTS = {
     "year": scale.year,
     "large": scale.large,
     "california": scale.california,
+    "raw": reading.raw_files,
 }
 
 

@@ -59,6 +59,17 @@ def is_andes_case(path: Path) -> bool:
     return bool(tables or _RAW_HEADER.match(text) or path.suffix.lower() in (".raw", ".dyr"))
 
 
+def is_raw(path: Path) -> bool:
+    """Whether such a file is a raw file, and not one of ANDES's own."""
+    if path.suffix.lower() == ".dyr":
+        raise InputError(
+            f'{path}: holds dynamic data only. Give case = "FILE.raw" and dyr = "{path.name}".'
+        )
+    if zipfile.is_zipfile(path) or path.suffix == ".json":
+        return False
+    return not read_text(path, []).lstrip().startswith("{")
+
+
 def dyr_beside(raw: Path) -> Path | None:
     """The dyr file that has a raw file's name, if there is one."""
     return next((p for s in (".dyr", ".DYR") if (p := raw.with_suffix(s)).is_file()), None)

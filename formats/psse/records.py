@@ -6,6 +6,9 @@ from typing import Any
 from ...grid.components.detailed import Device
 from ...grid.components.network import Link
 
+NO_REACTANCE_PU, JUMPER_PU = 1e-7, 1e-4
+"""A branch without reactance gets a small one, on 100 MVA."""
+
 
 @dataclass(frozen=True)
 class Generator:
@@ -42,8 +45,7 @@ class PowerFlow:
     generators: list[Generator] = field(default_factory=list)
     """Every generator record, in service or not."""
     links: list[Link] = field(default_factory=list)
-    transfers_mw: dict[str, float] = field(default_factory=dict)
-    """By link, what it carries in the file."""
+    """Each is held at the transfer that the file schedules."""
     loads: dict[tuple[int, str], Any] = field(default_factory=dict)
     """By bus and identifier, the idx of a load's `PQ` device."""
     places: dict[tuple[str, Any], str] = field(default_factory=dict)

@@ -172,7 +172,7 @@ def test_damaged_and_misplaced_files_are_refused(kundur):
     with pytest.raises(freqloop.InputError, match=r"dyr.*cut short"):
         freqloop.load(raw, {"dyr": str(dyr)})
     edit(raw, "32,", "29,")
-    with pytest.raises(freqloop.InputError, match=r"row 1.*version 33"):
+    with pytest.raises(freqloop.InputError, match=r"line 1.*version 33"):
         freqloop.load(raw)
     raw.write_text(raw.read_text().replace("29,", "32,", 1)[:2000])
     with pytest.raises(freqloop.InputError, match=r"raw.*cut short"):
