@@ -10,7 +10,7 @@ from .formats.psse.andes_files import INSTALLED, installed_case
 from .formats.study import override, read_study
 from .grid.components.case import Case
 from .grid.errors import InputError
-from .grid.study import Study
+from .grid.study import METRICS, Study
 from .storms.files import STORM_FILES
 
 Source = str | PathLike[str] | Case | Study
@@ -22,6 +22,17 @@ def load(source: Source, overrides: Mapping[str, Any] | None = None) -> Study:
 
     `overrides` maps keys such as "limits.nadir_hz" or "unit.G1.droop_pu" to values.
     """
+    study = load_for_metrics(source, overrides)
+    if study.contingency and not study.has_limits:
+        raise InputError(
+            f"{'the study' if isinstance(source, Case | Study) else source}, 'limits': there are "
+            f"contingencies but no limits. Give one of: {', '.join(METRICS)}."
+        )
+    return study
+
+
+def load_for_metrics(source: Source, overrides: Mapping[str, Any] | None) -> Study:
+    """The same, for a verb that reports the metrics even where none is limited."""
     if isinstance(source, Case | Study):
         study = Study(case=source) if isinstance(source, Case) else source
         return override(study, overrides or {}, STORM_FILES)

@@ -10,7 +10,7 @@ import xarray as xr
 
 from .coupling.methods.confirmation import check_confirmable
 from .formats.results.folder import check_folder
-from .loading import Source, load, with_settings
+from .loading import Source, load_for_metrics, with_settings
 from .results.simulation import describe_simulation
 from .saving import save
 from .validation.verification.checking import check
@@ -30,11 +30,12 @@ def simulate(
     """Simulate every contingency on one commitment in one period, without a MILP.
 
     `online` names the thermal units that run (default: all). `dispatch` maps some or all units to
-    their output in MW, and the others share the rest of the load. The result has the three metrics
+    their output in MW, and the others share the rest of the load. With neither, a power-flow file
+    keeps its own dispatch. The result has the three metrics
     by contingency and area, and `trajectory_hz` for each. The status is the frequency verdict.
     """
     began = time.perf_counter()
-    study = load(source, with_settings(overrides, engine=engine))
+    study = load_for_metrics(source, with_settings(overrides, engine=engine))
     problem, schedule = operating_point(study, period, online, dispatch)
     check_confirmable(problem)
     if out is not None:

@@ -3,11 +3,12 @@
 import time
 from collections.abc import Mapping
 from functools import partial
-from math import nan
+from math import inf, nan
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import xarray as xr
 
 from .coupling.methods.confirmation import check_confirmable
@@ -19,21 +20,28 @@ from .grid.errors import InputError
 from .grid.problem import Problem
 from .grid.schedule import Schedule
 from .grid.study import Study
-from .loading import Source, load, with_settings
+from .loading import Source, load, load_for_metrics, with_settings
 from .planning import problem_of
 from .results.checked import concluded, describe_checked
 from .saving import save
 from .storms.scenarios import scenarios_of
+from .uc.dispatch import dispatch as least_cost_dispatch
 from .validation.verification.checking import check
 from .validation.verification.confirming import doubted_in
 from .validation.verification.external_schedule import read_schedule
-from .validation.verification.external_stages import has_second_stage, read_all_stages
+from .validation.verification.external_stages import (
+    has_second_stage,
+    read_all_stages,
+    read_first_stage,
+)
+from .validation.verification.operating_point import own_operating_point
 from .validation.verification.repair import change
+from .validation.verification.unserved import unserved_mw
 
 
 def verify(
     source: Source,
-    commitment: Given,
+    commitment: Given | None = None,
     dispatch: Given | None = None,
     *,
     reserve: Given | None = None,
@@ -53,6 +61,9 @@ def verify(
     progress: Progress | None = None,
 ) -> xr.Dataset:
     """Audit and simulate a schedule made elsewhere. The status is the frequency verdict alone.
+
+    Without a commitment, the case's own power flow is judged: against the study's contingencies,
+    or else every unit's trip. It is not audited or priced, and without limits it is `unchecked`.
 
     Each part is a file, a DataFrame of periods by units, a DataArray or a result. A result given
     as the commitment brings every part that is not given apart from it.
@@ -78,6 +89,16 @@ def verify(
         jobs=jobs,
         solver=solver,
     )
+    if commitment is None:
+        if repair or any(part is not None for part in (dispatch, reserve, transfers, droop)):
+            raise InputError("A repair, and any other part of a schedule, needs --commitment too.")
+        if out is not None:
+            check_folder(Path(out))
+        result = _verdict_on_own_dispatch(load_for_metrics(source, settings))
+        result.attrs["seconds_total"] = time.perf_counter() - began
+        if out is not None:
+            save(result, out)
+        return result
     parts = Parts.of(
         commitment, dispatch=dispatch, reserve=reserve, transfers=transfers, droop=droop
     )
@@ -107,6 +128,12 @@ def verify(
     return result
 
 
+def _verdict_on_own_dispatch(study: Study) -> xr.Dataset:
+    """A lone operating point has no history to audit, and a power flow needs no costs."""
+    result = _verdict(*own_operating_point(study), tolerance_mw=inf)
+    return result.drop_dims("cost_part").assign_attrs(cost=nan, audit="null")
+
+
 def _verdict_on_scenarios(study: Study, parts: Parts, tolerance_mw: float) -> xr.Dataset:
     problem = problem_of(study)
     if has_second_stage(problem, parts):
@@ -121,7 +148,23 @@ def _verdict_on_scenarios(study: Study, parts: Parts, tolerance_mw: float) -> xr
         scenarios.replace(assumptions=(*scenarios.assumptions, note)),
         parts,
     )
+    if "dispatch_mw" not in result and (short := _short_of_load(problem, parts)) is not None:
+        return _verdict(problem.noting([note]), short, tolerance_mw)
     return result.assign_attrs(method="verify")
+
+
+def _short_of_load(problem: Problem, parts: Parts) -> Schedule | None:
+    """The best dispatch of a commitment that cannot serve some scenario's load, if it is one."""
+    if (
+        problem.grid.has_outages
+        or problem.study.stochastic.abrupt_drop
+        or problem.study.restoration
+    ):
+        return None
+    online = np.ones((problem.time.span, len(problem.fleet.units)))
+    online[:, : len(problem.case.thermal)] = read_first_stage(problem, parts, []).online
+    schedule = Schedule.join([least_cost_dispatch(part, online) for part in problem.parts])
+    return schedule if unserved_mw(problem, schedule).any() else None
 
 
 def _verdict(problem: Problem, schedule: Schedule, tolerance_mw: float) -> xr.Dataset:

@@ -4,6 +4,7 @@ import sys
 from collections.abc import Iterable, Sequence
 from math import isfinite, isnan
 from pathlib import Path
+from typing import Any
 
 import xarray as xr
 from rich.box import SIMPLE_HEAD
@@ -55,7 +56,7 @@ def show_result(result: xr.Dataset, folder: Path) -> None:
     console, facts = plain_console(), summary(result)
     console.print(
         f"{facts['status']}{wording.judge(facts)}: {wording.verdict(facts)}",
-        style=_COLOURS.get(facts["status"], "bold red"),
+        style=_colour(facts),
     )
     show_warnings(facts["warnings"])
     for reason in facts["reasons"] + ([wording.repair(facts["repair"])] if facts["repair"] else []):
@@ -73,6 +74,8 @@ def show_result(result: xr.Dataset, folder: Path) -> None:
                 "no limit" if facts["limits"][key] is None else f"limit {facts['limits'][key]:g}"
             )
             console.print(f"  {label:10}{float(result[key].max()):.4f} {unit} ({limit})")
+    if "secure" in result and facts["method"] in ("verify", "simulate"):
+        console.print(f"  {'Cases':10}{wording.tally(result)}")
     if facts.get("algorithm"):
         console.print(f"  {'Algorithm':10}{facts['algorithm']}")
     console.print(
@@ -106,6 +109,12 @@ def show_result(result: xr.Dataset, folder: Path) -> None:
     for assumption in facts["assumptions"]:
         console.print(f"  - {assumption}", style="dim")
     console.print(f"Report: {folder / 'report.html'}")
+
+
+def _colour(facts: dict[str, Any]) -> str:
+    flawed = facts["shed_mwh"] or (facts["audit"] and not facts["audit"]["passed"])
+    colour = _COLOURS.get(facts["status"], "bold red")
+    return colour.replace("green", "yellow") if flawed else colour
 
 
 def show_accuracy(result: xr.Dataset, folder: Path) -> None:

@@ -24,11 +24,13 @@ from .options import (
 def verify(
     source: Input,
     commitment: Annotated[
-        Path,
+        Path | None,
         typer.Option(
-            metavar="FILE", help="CSV, xlsx, UnitCommitment.jl JSON, or a result's folder."
+            metavar="FILE",
+            help="CSV, xlsx, UnitCommitment.jl JSON, or a result's folder. "
+            "Default: the dispatch in a PSS/E, ANDES or MATPOWER file.",
         ),
-    ],
+    ] = None,
     dispatch: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Default: the least-cost dispatch.")
     ] = None,
@@ -60,7 +62,10 @@ def verify(
     out: Out = None,
     quiet: Quiet = False,
 ) -> None:
-    """Audit and simulate a schedule made elsewhere. The exit status is the frequency verdict."""
+    """Audit and simulate a schedule made elsewhere, or a power flow's own dispatch.
+
+    The exit status is the frequency verdict.
+    """
     from .. import verifying
     from .display import show_result
 

@@ -11,6 +11,7 @@ import xarray as xr
 
 from ..grid.adjust import cut_to_horizon
 from ..grid.components.case import Case
+from ..grid.doubts.ranges import case_outliers, study_outliers
 from ..grid.errors import FieldError, InputError, suggest
 from ..grid.problem import Problem
 from ..grid.record import Record
@@ -118,6 +119,7 @@ def _study(
             table[key] = read(
                 _found(given, source) if isinstance(given, str | Path) else given, notes
             )
+    case_file = fields.get("case")
     fields["case"] = _case(fields.get("case"), source, notes)
     if "period_hours" in fields:
         fields["case"] = _timed(fields["case"], fields.pop("period_hours"), locate)
@@ -138,12 +140,32 @@ def _study(
     if of_units:
         fields["case"] = with_unit_settings(fields["case"], of_units)
     study = build(Study, fields, locate)
+    origins = [case_file, *(files[key] for key in SIDE_TABLES if key in files)]
+    _refuse_absurd_values(study, origins, of_units, locate)
     try:
         Problem(study)
         study = _with_scenarios(study, files | datasets)
     except FieldError as error:
         raise InputError(f"{locate(error.path)}: {error}") from None
     return study
+
+
+def _refuse_absurd_values(
+    study: Study, origins: list[Any], unit_keys: Iterable[str], locate: Locator
+) -> None:
+    """`origins` are the case and its side tables, and `unit_keys` the settings of single units."""
+    for found in study_outliers(study):
+        if found.is_absurd:
+            raise InputError(f"{locate((found.key,))}: {found.complaint}")
+    for found in case_outliers(study.case):
+        if found.is_absurd:
+            ending = f".{found.owner}.{found.key}".casefold()
+            keys = [
+                key for key in unit_keys if re.sub("[\"']", "", key).casefold().endswith(ending)
+            ]
+            files = " with ".join(str(file) for file in origins if isinstance(file, str | Path))
+            place = f"the setting '{keys[0]}'" if keys else files or "the case"
+            raise InputError(f"{place}: {found.complaint}")
 
 
 def _with_scenarios(study: Study, files: Mapping[str, Any]) -> Study:

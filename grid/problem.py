@@ -9,6 +9,9 @@ import numpy as np
 
 from . import notes
 from .adjust import cut_to_horizon, scaled, with_wind_support
+from .doubts.idle_keys import idle_keys
+from .doubts.inertia import doubtful_inertia
+from .doubts.ranges import unusual_values
 from .events.contingencies import spell_out
 from .events.event import Event
 from .fleet import fleet_of, with_firm_wind
@@ -81,7 +84,9 @@ class Problem(Layout):
         assumptions = [*layout.case.assumptions, *notes.schedule_notes(layout.case), *wind_notes]
         assumptions += notes.scenario_notes(study, prices)
         assumptions += restoration_notes(layout, restoration)
+        warnings = [*layout.case.warnings, *unusual_values(study), *idle_keys(study)]
         if events:
+            warnings += doubtful_inertia(layout, frequency)
             check_areas(layout, frequency.coupling)
             assumptions += notes.dynamics_notes(study, layout, frequency, events)
         vars(self).update(
@@ -96,7 +101,7 @@ class Problem(Layout):
             first_stage=first_stage,
             held=held,
             assumptions=tuple(assumptions),
-            warnings=layout.case.warnings,
+            warnings=tuple(warnings),
             tightening={},
             is_planned=False,
             hooks=Hooks(),

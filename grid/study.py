@@ -52,13 +52,13 @@ class Study(Record):
     islanding: IslandingSettings = IslandingSettings()
     restoration: RestorationSettings | None = None
 
+    @property
+    def has_limits(self) -> bool:
+        """Whether any metric is limited. Otherwise no simulation can show security."""
+        return any(getattr(self.limits, key) is not None for key in METRICS)
+
     @model_validator(mode="after")
     def _check(self) -> Self:
-        if self.contingency and all(getattr(self.limits, key) is None for key in METRICS):
-            raise FieldError(
-                f"there are contingencies but no limits. Give one of: {', '.join(METRICS)}.",
-                "limits",
-            )
         if self.dynamics.duration_s < self.limits.rocof_window_s:
             raise FieldError("must be at least the RoCoF window.", "dynamics", "duration_s")
         if self.wind.risk is not None and not self.wind.error_std:

@@ -34,6 +34,8 @@ def worst_of_each(result: xr.Dataset) -> Iterator[dict[str, Any]]:
 
 def binding(result: xr.Dataset) -> list[str]:
     """A sentence for each limit that is broken or nearly reached."""
+    if not np.isfinite(result.limit).any():
+        return ["No limit is given."]
     sentences = []
     for key, (label, _) in METRIC_LABELS.items():
         if key in result and np.isfinite(limit := float(result.limit.sel(metric=key))):

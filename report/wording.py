@@ -2,6 +2,9 @@
 
 from typing import Any
 
+import numpy as np
+import xarray as xr
+
 from ..formats.results.summary import METRIC_LABELS
 from ..grid.errors import listing, period_ranges
 from ..validation.audit.schedule import Violation
@@ -25,6 +28,12 @@ CONFIRMATION_HEADINGS = (
     "ANDES",
     "Verdict",
 )
+_UNDONE = {
+    "shed_mwh": "sheds {:,.2f} MWh of load",
+    "spilt_mwh": "spills {:,.2f} MWh",
+    "reserve_shortfall_mwh": "lacks {:,.2f} MWh of required reserve",
+    "slack_mw": "takes up to {:,.2f} MW of slack in the frequency constraints",
+}
 
 
 def many_periods(periods: list[int]) -> str:
@@ -96,6 +105,16 @@ def risk(facts: dict[str, Any]) -> str:
     return f"{words} ({'; '.join(sizes)})" if sizes else words
 
 
+def tally(result: xr.Dataset) -> str:
+    """How many pairs of period and contingency there are, and how many fail in each way."""
+    unbounded = ~np.isfinite(result.nadir_hz + result.settling_hz).all("area")
+    over = xr.zeros_like(unbounded)
+    for key in METRIC_LABELS:
+        over |= (result[key] > result.limit.sel(metric=key, drop=True)).any("area") & ~unbounded
+    counts = {"over a limit": int(over.sum()), "lost or unbounded": int(unbounded.sum())}
+    return ", ".join([f"{over.size:,}", *(f"{n:,} {what}" for what, n in counts.items() if n)])
+
+
 def case_cells(case: dict[str, Any]) -> list[str]:
     """One of the worst cases, under `CASE_HEADINGS`."""
     when = f"{case['period']}" + (f" ({case['time'].replace('T', ' ')})" if "time" in case else "")
@@ -123,9 +142,31 @@ def judge(facts: dict[str, Any]) -> str:
 
 
 def verdict(facts: dict[str, Any]) -> str:
-    """One sentence on the status in a summary."""
+    """The status in words, with a failed audit and whatever the schedule leaves undone."""
+    sentences = [_on_frequency(facts)]
+    if facts["audit"] and not facts["audit"]["passed"]:
+        sentences.append(f"The audit {audit_verdict(facts['audit'])}.")
+    if undone := [words.format(facts[key]) for key, words in _UNDONE.items() if facts[key]]:
+        several = facts["scenarios"] and facts["scenarios"]["scenarios"] > 1
+        expected = " (energies are expected values)" if several else ""
+        sentences.append(f"The schedule {' and '.join(undone)}{expected}.")
+    return " ".join(sentences)
+
+
+def _on_frequency(facts: dict[str, Any]) -> str:
     if facts["status"] == "insecure":
-        return f"The frequency check fails in {many_periods(facts['insecure_periods'])}."
+        unserved = facts["unserved_periods"]
+        failing = sorted({*facts["insecure_periods"]} - {*unserved})
+        return " ".join(
+            f"{words} in {many_periods(periods)}."
+            for words, periods in (
+                ("The load is not served", unserved),
+                ("The frequency check fails", failing),
+            )
+            if periods
+        )
+    if facts["status"] == "unchecked" and facts["judge"]:
+        return "No limit is given, so the metrics are reported but not judged."
     when = "the period simulated" if facts["method"] == "simulate" else "every period"
     return {
         "secure": f"Every contingency stays within the limits in {when}.",

@@ -4,14 +4,16 @@ import json
 from dataclasses import asdict
 from math import nan
 
+import numpy as np
 import xarray as xr
 
 from ..formats.results.judges import judge_of
 from ..grid.problem import Problem
 from ..validation.verification.checking import Checked
 from ..validation.verification.confirming import disagreements, record_of, rejections
+from ..validation.verification.unserved import unserved_reasons
 from .andes import with_both_engines, with_confirmation, with_engine_notes
-from .dataset import describe_frequency, describe_problem, describe_schedule
+from .dataset import describe_frequency, describe_problem, describe_schedule, variable
 from .restoration import describe_restoration
 from .scenarios import by_scenario, describe_islands, describe_scenarios, describe_stages
 from .wind import describe_wind
@@ -35,6 +37,11 @@ def describe_checked(problem: Problem, checked: Checked | None) -> xr.Dataset:
         result = with_both_engines(result, engine, simulated)
     if checked.confirmation:
         result = with_confirmation(result, checked.confirmation)
+    if checked.unserved_mw.any():
+        result["unserved_mw"] = variable("scenario period", checked.unserved_mw, "MW")
+        if problem.events:
+            short = checked.unserved_mw > 0
+            result.secure.values[:, short], result.margin.values[:, short] = False, -np.inf
     violations = [asdict(violation) for violation in checked.violations]
     return result.assign_attrs(
         status=checked.frequency_status,
@@ -48,6 +55,7 @@ def describe_checked(problem: Problem, checked: Checked | None) -> xr.Dataset:
 def concluded(result: xr.Dataset, problem: Problem, checked: Checked | None) -> xr.Dataset:
     """A result that has its status, made whole. Without a schedule, nothing was `checked`."""
     if checked is not None:
+        result = _adding(result, reasons=unserved_reasons(problem, checked.unserved_mw))
         second = checked.cross_check
         result = _adding(result, warnings=second.warnings, assumptions=second.assumptions)
         if second.cases:

@@ -16,6 +16,7 @@ from ..dynamics.metrics import NADIR, ROCOF
 from ..dynamics.trials import trials_of
 from ..formats.results.folder import FORMAT, VERSION
 from ..grid.problem import Problem
+from ..grid.record import Floats
 from ..grid.schedule import Schedule
 from ..grid.study import METRICS
 from ..validation.audit.flows import flows_mw
@@ -110,6 +111,8 @@ def describe_schedule(problem: Problem, schedule: Schedule, costs: dict[str, flo
     )
     if problem.reserves.products:
         result["reserve_mw"] = variable("scenario period unit product", schedule.reserve_mw, "MW")
+        if (missing_mw := _priced_shortfall_mw(problem, schedule)).max() > 1e-3:
+            result["reserve_shortfall_mw"] = variable("scenario period product", missing_mw, "MW")
         result.coords["product"] = [reserve.name for reserve in problem.reserves.products]
     if links := problem.case.links:
         result["transfer_mw"] = variable("scenario period link", schedule.transfer_mw, "MW")
@@ -128,6 +131,14 @@ def describe_schedule(problem: Problem, schedule: Schedule, costs: dict[str, flo
         result["flow_mw"] = variable("scenario period line", flows_mw(problem, schedule), "MW")
         result.coords["line"] = [line.name for line in problem.case.lines]
     return result
+
+
+def _priced_shortfall_mw(problem: Problem, schedule: Schedule) -> Floats:
+    """By period and product. A shortfall without a price is a matter for the audit."""
+    products = problem.reserves.products
+    required_mw = np.transpose([product.requirement_mw for product in products])
+    priced = [product.shortfall_cost_per_mwh is not None for product in products]
+    return np.maximum(required_mw - schedule.reserve_mw.sum(axis=1), 0) * priced
 
 
 def describe_frequency(engine: Engine, schedule: Schedule, assessment: Assessment) -> xr.Dataset:

@@ -114,6 +114,11 @@ class _Reader:
             raise InputError(f"{self.path}, mpc.baseMVA: {error}") from None
         fields: dict[str, Any] = {"name": self.path.stem, "base_mva": base_mva}
         fields |= self._buses() | self._units() | {"lines": self._lines(), "links": self._links()}
+        fields["output_mw"] = {
+            f"G{number}": _limit(row, "Pg") or 0.0
+            for number, row in enumerate(self._rows("gen"), start=1)
+            if row.number("status") > 0
+        }
         for name in self.matrices.keys() - {*_COLUMNS, "genfuel"}:
             self.omitted.add("Not read: {}.", f"mpc.{name}")
         self.notes.append(

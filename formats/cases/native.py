@@ -1,6 +1,7 @@
 """The native case format: one TOML file that names CSV tables. docs/formats.md describes it."""
 
 from collections import defaultdict
+from math import inf
 from pathlib import Path
 from typing import Any
 
@@ -12,9 +13,11 @@ from ...grid.components.renewables import RenewableUnit
 from ...grid.components.storage import Storage
 from ...grid.components.thermal import CostPoint, StartupCost, ThermalUnit
 from ...grid.components.units import Condenser
+from ...grid.doubts.ranges import case_outliers, peak_load_mw
 from ...grid.errors import InputError, suggest
 from ...grid.record import Record
 from ..io.cells import as_text, name_key
+from ..io.decimals import settle_decimal_mark
 from ..io.records import build, build_case, dotted, from_row, plain_type
 from ..io.tables import Names, Row, Sheet, Table, read_csv
 from ..io.text import check_version, read_toml
@@ -83,7 +86,27 @@ def read_native_case(path: Path) -> Case:
             raise InputError(f"{path}, 'tables.{name}': must be a file name in quotes.")
         source = path.parent / file.replace("\\", "/")
         sheets[name] = read_csv(source, notes, str(encoding) if encoding else None)
-    return Tables(sheets).case({"name": path.resolve().parent.name} | settings, path).noting(notes)
+    settings = {"name": path.resolve().parent.name} | settings
+
+    def case() -> Case:
+        return Tables(sheets).case(settings, path)
+
+    settle_decimal_mark(
+        sheets.values(), lambda: _is_plausible(case()), "the rest of the case", notes
+    )
+    return case().noting(notes)
+
+
+def _is_plausible(case: Case) -> bool:
+    """Whether no value is absurd, and the units are of a size with the load and the reserves."""
+    capacity_mw = sum(unit.capacity_mw for unit in case.units)
+    reserve_mw = max((max(reserve.requirement_mw) for reserve in case.reserves), default=0.0)
+    return (
+        capacity_mw / 50 <= peak_load_mw(case) <= 5 * capacity_mw
+        and reserve_mw <= capacity_mw
+        and all(unit.capacity_mw <= 2 * (unit.rating_mva or inf) for unit in case.renewables)
+        and not any(outlier.is_absurd for outlier in case_outliers(case))
+    )
 
 
 def check_format(settings: dict[str, Any], path: Path) -> None:

@@ -74,6 +74,11 @@ def decimal_mark(cells: Iterable[object], default: str | None) -> str | None:
     return default if not marks else marks.pop() if len(marks) == 1 else None
 
 
+def could_be_either(cell: object) -> bool:
+    """Whether a cell's one mark may be a decimal mark or a thousands separator, as in 1.250."""
+    return isinstance(cell, str) and bool(_EITHER.fullmatch(_tidy(cell)))
+
+
 def as_number(cell: object, decimal: str | None) -> float:
     """A cell as a finite number. Raises ValueError with the cause and the cure."""
     if isinstance(cell, int | float) and not isinstance(cell, bool):

@@ -19,6 +19,7 @@ from .cells import (
     as_flag,
     as_number,
     as_text,
+    could_be_either,
     decimal_mark,
     heading_key,
     name_key,
@@ -65,6 +66,14 @@ class Sheet:
     def decimal(self) -> str | None:
         """The decimal mark, or None where it cannot be told."""
         return decimal_mark((c for line in self.lines for c in line.cells), self.usual_decimal)
+
+    @property
+    def undecided(self) -> list[str]:
+        """Its cells such as 1.250, if no other cell shows which decimal mark it has."""
+        if self.decimal is not None:
+            return []
+        cells = [cell for line in self.lines for cell in line.cells]
+        return [] if decimal_mark(cells, ".") is None else list(filter(could_be_either, cells))
 
     def table(self, columns: Mapping[str, Collection[str]], required: Collection[str]) -> "Table":
         """The table under the row that best matches `columns`: keys with their other spellings."""

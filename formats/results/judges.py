@@ -28,7 +28,10 @@ def cases_by_engine(result: xr.Dataset) -> dict[str, int] | None:
 def judge_of(result: xr.Dataset) -> str:
     """As "machine-level model; ANDES confirmed the 6 tightest cases". Empty if nothing judged."""
     facts = result.attrs
-    if facts["status"] == "unchecked" or not json.loads(facts["study"])["contingency"]:
+    only_measured = "nadir_hz" in result and bool(result.nadir_hz.any())
+    if (facts["status"] == "unchecked" and not only_measured) or not json.loads(facts["study"])[
+        "contingency"
+    ]:
         return ""
     model, counts = MODELS[coupling_of(result)], cases_by_engine(result)
     if counts and counts["batch"]:

@@ -31,8 +31,11 @@ def risk(result: xr.Dataset, prefix: str = "") -> dict[str, Any] | None:
     excess = np.where(finite, metrics, 0.0) - result.limit.values
     fails, sized = ~finite | (excess > 0), chance[:, None] * (excess > 0)
     mean = (sized * np.maximum(excess, 0)).sum(axis=0) / np.maximum(sized.sum(axis=0), 1e-300)
+    failing = fails.any(axis=1)
+    if f"{prefix}unserved_mw" in result:
+        failing |= worst("unserved_mw") > 0
     return facts | {
-        "violation_probability": min(float(chance @ fails.any(axis=1)), 1.0),
+        "violation_probability": min(float(chance @ failing), 1.0),
         "probability_by_metric": dict(
             zip(METRICS, np.minimum(chance @ fails, 1).tolist(), strict=True)
         ),

@@ -8,6 +8,7 @@ import numpy as np
 import xarray as xr
 
 from ...grid.study import METRICS
+from .concessions import concessions
 from .judges import cases_by_engine, coupling_of
 from .migrations import current_result
 from .repair_tables import restoration_summary
@@ -32,14 +33,19 @@ def finite(value: Any) -> float | None:
 
 
 def worst_cases(result: xr.Dataset, count: int) -> list[dict[str, Any]]:
-    """The periods and contingencies with the least margin, each in its worst area, worst first."""
+    """The periods and contingencies with the least margin, each in its worst area, worst first.
+
+    Among equal margins, as where nothing is limited, the deepest nadir comes first.
+    """
     if "margin" not in result:
         return []
     margin, cases = result.margin.values, []
-    least = margin.min(axis=-1)
-    for flat in np.argsort(least, axis=None, kind="stable")[:count]:
+    least, nadir = margin.min(axis=-1), result.nadir_hz.values
+    limited = bool(np.isfinite(result.limit).any())
+    for flat in np.lexsort((-nadir.max(axis=-1).ravel(), least.ravel()))[:count]:
         at = np.unravel_index(flat, least.shape)
-        place, first = (*at, margin[at].argmin()), int(result.sizes["scenario"] == 1)
+        area = np.lexsort((-nadir[at], margin[at]))[0]
+        place, first = (*at, area), int(result.sizes["scenario"] == 1)
         if "happens" in result and not result.happens.values[at]:
             continue
         cases.append(
@@ -53,6 +59,7 @@ def worst_cases(result: xr.Dataset, count: int) -> list[dict[str, Any]]:
                 else {}
             )
             | {key: finite(result[key].values[place]) for key in (*METRICS, "margin")}
+            | ({} if limited else {"margin": None})
             | ({"lost": True} if "lost" in result and result.lost.values[at] else {})
         )
     return cases
@@ -69,6 +76,9 @@ def summary(result: xr.Dataset) -> dict[str, Any]:
         insecure = result.period[
             ~result.secure.all(["scenario", "contingency", "area"])
         ].values.tolist()
+    unserved = []
+    if "unserved_mw" in result:
+        unserved = result.period[result.unserved_mw.any("scenario")].values.tolist()
     return {
         "format": FORMAT,
         "format_version": int(facts["format_version"]),
@@ -87,7 +97,9 @@ def summary(result: xr.Dataset) -> dict[str, Any]:
         "judged_by": cases_by_engine(result),
         "confirmation": json.loads(facts.get("confirmation", "null")),
         "cross_check": json.loads(facts.get("cross_check", "null")),
-        "insecure_periods": insecure,
+        "insecure_periods": sorted({*insecure, *unserved}),
+        "unserved_periods": unserved,
+        **concessions(result),
         "worst_cases": worst_cases(result, _WORST_CASES),
         "audit": audit
         and audit | {"count": len(violations), "violations": violations[:_VIOLATIONS]},

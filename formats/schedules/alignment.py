@@ -18,8 +18,9 @@ def align(
 ) -> tuple[Horizon, Floats]:
     """The horizon that a schedule covers, and its values in order of time.
 
-    Time stamps place a schedule in a case that has them. Period numbers count from the study's
-    start. What the study fixes of the horizon stands, and the schedule must cover it.
+    Time stamps place a schedule in a case that has them. Otherwise a schedule as long as the
+    case begins with the case, and any other with the study's horizon.
+    What the study fixes of the horizon stands, and the schedule must cover it.
     """
     first = _first_period(case, horizon)
     numbered = [isinstance(label, int) for label in columns.labels]
@@ -30,7 +31,8 @@ def align(
             notes.append("The schedule counts its periods from 0.")
         placed = first is not None or horizon.periods is not None
         first = first or 0
-        positions = first + offsets
+        by_case = (offsets.min(), len(offsets)) == (first, horizon.periods or len(offsets))
+        positions = offsets + (0 if by_case else _origin(columns, case, horizon, notes))
         if not placed and len(positions) != case.periods:
             raise InputError(
                 f"{columns.source}: has {len(positions)} periods, and the case {case.periods}. Say "
@@ -39,7 +41,8 @@ def align(
     elif any(numbered):
         raise InputError(f"{columns.source}: mixes period numbers and time stamps. Use one kind.")
     else:
-        positions = _positions(columns, case, first, notes)
+        origin = first if case.start else _origin(columns, case, horizon, notes)
+        positions = _positions(columns, case, origin, notes)
         if (
             first is None
             and case.start is None
@@ -75,6 +78,24 @@ def _first_period(case: Case, horizon: Horizon) -> int | None:
     if horizon.start and case.start:
         return round((horizon.start - case.start) / timedelta(hours=case.period_hours))
     return None if horizon.first_period is None else horizon.first_period - 1
+
+
+def _origin(columns: Columns, case: Case, horizon: Horizon, notes: list[str]) -> int:
+    """The index in the case of a schedule's period 1, where no time stamp tells it."""
+    first, rows = _first_period(case, horizon) or 0, len(columns.labels)
+    if first and rows == case.periods:
+        notes.append(
+            "The schedule spans the whole case, so it is read by the case's period numbers: "
+            f"period 1 of the result is its period {first + 1}."
+        )
+        return 0
+    if first and rows > (length := horizon.periods or case.periods - first):
+        raise InputError(
+            f"{columns.source}: has {rows} periods, so it is ambiguous whether it begins with the "
+            f"case or with the horizon, at period {first + 1}. Give the case's {case.periods} "
+            f"periods, or the horizon's {length}."
+        )
+    return first
 
 
 def _is_sequence(offsets: Floats) -> bool:

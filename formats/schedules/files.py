@@ -4,8 +4,11 @@ from pathlib import Path
 
 import numpy as np
 
+from ...grid.components.case import Case
+from ...grid.doubts.ranges import peak_load_mw
 from ...grid.record import Floats
 from ..io.cells import heading_key
+from ..io.decimals import settle_decimal_mark
 from ..io.documents import Node, read_json
 from ..io.tables import Names, Sheet, is_workbook, pick_sheet, read_csv, read_workbook
 from ..io.text import read_text
@@ -38,13 +41,22 @@ def holds(path: Part, quantity: Quantity, names: Names) -> bool:
 
 
 def read_columns(
-    path: Part, quantity: Quantity, names: Names, period_hours: float, notes: list[str]
+    path: Part, quantity: Quantity, names: Names, case: Case, notes: list[str]
 ) -> Columns:
     """One quantity from a file, under the case's spelling of each name."""
     if isinstance(path, Path) and _is_json(path):
         return _solution(read_json(path, notes), quantity, names)
     sheet = _sheet(path, quantity, names, notes)
-    return TableReader(sheet, quantity, names, period_hours, notes).read()
+
+    def is_plausible() -> bool:
+        mw = np.abs(TableReader(sheet, quantity, names, case.period_hours, []).read().values)
+        capacity_mw = sum(unit.capacity_mw for unit in case.units)
+        least_mw = peak_load_mw(case) / 100 if names.kind == "unit" else 0.0
+        return bool(least_mw <= mw.sum(axis=1).max() <= 5 * capacity_mw)
+
+    if quantity in ("dispatch", "reserve", "transfer"):
+        settle_decimal_mark([sheet], is_plausible, "the case's units and load", notes)
+    return TableReader(sheet, quantity, names, case.period_hours, notes).read()
 
 
 def _sheet(path: Part, quantity: Quantity, names: Names, notes: list[str]) -> Sheet:

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Iterator
 from typing import Self
 
-from pydantic import NaiveDatetime, model_validator
+from pydantic import Field, NaiveDatetime, model_validator
 
 from ..errors import FieldError, suggest
 from ..record import NonNegative, Positive, Record
@@ -55,6 +55,8 @@ class Case(Record):
     reserves: tuple[Reserve, ...] = ()
     motors: Motors | None = None
     detailed: DetailedModels | None = None
+    output_mw: dict[str, float] | None = Field(default=None, exclude=True)
+    """By unit, the dispatch in a power-flow file that has no detailed models."""
     assumptions: tuple[str, ...] = ()
     """What its reader had to assume or leave out. Every result repeats them."""
     warnings: tuple[str, ...] = ()
@@ -75,6 +77,18 @@ class Case(Record):
     def periods(self) -> int:
         """How many periods the forecasts cover."""
         return len(self.loads[0].demand_mw)
+
+    @property
+    def own_dispatch_mw(self) -> dict[str, float]:
+        """By unit in service, the output in its file's power flow. Empty if there is none."""
+        output_mw = dict(self.output_mw or {})
+        for device in self.detailed.devices if self.detailed and not output_mw else ():
+            if device.group == "StaticGen" and device.units:
+                mw = device.values["p0"] * self.base_mva
+                output_mw[device.units[0]] = output_mw.get(device.units[0], 0.0) + mw
+        names = {unit.name for unit in self.units}
+        output_mw = {name: max(mw, 0.0) for name, mw in output_mw.items() if name in names}
+        return output_mw if any(output_mw.values()) else {}
 
     def noting(self, assumptions: Iterable[str]) -> Self:
         """The case with further assumptions."""

@@ -44,6 +44,12 @@ def _steps(contingency: Contingency, layout: Layout) -> Iterator[Event]:
     elif contingency.area is None:
         yield Event(label, step_mw, _load_shares(layout, None))
     elif contingency.area.lower() == "each":
+        if len(layout.grid.areas) > 1 and "each" in map(str.lower, layout.grid.areas):
+            raise FieldError(
+                f"'{contingency.area}' is both the name of an area and the word for every area in "
+                "turn. Rename the area, or give a `bus`.",
+                "area",
+            )
         for area in layout.grid.areas:
             yield Event(f"{label} in area {area}", step_mw, _load_shares(layout, area))
     else:
@@ -62,12 +68,11 @@ def _unit_trips(contingency: Contingency, layout: Layout) -> Iterator[Event]:
     for index in everything:
         if (technology := layout.fleet.units[index].technology) not in reserved:
             groups.setdefault(technology, []).append(index)
-    groups |= {name: [index] for name, index in layout.fleet.index.items()}
-    words = [_known(word, groups, "units") for word in _as_tuple(contingency.units)]
-    units = tuple(dict.fromkeys(index for word in words for index in groups[word]))
+    words = _chosen(contingency, "units", groups, layout.fleet.index)
+    units = tuple(dict.fromkeys(index for members in words.values() for index in members))
     if not units:
         raise FieldError("selects no unit of this case. Name one.", "units")
-    if contingency.largest or ("largest" in words and "largest" not in layout.fleet.index):
+    if contingency.largest or words.get("largest") is everything:
         yield Event(contingency.name or "trip of the largest unit", units=units, largest=True)
     elif contingency.together:
         yield Event(contingency.name or f"trip of {' + '.join(words)}", units=units)
@@ -79,8 +84,9 @@ def _unit_trips(contingency: Contingency, layout: Layout) -> Iterator[Event]:
 
 def _link_trips(contingency: Contingency, layout: Layout) -> Iterator[Event]:
     names = [link.name for link in layout.case.links]
-    words = [_known(word, ["all", *names], "links") for word in _as_tuple(contingency.links)]
-    lost = [index for index, name in enumerate(names) if name in words or words == ["all"]]
+    index_of = {name: index for index, name in enumerate(names)}
+    words = _chosen(contingency, "links", {"all": list(index_of.values())}, index_of)
+    lost = sorted({index for members in words.values() for index in members})
     if not lost:
         raise FieldError(
             "selects no link of this case. Add one, or remove this contingency.", "links"
@@ -102,8 +108,27 @@ def _label(given: str | None, verb: str, element: str, count: int) -> str:
     return given if given and count == 1 else f"{given or verb} {element}"
 
 
-def _as_tuple(names: str | tuple[str, ...]) -> tuple[str, ...]:
-    return (names,) if isinstance(names, str) else names
+def _chosen(
+    contingency: Contingency, key: str, groups: dict[str, list[int]], index_of: dict[str, int]
+) -> dict[str, list[int]]:
+    """The members of each word under `key`. In a list, a name wins over a group's word."""
+    given = getattr(contingency, key)
+    if key not in contingency.model_fields_set:
+        return {given: groups[given]}
+    if isinstance(given, str) and (group := groups.get(given.casefold())):
+        for name, index in index_of.items():
+            if name.casefold() == given.casefold() and group != [index]:
+                cure = {"all": f"leave out `{key}`", "largest": "write largest = true instead"}
+                raise FieldError(
+                    f"'{given}' is both the name of the {key[:-1]} {name} and the word for a "
+                    f'group. For that {key[:-1]} alone, write {key} = ["{name}"]. For the group, '
+                    f"{cure.get(given.casefold(), 'list its names, or rename the unit')}.",
+                    key,
+                )
+    members = groups | {name: [index] for name, index in index_of.items()}
+    known = [*groups, *index_of]
+    words = (_known(word, known, key) for word in ([given] if isinstance(given, str) else given))
+    return {word: members[word] for word in words}
 
 
 def _load_shares(layout: Layout, area: str | None) -> Floats:

@@ -36,7 +36,8 @@ class Contingency(Record):
     bus: Name | None = None
     """For a step: the bus that takes it, in place of an area."""
     units: Name | tuple[Name, ...] = "all"
-    """`unit_trip`: names, technologies, `thermal`, `all` or `largest`. Each unit trips in turn."""
+    """`unit_trip`: names, technologies, `thermal`, `all` or `largest`. Each unit trips in turn.
+    In a list, a unit's name wins over such a word."""
     largest: bool = False
     """`unit_trip`: in each period, trip only the one of `units` that produces most."""
     together: bool = False

@@ -11,10 +11,12 @@ from ...dynamics.assessment import Assessment, assess, happens
 from ...dynamics.engines.base import Engine
 from ...dynamics.engines.registry import make_engine
 from ...grid.problem import Problem
+from ...grid.record import Floats
 from ...grid.schedule import Schedule
 from ..audit.costs import costs
 from ..audit.schedule import TOLERANCE_MW, Violation, audit
 from .cross_check import CrossCheck, cross_check
+from .unserved import unserved_mw
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,6 +36,8 @@ class Checked:
     cross_check: CrossCheck
     confirmation: Confirmation | None
     """The cases that ANDES was asked to confirm. `assessment` fails those that it rejected."""
+    unserved_mw: Floats
+    """By period. Above 0, it has no operating point."""
 
     @property
     def cost(self) -> float:
@@ -42,10 +46,10 @@ class Checked:
 
     @property
     def frequency_status(self) -> str:
-        """The status by the simulations alone."""
-        if not self.disturbed:
-            return "unchecked"
-        return "secure" if self.assessment.secure else "insecure"
+        """The status by the simulations, which show nothing where the load is not served."""
+        if self.unserved_mw.any() or not self.assessment.secure:
+            return "insecure"
+        return "secure" if self.disturbed and self.engine.problem.study.has_limits else "unchecked"
 
 
 def check(
@@ -76,4 +80,5 @@ def check(
         disturbed=disturbed,
         cross_check=second,
         confirmation=seen,
+        unserved_mw=unserved_mw(problem, schedule),
     )

@@ -32,7 +32,7 @@ def read_table(
     study: Study, part: Part, quantity: Quantity, names: Names, notes: list[str]
 ) -> tuple[Horizon, Floats]:
     """The horizon that a part covers, and its values by period and name. NaN if it lacks a name."""
-    columns = read_columns(part, quantity, names, study.case.period_hours, notes)
+    columns = read_columns(part, quantity, names, study.case, notes)
     horizon, values = align(columns, study.case, study.horizon, notes)
     table = np.full((len(values), len(names.known)), np.nan)
     table[:, [names.known.index(name) for name in columns.names]] = values

@@ -20,8 +20,11 @@ from ..audit.flows import flows_mw, injections_mw
 from ..base_case import base_case, period_index
 from .completion import bare_schedule, with_flows
 from .external_schedule import about_units
+from .unserved import unserved_mw
 
 _TOLERANCE_MW = 0.01
+_MOST_LOSSES = 0.1
+"""The share of the load by which a power flow's output may exceed it."""
 _DISPATCH = (
     "Units without a given output share the load of their island, without regard to cost or line "
     "ratings: first the renewable units up to their forecasts, then the thermal units, each at the "
@@ -37,7 +40,16 @@ def operating_point(
     study: Study, period: int, online: Iterable[str] | None, dispatch: Any
 ) -> tuple[Problem, Schedule]:
     """The problem of one period, and its schedule. The problem says what was assumed."""
-    problem, notes = _one_period(study, period), list[str]()
+    notes = list[str]()
+    if study.case.periods == 1 and study.case.own_dispatch_mw:
+        study = _with_trips(study, notes)
+        if online is None and dispatch is None:
+            period_index(base_case(study), period)
+            problem, schedule = own_operating_point(study)
+            if _is_in_balance(problem, schedule):
+                return problem.noting(notes), schedule
+            notes.append("The file's own dispatch does not match the load, so it is not used.")
+    problem = _one_period(study, period)
     fleet, names = problem.fleet, Names("unit", problem.fleet.index)
     thermal = np.arange(len(fleet.units)) < len(problem.case.thermal)
     given_mw = _given_mw(dispatch, names)
@@ -60,8 +72,55 @@ def operating_point(
     schedule = _dispatched(problem, on, given_mw)
     if problem.case.storage:
         notes.append("Stores hold their initial energy.")
-    warnings = _doubts(problem, schedule, refuse_shortfall=dispatch is None)
-    return problem.noting(notes, warnings), schedule
+    warnings = _imbalances(problem, schedule, refuse_shortfall=dispatch is None)
+    return problem.noting(notes, warnings + _doubts(problem, schedule)), schedule
+
+
+def own_operating_point(study: Study) -> tuple[Problem, Schedule]:
+    """The same for the dispatch in the case's own file, whether or not it serves the load."""
+    own_mw, notes = study.case.own_dispatch_mw, ["The dispatch is the file's own."]
+    if not own_mw or study.case.periods > 1:
+        why = f"has {study.case.periods} periods" if own_mw else "holds no dispatch"
+        raise InputError(
+            f"The case {study.case.name} {why}, so it has no operating point of its own, as a "
+            "PSS/E, ANDES or MATPOWER power flow has. Give a schedule with --commitment, or let "
+            "`simulate` share the load among the units."
+        )
+    problem = _one_period(_with_trips(study, notes), 1)
+    fleet = problem.fleet
+    output_mw = np.array([own_mw.get(name, 0.0) for name in fleet.index])
+    named = np.isin(list(fleet.index), list(own_mw))
+    on = (fleet.available[0] | (output_mw > 0)) & (named | (fleet.upper_mw[0] == 0))
+    notes += about_units(problem, ~named & ~on, "Not in the file's dispatch, so offline: {}.")
+    schedule = bare_schedule(problem, 1.0 * on[None], output_mw[None])
+    transfer_mw = with_flows(problem, schedule, choose_transfers=True).transfer_mw
+    schedule = replace(schedule, transfer_mw=transfer_mw)
+    if problem.case.links:
+        notes.append("The links carry what best balances the islands within the lines' ratings.")
+    if _is_in_balance(problem, schedule):
+        if abs(surplus_mw := injections_mw(problem, schedule).sum()) > _TOLERANCE_MW:
+            notes.append(f"Output less load is {surplus_mw:,.1f} MW, which is put down to losses.")
+        warnings = []
+    else:
+        warnings = [
+            f"The file's dispatch is {output_mw.sum():,.1f} MW for "
+            f"{problem.grid.load_mw.sum():,.1f} MW of load, so it is no solved power flow of this "
+            "study. `simulate` shares the load among the units instead."
+        ]
+    return problem.noting(notes, warnings + _doubts(problem, schedule)), schedule
+
+
+def _with_trips(study: Study, notes: list[str]) -> Study:
+    if study.contingency:
+        return study
+    notes.append("No contingency is given, so every unit trips in turn.")
+    return study.replace(contingency=[{"kind": "unit_trip"}])
+
+
+def _is_in_balance(problem: Problem, schedule: Schedule) -> bool:
+    surplus_mw = injections_mw(problem, schedule).sum()
+    most_mw = _MOST_LOSSES * np.maximum(problem.grid.load_mw, 0).sum()
+    return surplus_mw <= most_mw and not unserved_mw(problem, schedule).any()
 
 
 def _one_period(study: Study, period: int) -> Problem:
@@ -135,22 +194,25 @@ def _shared(problem: Problem, given_mw: Floats, inside: Flags, load_mw: float) -
     return output_mw
 
 
-def _doubts(problem: Problem, schedule: Schedule, refuse_shortfall: bool) -> list[str]:
-    """Why this may be no state that the grid can be in."""
-    fleet, grid, output_mw = problem.fleet, problem.grid, schedule.output_mw[0]
-    surplus_mw = np.bincount(grid.bus_island, injections_mw(problem, schedule)[0])
+def _imbalances(problem: Problem, schedule: Schedule, refuse_shortfall: bool) -> list[str]:
+    surplus_mw = np.bincount(problem.grid.bus_island, injections_mw(problem, schedule)[0])
     if refuse_shortfall and surplus_mw.min() < -_TOLERANCE_MW:
         raise InputError(
             f"The units online cannot serve the load: {-surplus_mw[surplus_mw < 0].sum():,.2f} MW "
             "are missing. Put more units online, or choose another period."
         )
-    doubts = [
+    return [
         f"The dispatch is {abs(mw):,.2f} MW {'above' if mw > 0 else 'short of'} the load"
-        f"{' of an island' * (len(surplus_mw) > 1)}. The verdict takes it to be in balance."
+        f"{' of an island' * (len(surplus_mw) > 1)}. The simulation takes it to be in balance."
         for mw in surplus_mw[np.abs(surplus_mw) > _TOLERANCE_MW]
     ]
+
+
+def _doubts(problem: Problem, schedule: Schedule) -> list[str]:
+    """Why this may be no state that the grid can be in."""
+    fleet, grid, output_mw = problem.fleet, problem.grid, schedule.output_mw[0]
     below = output_mw < fleet.lower_mw[0] * schedule.online[0] - _TOLERANCE_MW
-    doubts += about_units(
+    doubts = about_units(
         problem, below, "Below the minimum output, so this cannot be scheduled: {}."
     )
     above = output_mw > fleet.upper_mw[0] + _TOLERANCE_MW
@@ -166,6 +228,4 @@ def _doubts(problem: Problem, schedule: Schedule, refuse_shortfall: bool) -> lis
             f"The loss of {problem.case.links[link].name} is simulated at an assumed transfer of "
             f"{schedule.transfer_mw[0, link] + 0:,.1f} MW. `verify` takes the transfers."
         )
-    if not np.isfinite(problem.limits).any():
-        doubts.append("The study sets no limit, so any bounded response passes.")
     return doubts

@@ -1,0 +1,1 @@
+"""Input that is valid, yet probably not what its author meant."""
