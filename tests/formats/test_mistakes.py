@@ -14,7 +14,8 @@ from freqloop.grid.problem import Problem
 from freqloop.grid.scenarios.scenario import ScenarioSet
 
 TWO_ISLANDS = {
-    "buses": [{"name": "n", "area": "north"}, {"name": "s", "area": "south"}],
+    "buses": [{"name": name, "area": name[0]} for name in ("n", "n2", "s")],
+    "lines": [{"name": "L", "from_bus": "n", "to_bus": "n2", "reactance_pu": 0.1}],
     "loads": [{"bus": "n", "demand_mw": [1000]}, {"bus": "s", "demand_mw": [20]}],
 }
 
@@ -114,7 +115,7 @@ def test_other_names_that_clash(fault):
     with pytest.raises(InputError, match="name of the link All"):
         events(grid, kind="link_trip", links="all")
     assert [event.link for event in events(grid, kind="link_trip", links=["all"])] == [1]
-    grid = grid.replace(buses=[{"name": "n", "area": "Each"}, {"name": "s", "area": "south"}])
+    grid = grid.replace(buses=[*grid.buses[:2], {"name": "s", "area": "Each"}])
     with pytest.raises(InputError, match="name of an area"):
         events(grid, kind="load_step", mw=5, area="each")
 

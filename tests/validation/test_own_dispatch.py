@@ -53,7 +53,9 @@ def test_a_file_that_is_no_solved_power_flow(flow):
 
 def test_the_command_lists_the_deepest_nadir_first(flow, run):
     done = run("verify", flow(100, 160, 43))
-    assert done.returncode == 0 and done.stdout.startswith("unchecked (machine-level model): No lim")
+    assert done.returncode == 0 and done.stdout.startswith(
+        "unchecked (machine-level model): No lim"
+    )
     assert done.stdout.index("trip of G2") < done.stdout.index("trip of G1")
 
 

@@ -200,7 +200,9 @@ def test_without_a_dispatch_the_commitment_is_dispatched_even_if_it_breaks_rules
 
 
 def test_the_audit_and_the_frequency_verdict_stand_apart(tmp_path):
-    facts = freqloop.summary(verify(tmp_path, wide(ON), wide(MW / 2)))
+    facts = freqloop.summary(verify(tmp_path, wide(ON), wide(MW * 0.99)))
+    assert (facts["insecure_periods"], facts["audit"]["passed"]) == ([3], False)
+    facts = freqloop.summary(verify(tmp_path, wide(ON[:2], STAMPS[:2]), wide(MW * 0.99)))
     assert (facts["status"], facts["audit"]["passed"]) == ("secure", False)
     facts = freqloop.summary(verify(tmp_path, wide(ON), wide(MW)))
     assert (facts["status"], facts["audit"]["passed"], facts["insecure_periods"]) == (
