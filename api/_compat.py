@@ -18,7 +18,7 @@ _HOMES = {
     "dynamics.engine": ["dynamics.engines.base", "dynamics.metrics"],
     "dynamics.engines": ["dynamics.engines.registry"],
     "dynamics.swing": ["dynamics.approximations.swing"],
-    "formats.andes_governors": ["formats.psse.andes_governors"],
+    "formats.andes_governors": ["formats.psse.governors"],
     "formats.cases": ["formats.cases.registry"],
     "grid.approximation": ["grid.settings.approximation"],
     "grid.case": ["grid.components.case"],

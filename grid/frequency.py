@@ -46,6 +46,8 @@ def frequency_data(study: Study, layout: Layout) -> FrequencyData:
     if coupling == "network" and not case.lines and not several:
         coupling = "network_areas"  # without lines, the machines cannot swing apart
     with_reactance = coupling == "network" or (coupling == "network_areas" and several)
+    if case.detailed:
+        case.detailed.check_inertia(case.units)
     responses, notes = defaults.complete(layout.fleet.units, with_reactance)
     ranged = [unit for unit in case.renewables if unit.gain_levels_mw_per_hz]
     if not (study.contingency and study.wind.variable_droop):

@@ -73,6 +73,16 @@ def dynamics_notes(
             f"The constraints of `{study.solve.method}` take a fitted lead-lag for the transfer "
             f"function of {listing(fits)}. The simulation runs the transfer function itself."
         )
+    lagging = [
+        unit.name
+        for unit, response in zip(layout.fleet.units, frequency.responses, strict=True)
+        if unit.is_synchronous and response.governor.undamping
+    ]
+    if lagging and (several or frequency.coupling == "network"):
+        notes.append(
+            f"The governors of {listing(lagging)} lag enough to feed swings between machines. In "
+            "place of damper windings, each gets just the damping that cancels this."
+        )
     if frequency.has_line_losses:
         notes.append(
             "Each disturbance counts the change of the lines' losses, from DC flows. Falling "

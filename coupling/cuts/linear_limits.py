@@ -147,7 +147,9 @@ def _limits(engine: Engine, trial: Trials, margin: float) -> Iterator[PeriodCons
                 )
             if trial.shed_mw is not None and (problem.grid.load_mw[period, buses] >= 0).all():
                 cut = replace(cut, shed=-per_served_mw * settling_hz / size_mw * buses)
-            cuts.append(with_steady_gains(engine, trial, cut, size_mw))
+            cut = with_steady_gains(engine, trial, cut, size_mw)
+            damped_mw = plant.damping * present * settling_hz
+            cuts.append(replace(cut, online=cut.online + damped_mw / size_mw))
         for cut in cuts:
             yield less_disturbance(
                 engine, trial, cut, buses, (1 + margin) * grown[buses].max() / loss_mw

@@ -174,7 +174,7 @@ def swing_of(plant: Plant, trials: Trials, island: int) -> tuple[Swing, Floats]:
     time_s, fast_share = lead_lags.T * plant.problem.frequency.responds
     swing = Swing(
         loss_mw=np.abs(loss_mw),
-        damping=plant.load_damping(trials) @ areas,
+        damping=(plant.load_damping(trials) + plant.machine_damping(trials)) @ areas,
         inertia=present * plant.inertia,
         gain=present * plant.gain_in(trials),
         room_mw=rooms[0],

@@ -10,7 +10,7 @@ from scipy.integrate import solve_ivp
 from ...grid.record import Floats
 from ...grid.study import Limits
 from ..model.areas import AreaModel
-from ..model.balance import Model
+from ..model.balance import Model, damper_matrix
 from ..model.rotors import RotorModel
 from .base import ReducedEngine
 
@@ -57,6 +57,7 @@ def _area_equations(trial: AreaModel) -> Equations:
         response = (lags @ c.T + d * valve) @ in_area
         drawn = trial.motor_gain * (frequency - (1 - motors.steady_share) * rotor)
         surplus = response - trial.damping * frequency - drawn - exports - trial.disturbance_mw
+        surplus = surplus - frequency @ trial.dampers
         rates = (
             surplus @ trial.inverse_inertia.T,
             2 * np.pi * frequency @ trial.stiffness.T,
@@ -77,7 +78,11 @@ def _rotor_equations(trial: RotorModel) -> Equations:
     bus = np.append(rotors.bus[on], loads)
     tie_mw = np.append((rotors.tie_mw * trial.status)[on], mva / motors.reactance_pu)
     inertia = np.append((rotors.inertia * trial.status)[on], mva * motors.inertia)
-    friction, slip = np.append(none, mva * motors.damping), np.append(none, motors.slip_hz / mva)
+    friction = np.append((rotors.damping * trial.status)[on], mva * motors.damping)
+    island = rotors.network.island[rotors.bus[on]]
+    dampers = damper_matrix((rotors.damper * trial.status)[on], inertia[: len(on)], island)
+    braking = np.diag(friction) + np.pad(dampers, (0, len(loads)))
+    slip = np.append(none, motors.slip_hz / mva)
     w = trial.bus_angles(bus, tie_mw)
     stiffness = np.diag(tie_mw) - tie_mw[:, None] * w[bus]
     damping = w.T @ (trial.bus_damping[:, None] * w)
@@ -106,7 +111,7 @@ def _rotor_equations(trial: RotorModel) -> Equations:
         response = lags @ c.T + d * valve
         power = (pull_mw + felt_mw - response @ to_network + speed @ damping) @ with_slip.T
         rates = (
-            (response @ to_shafts - power - friction * speed) / inertia,
+            (response @ to_shafts - power - speed @ braking) / inertia,
             2 * np.pi * (speed - slip * power) @ stiffness,
             lags @ a.T + valve @ b.T,
         )

@@ -2,7 +2,8 @@
 
 With vectors over areas:
 
-    df/dt       = inverse_inertia @ (responses - damping f - motors - exports - disturbance)
+    df/dt       = inverse_inertia @ (responses - damping f - motors - exports - disturbance
+                                     - dampers @ f)
     dexports/dt = 2 pi stiffness @ f
     motors      = motor_gain * (steady_share + s time) / (1 + s time) * f
 """
@@ -26,6 +27,8 @@ class AreaModel(Model):
     """(area, area), Hz per MW s. Diagonal, unless an area follows its neighbours."""
     stiffness: Floats
     """(area, area), MW per radian."""
+    dampers: Floats
+    """(area, area), MW per Hz."""
 
 
 def inverse_inertia(inertia: Floats, coupled: Coupled, nominal_hz: float) -> Floats:

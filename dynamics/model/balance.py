@@ -22,7 +22,7 @@ class Model:
     island: Ints
     """The synchronous island of each area, with every line in service."""
     damping: Floats
-    """By area, MW per Hz."""
+    """By area, MW per Hz: of its load and its machines."""
     motor_gain: Floats
     """By area, MW per Hz: the motors' first answer, before their rotors slow."""
     disturbance_mw: Floats
@@ -57,8 +57,18 @@ class Model:
 
     @property
     def steady_damping(self) -> Floats:
-        """By area, MW per Hz: what load and motors give up for good."""
+        """By area, MW per Hz: what load, machines and motors give for good."""
         return self.damping + self.motor_gain * self.motors.steady_share
+
+
+def damper_matrix(damper: Floats, inertia: Floats, island: Ints) -> Floats:
+    """MW per Hz among rotors, for dampers that act against their island's centre of inertia.
+
+    What they take is given back in proportion to inertia, so they never move that centre.
+    """
+    weights = inertia[..., None, :] * (island[:, None] == island)
+    slip = np.eye(len(island)) - weights / np.maximum(weights.sum(axis=-1, keepdims=True), 1e-300)
+    return np.swapaxes(slip, -1, -2) @ (damper[..., None] * slip)
 
 
 def steady_state_hz(model: Model) -> Floats:

@@ -8,7 +8,7 @@ from ...grid.problem import Problem
 from ...grid.record import Flags, Floats
 from ..trials import Trials
 from .areas import AreaModel, inverse_inertia
-from .balance import Model
+from .balance import Model, damper_matrix
 from .couplings import COUPLINGS, Areas, Coupling
 from .disturbances import ROUNDING_MW, disturbance_mw
 from .governors import STEP_SLOPE, Responders, dead_band
@@ -34,10 +34,16 @@ class Plant:
         self.unit_area = self.coupling.area_of[problem.fleet.area]
         self.inertia: Floats = np.array([2 * r.inertia_s * r.rating_mva / hz for r in data])
         """By unit, MW s per Hz."""
+        self.damping: Floats = np.array([r.damping_pu * r.rating_mva / hz for r in data])
+        """By unit, MW per Hz of its own speed. No headroom limits it."""
         self.gain: Floats = problem.frequency.gain_mw_per_hz.copy()
         """By unit, MW per Hz. Where droop is a decision, the most that it can be."""
         for unit, levels in problem.frequency.gain_levels.items():
             self.gain[unit] = levels[-1]
+        turns = (self.inertia > 0) & [unit.is_synchronous for unit in problem.fleet.units]
+        self.damper: Floats = self.gain * turns * [r.governor.undamping for r in data]
+        """By unit, MW per Hz against its island's centre of inertia. It stands for the damper
+        windings, and is just enough that the unit's governor feeds no swing."""
         self.holds_frequency: Flags = (self.inertia > 0) & self.coupling.anchors
         """The units of which an island needs at least one."""
         bands = [
@@ -53,7 +59,9 @@ class Plant:
             governors=tuple(data[unit].governor for unit in responding),
         )
         bus_area = self.coupling.area_of[problem.grid.bus_area]
-        self.rotors = Rotors(problem, self.inertia, self.unit_area, bus_area)
+        self.rotors = Rotors(
+            problem, self.inertia, self.unit_area, bus_area, self.damping, self.damper
+        )
         self._merge = np.eye(len(self.areas))[self.coupling.area_of]
         self._bus_in_area = self._merge[problem.grid.bus_area]
         self._unit_in_area = self._merge[problem.fleet.area]
@@ -110,6 +118,10 @@ class Plant:
         per_hz = self.problem.study.dynamics.load_damping_pu / self.problem.frequency.nominal_hz
         return per_hz * np.maximum(trials.load_mw, 0) @ self._merge
 
+    def machine_damping(self, trials: Trials) -> Floats:
+        """By trial and area, MW per Hz."""
+        return (trials.online * self.remaining(trials) * self.damping) @ self._unit_in_area
+
     def steady_damping(self, trials: Trials) -> Floats:
         """By trial and area, MW per Hz: what load and motors give up for good."""
         return self.load_damping(trials) + self.motor_gain(trials) * self.motors.steady_share
@@ -137,6 +149,7 @@ class Plant:
             deficit = loss_mw.sum(axis=1, keepdims=True) >= 0
             room_mw = np.where(deficit, trials.room_up_mw, trials.room_down_mw)
             response_mw = np.minimum(response_mw, room_mw)
+        response_mw = response_mw + trials.online * self.damping * depth_hz
         relieved = _TYPICAL_DEPTH_PU * problem.study.dynamics.load_damping_pu
         relief_mw = relieved * np.maximum(problem.grid.load_mw[trials.period], 0) + _TINY
         island, pick_up = problem.grid.network.island, np.zeros(loss_mw.shape)
@@ -177,7 +190,7 @@ class Plant:
             "responders": self.responders,
             "motors": self.motors,
             "island": self.coupling.island,
-            "damping": self.load_damping(trials),
+            "damping": self.load_damping(trials) + self.machine_damping(trials),
             "motor_gain": self.motor_gain(trials),
             "gain": online * self.gain_in(trials)[:, units],
             "room_up_mw": trials.room_up_mw[:, units] * present if self.capped else unlimited,
@@ -200,6 +213,9 @@ class Plant:
             disturbance_mw=coupled.disturbance_mw,
             inverse_inertia=mobility,
             stiffness=coupled.stiffness,
+            dampers=damper_matrix(
+                (online * self.damper) @ self._unit_in_area, inertia, coupling.island
+            ),
         )
 
     def _rotor_model(self, trials: Trials, loss_mw: Floats) -> RotorModel:
@@ -224,7 +240,7 @@ class Plant:
             status=status,
             own_share=np.minimum(running.round(9), 1.0),
             inside_share=np.where(remaining > 0, remaining, 1.0),
-            bus_damping=self._over_buses(common["damping"], served_mw),
+            bus_damping=self._over_buses(self.load_damping(trials), served_mw),
             motor_mva=self._over_buses(common["motor_gain"] * self.motors.slip_hz, motor_mw),
             bus_disturbance_mw=loss_mw * factor,
             energised=inside & has_machine[:, island],

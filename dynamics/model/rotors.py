@@ -6,7 +6,7 @@ Each online machine has a rotor, and so have each bus's induction motors. In MW,
     W   = (B + diag(C 1))^-1 C       bus angles from rotor angles; B is the lines' Laplacian
     K   = diag(y) - C' W             stiffness among the rotors
     P   = K delta + W' (disturbance - inverters) + W' D W (d delta/dt) / (2 pi)
-    M_i df_i/dt  = governor_i - P_i
+    M_i df_i/dt  = governor_i - P_i - damping_i f_i - dampers
     d delta_i/dt = 2 pi f_i          less its slip, for a motor
 
 D is the load damping by bus. A governor sees its own rotor, and an inverter its area. An area's
@@ -29,8 +29,19 @@ LEAST_STATUS = 1e-9
 class Rotors:
     """The machines of a problem. A unit that is spread over several buses has one at each."""
 
-    def __init__(self, problem: Problem, inertia: Floats, unit_area: Ints, bus_area: Ints) -> None:
-        """`inertia` is by unit. An inverter's virtual inertia is a rotor without a governor."""
+    def __init__(
+        self,
+        problem: Problem,
+        inertia: Floats,
+        unit_area: Ints,
+        bus_area: Ints,
+        damping: Floats,
+        damper: Floats,
+    ) -> None:
+        """`inertia`, `damping` and `damper` are by unit.
+
+        An inverter's virtual inertia is a rotor without a governor.
+        """
         self.network, self.unit_buses, self.bus_area = (
             problem.grid.network,
             problem.fleet.buses,
@@ -43,6 +54,8 @@ class Rotors:
         self.tie_mw: Floats = ties_mw[self.unit] * self.share
         """MW per radian."""
         self.inertia: Floats = inertia[self.unit] * self.share
+        self.damping: Floats = damping[self.unit] * self.share
+        self.damper: Floats = damper[self.unit] * self.share
         self.area: Ints = unit_area[self.unit]
         self.turbines: Flags = (inertia > 0) & [unit.is_synchronous for unit in problem.fleet.units]
         """By unit: its response drives its rotor. Any other enters the network at its buses."""

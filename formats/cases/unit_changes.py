@@ -9,7 +9,7 @@ from typing import Any
 from ...grid.components.case import UNIT_TABLES, Case
 from ...grid.components.governors import COEFFICIENTS
 from ...grid.components.thermal import ThermalUnit
-from ...grid.components.units import Unit
+from ...grid.components.units import HYDRO_KEYS, Unit
 from ...grid.errors import InputError, listing, suggest
 from ..io.cells import name_key
 from ..io.records import Locator, at_row, build, row_fields
@@ -18,13 +18,16 @@ from .native import RECORD_TABLES, columns_of
 
 _KEYS = ("unit", "technology")
 _LEAD_LAG = ("governor_time_s", "hp_fraction")
-_dynamic_data = attrgetter("inertia_s", "governor", "droop_pu", *_LEAD_LAG, *COEFFICIENTS)
+_dynamic_data = attrgetter(
+    "inertia_s", "governor", "droop_pu", "damping_pu", *_LEAD_LAG, *COEFFICIENTS, *HYDRO_KEYS
+)
 _SUPERSEDES = {
     "no_load_cost_per_h": ("cost_curve",),
     "energy_cost_per_mwh": ("cost_curve",),
     "quadratic_cost_per_mw2h": ("cost_curve",),
     "startup_cost": ("startup_costs",),
-    **dict.fromkeys(COEFFICIENTS, ("governor", *_LEAD_LAG)),
+    **dict.fromkeys(COEFFICIENTS, ("governor", *_LEAD_LAG, *HYDRO_KEYS)),
+    "water_time_s": ("governor", *_LEAD_LAG, *COEFFICIENTS),
     **dict.fromkeys(_LEAD_LAG, COEFFICIENTS),
 }
 """For a column, the unit's earlier data that describes the same thing in another way."""
@@ -137,7 +140,9 @@ def _changed(unit: Unit, layers: list[dict[str, Any]], notes: list[str], locate:
     for layer in layers:
         stale = {old for k in layer if layer[k] is not None for old in _SUPERSEDES.get(k, ())}
         if str(layer.get("governor")).lower() in ("reheat", "first_order", "inverter"):
-            stale.update(COEFFICIENTS)
+            stale.update(COEFFICIENTS, HYDRO_KEYS)
+        if str(layer.get("governor")).lower() == "hydro":
+            stale.update(COEFFICIENTS, _LEAD_LAG)
         if fields.get("governor") == "transfer_function" and stale >= set(COEFFICIENTS):
             stale.add("governor")
         fields = {key: value for key, value in fields.items() if key not in stale} | layer

@@ -1,30 +1,46 @@
 """The units of a case, from its generators and their machines, governors and inverters."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Sequence
+from functools import cache
 from pathlib import Path
 from typing import Any
 
+from ...grid.components.defaults import TYPICAL
 from ...grid.components.detailed import VALVE_LIMITS, Device
 from ...grid.components.renewables import RenewableUnit
 from ...grid.components.thermal import ThermalUnit
-from ...grid.components.units import Condenser
+from ...grid.components.units import Condenser, Unit
 from ...grid.errors import InputError
 from ..io.documents import Omissions
-from ..io.records import R, build
+from ..io.records import build
 from ..io.unused import Unused
 from ..reactive_data import unit_fields
-from .andes_governors import GOVERNORS, Equivalent, equivalents
-from .andes_governors import Path as Response
 from .andes_system import new_system
+from .governors import GOVERNORS, Damping, plant_control
+from .responses import STAND_IN_DROOP_PU, response_fields
 
 _NO_LIMIT_MW = 9990.0
 """PSS/E writes 9999 MW where a generator has no limit."""
 _NO_VALVE_LIMIT = 1.5
 """A valve limit above this share of the rating is no limit."""
+_NO_CONTROL_BAND_PU = 0.1
+"""Frequency never leaves a dead band as wide as this."""
+_TABLES = {ThermalUnit: "thermal", RenewableUnit: "renewables", Condenser: "condensers"}
+_VOLTAGE_CONTROLS = ("Exciter", "PSS", "VoltComp", "RenExciter")
 
-Key = tuple[str, Any]
 Values = dict[str, Any]
+
+
+def unit_names(devices: Sequence[Device]) -> dict[Any, str]:
+    """By a static generator's idx, its unit: G and the bus, and a count where a bus has several."""
+    statics = [device for device in devices if device.group == "StaticGen"]
+    several, seen, names = Counter(d.values["bus"] for d in statics), Counter[Any](), {}
+    for device in sorted(statics, key=lambda d: (len(str(d.values["idx"])), str(d.values["idx"]))):
+        seen[bus := device.values["bus"]] += 1
+        name = f"G{bus}_{seen[bus]}" if several[bus] > 1 else f"G{bus}"
+        names[device.values["idx"]] = device.units[0] if device.units else name
+    return names
 
 
 def build_units(
@@ -36,129 +52,180 @@ def build_units(
     unused: Unused,
 ) -> dict[str, list[Any]]:
     """A case's `thermal`, `renewables` and `condensers`: a unit for each static generator."""
-    return _Units(devices, base_mva, hz, path, omitted)._units()
+    builder = _Builder(devices, base_mva, hz, path, omitted, unused)
+    units: dict[str, list[Any]] = {table: [] for table in _TABLES.values()}
+    for name in unit_names(devices).values():
+        unit = builder.unit(name)
+        units[_TABLES[type(unit)]].append(unit)
+    for device in devices:
+        if device.group in _VOLTAGE_CONTROLS and device.units and device.in_andes:
+            fate = "left to the engine `andes`, as the reduced model's voltages are constant"
+            unused.add(device.model, fate, device.units[0])
+    return units
 
 
-class _Units:
+@cache
+def _andes_models() -> dict[str, Any]:
+    return dict(new_system().models)
+
+
+class _Builder:
     def __init__(
-        self, devices: Sequence[Device], base_mva: float, hz: float, path: Path, omitted: Omissions
+        self,
+        devices: Sequence[Device],
+        base_mva: float,
+        hz: float,
+        path: Path,
+        omitted: Omissions,
+        unused: Unused,
     ) -> None:
-        self.base_mva, self.hz, self.path, self.omitted = base_mva, hz, path, omitted
-        self.rows = {(d.group, d.values["idx"]): (d.model, d.values) for d in devices}
-        self.owners = {(d.group, d.values["idx"]): d.units for d in devices}
-        statics = sorted(self._keys("StaticGen"), key=lambda key: (len(str(key[1])), str(key[1])))
-        self.names = {key: self.owners[key][0] for key in statics}
-        self.parts: dict[tuple[str, str], list[Key]] = defaultdict(list)
-        for key, owners in self.owners.items():
-            for owner in owners:
-                self.parts[owner, key[0]].append(key)
-        self.system = new_system()
-        self.system.config.mva, self.system.config.freq = base_mva, hz
-        for model, values in self.rows.values():
-            self.system.add(model, dict(values))
-        self.system.setup()
+        self.base_mva, self.hz, self.path = base_mva, hz, path
+        self.omitted, self.unused = omitted, unused
+        self.bus_kv = {d.values["idx"]: d.values.get("Vn") for d in devices if d.model == "Bus"}
+        self.parts: dict[tuple[str, str], list[Device]] = defaultdict(list)
+        """By unit and group, its devices."""
+        for device in devices:
+            for name in device.units:
+                self.parts[name, device.group].append(device)
+        machines = (device.values for device in devices if device.group == "SynGen")
+        self.rating_mva = {values["idx"]: values["Sn"] for values in machines}
 
-    def _keys(self, group: str) -> list[Key]:
-        return [key for key in self.rows if key[0] == group]
+    def _place(self, device: Device) -> str:
+        return f"{device.place or self.path}, {device.model} {device.values['idx']}"
 
-    def _on_system_base(self, key: Key) -> dict[str, float]:
-        model = self.system.models[self.rows[key][0]]
-        at = model.idx2uid(key[1])
-        return {name: parameter.v[at] for name, parameter in model.num_params.items()}
-
-    def _record(self, kind: type[R], key: Key, fields: Values) -> R:
-        return build(kind, fields, lambda _: f"{self.path}, {self.rows[key][0]} {key[1]}")
-
-    def _units(self) -> dict[str, list[Any]]:
-        units: dict[str, list[Any]] = {"thermal": [], "renewables": [], "condensers": []}
-        inertia_pu = sum(self._on_system_base(key)["M"] for key in self._keys("SynGen"))
-        try:
-            responses = equivalents([self._paths(key) for key in self.names], inertia_pu or 1.0)
-        except (ValueError, ZeroDivisionError, IndexError):
-            raise InputError(
-                f"{self.path}: a governor's constants give no response. Look for a droop of 0, "
-                "or a lead without a lag."
-            ) from None
-        for (key, name), response in zip(self.names.items(), responses, strict=True):
-            static = self.rows[key][1]
-            output_mw = max(static["p0"], 0) * self.base_mva
-            fields: Values = {"name": name, "bus": str(static["bus"])}
-            fields |= unit_fields(static["qmin"] * self.base_mva, static["qmax"] * self.base_mva)
-            if self.parts[name, "SynGen"]:
-                fields |= self._dynamics(name, response)
-            elif self.parts[name, "RenGen"] or self.parts[name, "DG"]:
-                fields |= {"forecast_mw": [output_mw], "governor": "none", "inertia_s": 0}
-                self.omitted.add("Inverters, available at their output in the file: {}.", name)
-                units["renewables"].append(self._record(RenewableUnit, key, fields))
-                continue
+    def unit(self, name: str) -> Unit:
+        (static,) = self.parts[name, "StaticGen"]
+        values, machines = static.values, self.parts[name, "SynGen"]
+        output_mw = max(values["p0"], 0) * self.base_mva
+        fields: Values = {"name": name, "bus": str(values["bus"])}
+        fields |= unit_fields(values["qmin"] * self.base_mva, values["qmax"] * self.base_mva)
+        kind: type[Unit] = RenewableUnit
+        if not machines and (self.parts[name, "RenGen"] or self.parts[name, "DG"]):
+            fields |= self._inverter(name, output_mw, values["pmax"] * self.base_mva)
+        else:
+            if machines:
+                fields |= self._machines(name)
+                fields |= self._governors(fields, output_mw)
             else:
-                fields["rating_mva"] = max(static["Sn"], output_mw)
-            least_mw, most_mw = self._range_mw(key, fields["rating_mva"])
-            if most_mw <= 0:
-                units["condensers"].append(self._record(Condenser, key, fields))
-            else:
-                fields |= {"p_min_mw": least_mw, "p_max_mw": most_mw}
-                units["thermal"].append(self._record(ThermalUnit, key, fields))
-        return units
-
-    def _paths(self, static: Key) -> list[Response]:
-        """A unit's governors, and its machines' damping, which acts like one without a lag."""
-        name = self.names[static]
-        paths = [Response([self._on_system_base(key)["D"]]) for key in self.parts[name, "SynGen"]]
-        for key in self.parts[name, "TurbineGov"]:
-            if (model := self.rows[key][0]) in GOVERNORS:
-                self.omitted.add(
-                    "The reduced model has one lag, and no rate limit, for each {} governor.", model
+                fields["rating_mva"] = max(values["Sn"], output_mw)
+            least_mw, most_mw = self._range_mw(name, values, fields["rating_mva"])
+            kind = ThermalUnit if most_mw > 0 else Condenser
+            fields |= {"p_min_mw": least_mw, "p_max_mw": most_mw} if most_mw > 0 else {}
+            if not machines:
+                typical = TYPICAL["steam" if most_mw > 0 else "condenser"]
+                fate = "given default dynamics, for want of a machine model"
+                self.unused.add(
+                    "generator", fate, name, 0, typical.inertia_s * fields["rating_mva"]
                 )
-                shaft = self.owners[key].index(name)
-                extra = {"p0": self.rows[static][1]["p0"], "shaft": shaft}
-                values = {k: float(v) for k, v in self._on_system_base(key).items()}
-                paths += GOVERNORS[model][1](values | extra)
-            else:
-                self.omitted.add(
-                    f"The reduced model leaves out the {model} governor of {{}}.", name
-                )
-        return paths
+        return build(kind, fields, lambda at: f"{self._place([*machines, static][0])} ({at[0]})")
 
-    def _dynamics(self, name: str, response: Equivalent) -> Values:
-        keys = self.parts[name, "SynGen"]
-        machines = [self._on_system_base(key) for key in keys]
+    def _machines(self, name: str) -> Values:
+        """The unit's machines as one. An infinite bus has no inertia until the study gives one."""
+        machines = [device.values for device in self.parts[name, "SynGen"]]
         rating_mva = sum(machine["Sn"] for machine in machines)
-        to_rating = self.base_mva / rating_mva
-        fields = {
-            "rating_mva": rating_mva,
-            "inertia_s": sum(machine["M"] for machine in machines) / 2 * to_rating,
-            "reactance_pu": 1 / (sum(1 / machine["xd1"] for machine in machines) * to_rating),
-            "governor": "none",
-            "dead_band_hz": 0.0,
-        }
-        if response.gain_pu * to_rating >= 1:
-            fields |= {
-                "governor": "reheat",
-                "droop_pu": 1 / (response.gain_pu * to_rating),
-                "governor_time_s": response.time_s,
-                "hp_fraction": response.fast_share,
-            }
-        for key in self.parts[name, "TurbineGov"]:
-            model, values = self.rows[key]
-            fields["technology"] = GOVERNORS[model][0] if model in GOVERNORS else ""
-            if model.endswith("DB"):
-                fields["dead_band_hz"] = max(-values["dbL"], values["dbU"]) * self.hz
-        return fields
+        inertia, damping = (sum(m[key] * m["Sn"] for m in machines) / rating_mva for key in "MD")
+        fields = {"rating_mva": rating_mva, "inertia_s": inertia / 2 or None, "damping_pu": damping}
+        if all(machine.get("xd1") for machine in machines):
+            ties = (m["Sn"] / m["xd1"] / self._voltage_ratio(m) ** 2 for m in machines)
+            fields["reactance_pu"] = rating_mva / sum(ties)
+        return fields | {"governor": "none", "dead_band_hz": 0.0}
 
-    def _range_mw(self, static: Key, rating_mva: float) -> tuple[float, float]:
+    def _voltage_ratio(self, machine: Values) -> float:
+        bus_kv = self.bus_kv[machine["bus"]]
+        return machine["Vn"] / bus_kv if machine["Vn"] and bus_kv else 1.0
+
+    def _on_system_base(self, governor: Device) -> dict[str, float]:
+        """Its own base is the turbine's rating, or else that of its machines."""
+        values = governor.values
+        shafts = (self.rating_mva[values[key]] for key in ("syn", "syn2") if key in values)
+        scale = (values.get("Tn") or sum(shafts)) / self.base_mva
+        p = {key: float(value) for key, value in values.items() if isinstance(value, int | float)}
+        known = _andes_models()[governor.model].num_params if governor.in_andes else {}
+        for key in p.keys() & known.keys():
+            p[key] *= scale ** (
+                known[key].get_property("power") - known[key].get_property("ipower")
+            )
+        return p | {"scale": scale}
+
+    def _governors(self, unit: Values, output_mw: float) -> Values:
+        name, rating_pu = unit["name"], unit["rating_mva"] / self.base_mva
+        machine = {
+            "p0": output_mw / self.base_mva,
+            "M": 2 * (unit["inertia_s"] or 0) * rating_pu,
+            "D": unit["damping_pu"] * rating_pu,
+        }
+        fields, paths, models = {"damping_pu": unit["damping_pu"]}, [], []
+        for governor in self.parts[name, "TurbineGov"]:
+            model, values = governor.model, governor.values
+            if model not in GOVERNORS:
+                gain_mw = unit["rating_mva"] / STAND_IN_DROOP_PU
+                self.unused.add(model, "left out of the reduced model", name, 0, 0, gain_mw)
+                continue
+            fields["technology"], linearised = GOVERNORS[model]
+            p = self._on_system_base(governor) | machine | {"shaft": governor.units.index(name)}
+            try:
+                found = linearised(p)
+            except ZeroDivisionError:
+                raise InputError(
+                    f"{self._place(governor)}: its constants give no response. Correct a droop of "
+                    "0, or a turbine without gain."
+                ) from None
+            paths += [path for path in found if not isinstance(path, Damping)]
+            damping = sum(path.numerator[0] for path in found if isinstance(path, Damping))
+            fields["damping_pu"] += damping / rating_pu
+            band_pu = max(-values.get("dbL", 0), values.get("dbU", 0), values.get("db", 0))
+            fields["dead_band_hz"] = band_pu * self.hz
+            models.append(model)
+            self.omitted.add("The reduced model has {} linearised, without rate limits.", model)
+        named = " and ".join(dict.fromkeys(models))
+        return fields | response_fields(paths, named, unit | fields, self.base_mva, self.unused)
+
+    def _inverter(self, name: str, output_mw: float, most_mw: float) -> Values:
+        fields: Values = {"governor": "none", "inertia_s": 0, "forecast_mw": [output_mw]}
+        plants, converters = self.parts[name, "RenPlant"], self.parts[name, "RenGen"]
+        if plants and converters and plants[0].model == "REPCA1" and plants[0].values["Fflag"]:
+            fields |= self._plant_control(name, plants[0], converters[0].values)
+        if fields["governor"] == "none":
+            self.omitted.add("Inverters, available at their output in the file: {}.", name)
+            return fields
+        rating_mva, limit_mw = fields["rating_mva"], plants[0].values["Pmax"] * self.base_mva
+        orders = [d.values.get("PMAX", 1) * rating_mva for d in self.parts[name, "RenExciter"]]
+        self.omitted.add("Inverters with a droop, available up to their limits: {}.", name)
+        available_mw = min(most_mw, rating_mva, limit_mw, *orders)
+        return fields | {"forecast_mw": [max(output_mw, available_mw)]}
+
+    def _plant_control(self, name: str, plant: Device, converter: Values) -> Values:
+        """The droop and dead band for falling frequency serve both directions."""
+        p, controls = plant.values, self.parts[name, "RenExciter"]
+        band_pu, up, down = abs(p["fdbd2"]), abs(p["Dup"]), abs(p["Ddn"])
+        if down and not up:
+            fate = "run without the droop that answers only rising frequency"
+            self.unused.add(plant.model, fate, name, gain_mw_per_pu=down * self.base_mva)
+        if not up or band_pu >= _NO_CONTROL_BAND_PU:
+            return {}
+        if (down, abs(p["fdbd1"])) != (up, band_pu):
+            fate = "run with the droop and dead band of falling frequency for rising frequency too"
+            self.unused.add(plant.model, fate, name, gain_mw_per_pu=(up - down) * self.base_mva)
+        lags = {
+            "Tpord": sum(control.values.get("Tpord", 0.0) for control in controls),
+            "Tconv": converter.get("Tg", 0.0),
+            "PLflag": p["PLflag"] * ("line" in p or not plant.in_andes),  # ANDES meters on a line
+        }
+        fields = {"name": name, "rating_mva": converter["Sn"], "dead_band_hz": band_pu * self.hz}
+        paths = plant_control(p | lags)
+        return fields | response_fields(paths, plant.model, fields, self.base_mva, self.unused)
+
+    def _range_mw(self, name: str, static: Values, rating_mva: float) -> tuple[float, float]:
         """What the governor allows, which is what ANDES obeys, or else the power flow's limits."""
-        name, values = self.names[static], self.rows[static][1]
-        output_mw, least_mw, most_mw = (values[k] * self.base_mva for k in ("p0", "pmin", "pmax"))
-        if most_mw >= _NO_LIMIT_MW:
-            most_mw = max(rating_mva, 1.25 * output_mw)
+        output_mw, least_mw, most_mw = (static[k] * self.base_mva for k in ("p0", "pmin", "pmax"))
         turbine = self._turbine_range_mw(name)
         if turbine and turbine[1] <= _NO_VALVE_LIMIT * max(rating_mva, output_mw):
             least_mw, most_mw = max(least_mw, turbine[0]), turbine[1]
             self.omitted.add(
                 "The maximum output of {} is the governor's limit, not the power flow's Pmax.", name
             )
-        elif values["pmax"] * self.base_mva >= _NO_LIMIT_MW:
+        elif most_mw >= _NO_LIMIT_MW:
+            most_mw = max(rating_mva, 1.25 * output_mw)
             self.omitted.add(
                 "Without a Pmax, the maximum of {} is its rating, or 1.25 times its output.", name
             )
@@ -166,12 +233,29 @@ class _Units:
 
     def _turbine_range_mw(self, name: str) -> tuple[float, float] | None:
         governors, machines = self.parts[name, "TurbineGov"], self.parts[name, "SynGen"]
-        if len(governors) != 1 or len(machines) != 1 or len(self.owners[governors[0]]) != 1:
+        if len(governors) != 1 or len(machines) != 1 or len(governors[0].units) != 1:
             return None
-        if (model := self.rows[governors[0]][0]) not in VALVE_LIMITS:
+        model, p, machine = (
+            governors[0].model,
+            self._on_system_base(governors[0]),
+            machines[0].values,
+        )
+        if model == "GGOV1":
+            least, most = (p["Kturb"] * (p[k] - p["Wfnl"]) * p["scale"] for k in ("VMIN", "VMAX"))
+            if p["Ldref"] > 0 and (p["Kpload"] or p["Kiload"]):
+                most = min(most, p["Ldref"] * p["scale"])
+        elif model == "DEGOV1":
+            least, most = p["TMIN"] * p["scale"], p["TMAX"] * p["scale"]
+        elif model in VALVE_LIMITS:
+            least, most = (
+                p.get("At", 1) * (p[k] - p.get("qNL", 0)) for k in VALVE_LIMITS[model][1:]
+            )
+            most = min(most, p.get("AT", most))  # a gas turbine's temperature limit
+        else:
             return None
-        p = self._on_system_base(governors[0])
-        least, most = (p.get("At", 1) * (p[k] - p.get("qNL", 0)) for k in VALVE_LIMITS[model][1:])
-        most = min(most, p.get("AT", most))  # a gas turbine's temperature limit
-        most -= self._on_system_base(machines[0])["ra"] * most**2
-        return least * self.base_mva, most * self.base_mva
+        stator_pu = (
+            machine["ra"] * self._voltage_ratio(machine) ** 2 * self.base_mva / machine["Sn"]
+        )
+        return least * self.base_mva, (
+            most - stator_pu * most * min(most, 2 * p["scale"])
+        ) * self.base_mva

@@ -7,8 +7,8 @@ from math import isclose
 from typing import NamedTuple
 
 from ..errors import listing
-from .governors import TransferFunction, nearest_lead_lag
-from .units import Unit
+from .governors import GATE_TIME_S, TransferFunction, nearest_lead_lag
+from .units import HYDRO_KEYS, Unit
 
 
 class Typical(NamedTuple):
@@ -19,6 +19,7 @@ class Typical(NamedTuple):
     droop_pu: float = 0.05
     governor_time_s: float = 8.0
     hp_fraction: float = 0.3
+    water_time_s: float = 1.0
 
 
 TYPICAL = {
@@ -48,6 +49,7 @@ class Response:
     reactance_pu: float
     block: TransferFunction | None = None
     """A governor that is no lead-lag. `governor_time_s` and `fast_share` then approximate it."""
+    damping_pu: float = 0.0
 
     @property
     def is_fitted(self) -> bool:
@@ -83,7 +85,7 @@ def _complete(unit: Unit, with_reactance: bool) -> tuple[Response, list[str]]:
         return getattr(typical, key)
 
     governor = governor_kind(unit)
-    if unit.governor is None and unit.droop_pu is None and not unit.governor_numerator:
+    if unit.governor is None and not unit.governor_numerator:
         assumed.append(f"governor = {governor}")
     inertia_s = value("inertia_s")
     top, bottom = unit.governor_numerator, unit.governor_denominator
@@ -95,15 +97,21 @@ def _complete(unit: Unit, with_reactance: bool) -> tuple[Response, list[str]]:
     time_s = value("governor_time_s") if governor in ("reheat", "first_order") else 0.0
     fast_share = value("hp_fraction") if governor == "reheat" else 0.0
     is_exact = True
+    if governor == "hydro":
+        block = _hydro(unit, value("water_time_s"), inertia_s, droop_pu, assumed)
+        time_s, fast_share, is_exact = nearest_lead_lag(block)
     if governor == "transfer_function":
         block = TransferFunction.normalised(top, bottom)
         time_s, fast_share, is_exact = nearest_lead_lag(block)
-        if unit.governor_time_s is not None or unit.hp_fraction is not None:
-            assumed.append("the transfer function in place of governor_time_s and hp_fraction")
+    has_lead_lag = unit.governor_time_s is not None or unit.hp_fraction is not None
+    if has_lead_lag and governor in ("hydro", "transfer_function"):
+        assumed.append("the transfer function in place of governor_time_s and hp_fraction")
     if unit.rating_mva is None and (inertia_s or governor != "none"):
         assumed.append("rating_mva = maximum output")
     if with_reactance and (unit.is_synchronous or inertia_s) and unit.reactance_pu is None:
         assumed.append(f"reactance_pu = {REACTANCE_PU:g}")
+    if unit.damping_pu and not inertia_s:
+        assumed.append("no damping_pu, for want of inertia")
     response = Response(
         rating_mva=unit.capacity_mw if unit.rating_mva is None else unit.rating_mva,
         inertia_s=inertia_s,
@@ -112,8 +120,27 @@ def _complete(unit: Unit, with_reactance: bool) -> tuple[Response, list[str]]:
         fast_share=fast_share if time_s else 1.0,
         reactance_pu=unit.reactance_pu or REACTANCE_PU,
         block=None if is_exact else block,
+        damping_pu=unit.damping_pu if inertia_s else 0.0,
     )
     return response, assumed
+
+
+def _hydro(
+    unit: Unit, water_s: float, inertia_s: float, droop_pu: float, assumed: list[str]
+) -> TransferFunction:
+    """The defaults keep the unit stable on a load of its own (Kundur, section 9.1.4).
+
+    That rule is for water times of a few seconds, so beyond 3 s its factors are held.
+    """
+    excess_s, starting_s = min(water_s, 3.0) - 1, 2 * (inertia_s or TYPICAL["hydro"].inertia_s)
+    usual_pu = max((2.3 - 0.15 * excess_s) * water_s / starting_s, droop_pu)
+    transient_pu = unit.transient_droop_pu or usual_pu
+    reset_s = unit.reset_time_s or (5 - 0.5 * excess_s) * water_s
+    for key, value in (("transient_droop_pu", transient_pu), ("reset_time_s", reset_s)):
+        if getattr(unit, key) is None:
+            assumed.append(f"{key} = {value:.3g}")
+    assumed.append(f"a gate servo of {GATE_TIME_S:g} s")
+    return TransferFunction.hydro(water_s, reset_s, transient_pu / droop_pu)
 
 
 def _typical(unit: Unit) -> Typical:
@@ -127,6 +154,8 @@ def governor_kind(unit: Unit) -> str:
         return unit.governor
     if unit.governor_numerator:
         return "transfer_function"
+    if any(getattr(unit, key) is not None for key in HYDRO_KEYS):
+        return "hydro"
     if unit.hp_fraction is not None:
         return "reheat"
     if unit.governor_time_s is not None:

@@ -15,6 +15,11 @@ from ..errors import FieldError
 from ..record import Floats, Real
 
 COEFFICIENTS = ("governor_numerator", "governor_denominator")
+MOST_COEFFICIENTS = 13
+_SWINGS_HZ = np.geomspace(0.2, 5.0, 60)
+"""From the slowest swing between areas to the fastest of one machine."""
+GATE_TIME_S = 0.2
+"""The lag of a hydro governor's servo."""
 FIT_S = 10.0
 """A lead-lag is fitted over this time, within which frequency usually reaches its nadir."""
 
@@ -33,7 +38,9 @@ def _as_list(value: object) -> object:
         raise ValueError('must be numbers such as "2.4 1", highest power of s first') from None
 
 
-Coefficients = Annotated[tuple[Real, ...], Field(max_length=13), BeforeValidator(_as_list)]
+Coefficients = Annotated[
+    tuple[Real, ...], Field(max_length=MOST_COEFFICIENTS), BeforeValidator(_as_list)
+]
 """A polynomial in s, highest power first."""
 
 
@@ -69,6 +76,16 @@ class TransferFunction:
         parts = (np.trim_zeros(np.array(part), "f") for part in (numerator, denominator))
         return cls(*(tuple((part / part[-1]).tolist()) for part in parts))
 
+    @classmethod
+    def hydro(cls, water_time_s: float, reset_s: float, transient_ratio: float) -> Self:
+        """A gate with transient droop and a servo, on a water column at full load.
+
+        `transient_ratio` is the transient droop over the permanent one.
+        """
+        lags = np.convolve([transient_ratio * reset_s, 1.0], [water_time_s / 2, 1.0])
+        leads = np.convolve([reset_s, 1.0], [-water_time_s, 1.0])
+        return cls(tuple(leads.tolist()), tuple(np.convolve(lags, [GATE_TIME_S, 1.0]).tolist()))
+
     @property
     def order(self) -> int:
         """The number of its states."""
@@ -99,6 +116,16 @@ class TransferFunction:
     def rates_per_s(self) -> Floats:
         """The sizes of its poles."""
         return np.abs(np.roots(self.denominator))
+
+    @cached_property
+    def undamping(self) -> float:
+        """The most that it feeds a swing between machines, per unit of its steady gain.
+
+        A response that lags by over 90 degrees is negative damping. A lead-lag has none.
+        """
+        s = 2j * np.pi * _SWINGS_HZ
+        response = np.polyval(self.numerator, s) / np.polyval(self.denominator, s)
+        return max(0.0, -float(response.real.min()))
 
 
 def check_block(

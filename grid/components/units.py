@@ -9,6 +9,8 @@ from ..errors import FieldError
 from ..record import AnyCase, Name, NonNegative, Positive, Real, Record, Share
 from .governors import Coefficients, check_block
 
+HYDRO_KEYS = ("water_time_s", "transient_droop_pu", "reset_time_s")
+
 
 class Unit(Record):
     """What every kind of unit has. Dynamic data that is left out comes from `grid.defaults`."""
@@ -27,7 +29,8 @@ class Unit(Record):
     """Inertia constant H. For an inverter, its virtual inertia."""
     governor: (
         Annotated[
-            Literal["reheat", "first_order", "transfer_function", "inverter", "none"], AnyCase
+            Literal["reheat", "first_order", "hydro", "transfer_function", "inverter", "none"],
+            AnyCase,
         ]
         | None
     ) = None
@@ -38,12 +41,20 @@ class Unit(Record):
     """Reheat or first-order time constant."""
     hp_fraction: Share | None = None
     """Share of a reheat turbine's response that comes at once."""
+    water_time_s: Annotated[Positive, Field(le=10)] | None = None
+    """Water starting time of a `hydro` governor, at full load."""
+    transient_droop_pu: Positive | None = None
+    """Its transient droop. Default: from the water time and the inertia."""
+    reset_time_s: Positive | None = None
+    """The time in which its transient droop fades. Default: from the water time."""
     governor_numerator: Coefficients = ()
     """A transfer function from valve to power, highest power of s first, as `2.4 1`."""
     governor_denominator: Coefficients = ()
     """As `8 1`. The steady gain is 1 or, without `droop_pu`, 1/droop in per unit."""
     dead_band_hz: NonNegative | None = None
     """Overrides the study's dead band."""
+    damping_pu: NonNegative = 0.0
+    """Power per fall of speed from a machine and its turbine, which needs no headroom."""
     reactance_pu: Positive | None = None
     """Transient reactance of a machine, for the `network` coupling."""
     q_min_mvar: Real | None = None
@@ -69,6 +80,13 @@ class Unit(Record):
             raise FieldError(message, "governor")
         if any(block) or self.governor == "transfer_function":
             check_block(*block, self.droop_pu)
+        is_other = any(block) or self.governor not in (None, "hydro")
+        for key in HYDRO_KEYS if is_other and self.governor != "none" else ():
+            if getattr(self, key) is not None:
+                message = (
+                    f'{self.name} has another governor. Remove this, or write governor = "hydro".'
+                )
+                raise FieldError(message, key)
         return self
 
     @property

@@ -13,8 +13,8 @@ from freqloop.dynamics.engines.registry import make_engine
 from freqloop.dynamics.metrics import NADIR, SETTLING
 from freqloop.dynamics.trials import trials_of
 from freqloop.formats.psse.andes_files import installed_case
-from freqloop.formats.psse.andes_governors import Path, equivalents
 from freqloop.formats.psse.andes_system import quiet
+from freqloop.formats.psse.governors import Path, equivalents
 
 
 def trip(name, units, settings=None):

@@ -30,7 +30,16 @@ class Builder:
     def __init__(self, plant: Plant) -> None:
         self.plant, self.problem = plant, plant.problem
         problem, detailed = plant.problem, plant.problem.case.detailed
-        self.devices: tuple[Device, ...] = detailed.devices if detailed else ()
+        every = detailed.devices if detailed else ()
+        self.devices: tuple[Device, ...] = tuple(device for device in every if device.in_andes)
+        self.stand_ins = {
+            device.units[0]: device.model
+            for device in every
+            if not device.in_andes
+            and device.group in ("TurbineGov", "RenPlant")
+            and problem.frequency.responds[problem.fleet.index[device.units[0]]]
+        }
+        """By unit, the control that ANDES lacks, and whose transfer function is stepped instead."""
         names = {name for d in self.devices if d.group in _SOURCES for name in d.units}
         self.modelled = np.array([unit.name in names for unit in problem.fleet.units])
         """The units that have a detailed model."""
@@ -41,6 +50,9 @@ class Builder:
         self.inverter = ~self.modelled & ~self.classical
         self.has_block: Flags = self.classical & [r.is_fitted for r in problem.frequency.responses]
         """Classical machines whose governor is no lead-lag."""
+        lacking = np.array([unit.name in self.stand_ins for unit in problem.fleet.units])
+        self.stepped: Flags = self.inverter | self.has_block | lacking
+        """The units whose response is stepped beside ANDES."""
         rating_mva = np.array([response.rating_mva for response in problem.frequency.responses])
         plants = [not problem.fleet.is_spread(unit) for unit in range(len(problem.fleet.units))]
         condensers = [isinstance(unit, Condenser) for unit in problem.fleet.units]
@@ -110,14 +122,13 @@ class _Draft:
 
     def _responses(self) -> Responses:
         builder, every = self.builder, self.plant.responders
-        stepped = (builder.inverter | builder.has_block) & self.online & ~self.tripped
+        stepped = builder.stepped & self.online & ~self.tripped
         responders = every.only(stepped[every.unit])
         unit = responders.unit
         buses = self.problem.fleet.buses[unit] * self.islands.judged
         down_mw, up_mw = self.room_mw[:, unit]
-        return Responses(
-            responders, self.gain[unit], down_mw, up_mw, buses, builder.has_block[unit]
-        )
+        turns = builder.has_block | (builder.modelled & self.plant.rotors.turbines)
+        return Responses(responders, self.gain[unit], down_mw, up_mw, buses, turns[unit])
 
     def _detailed_units(self) -> None:
         problem, plan = self.problem, self.plan
@@ -134,7 +145,15 @@ class _Draft:
                     self.circuit.bus_of(device), claim * (device.units[0] in machines), values
                 )
                 continue
-            plan.add(device.model, **device.values)
+            values = dict(device.values)
+            if device.group == "SynGen":
+                response = problem.frequency.responses[unit]
+                given = 2 * max(response.inertia_s, _LEAST_INERTIA_S) * response.rating_mva
+                values["M"] = values["M"] or given / values["Sn"]  # it was an infinite bus
+                values["D"] = response.damping_pu if self.builder.stepped[unit] else values["D"]
+            if "reset_s" in values:
+                plan.reset_s[idx] = values.pop("reset_s")
+            plan.add(device.model, **values)
             if device.group in _SOURCES:
                 self._source(
                     device.model, idx, unit, self.circuit.bus_of(device), device.group == "SynGen"
@@ -181,6 +200,7 @@ class _Draft:
                     Sn=rating,
                     fn=self.hz,
                     M=2 * max(response.inertia_s, _LEAST_INERTIA_S),
+                    D=response.damping_pu,
                     xd1=response.reactance_pu,
                     gammap=mw / power.sum(),
                     gammaq=rating / ratings.sum(),

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ....formats.psse.andes_system import System
-from ....grid.record import Floats
+from ....grid.record import Flags, Floats
 from .plan import Plan
 
 DAMPING_PER_S = 0.05
@@ -40,7 +40,7 @@ class MachineControls:
         self._field, self._next_field = np.zeros((2, len(at)))
         """E - E0 after the last step, and after the one under way."""
         if len(at):
-            model.D.v[at] = self._damping
+            model.D.v[at] += self._damping
             self._torque, self._internal = model.tm0.v[at], model.vf0.v[at]
             self._setpoint = self._dae.y[model.v.a[at]]
 
@@ -65,6 +65,24 @@ class MachineControls:
             self._bend = (slope - self._slope) / (step_s + self._steps_s[-1])
         self._centre, self._slope, self._field = centre, slope, self._next_field
         self._steps_s.append(step_s)
+
+
+class DetailedShafts:
+    """Gives detailed machines the power of the governors that are stepped beside ANDES."""
+
+    def __init__(self, plan: Plan, system: System, driven: Flags) -> None:
+        """`driven` is by machine of the plan."""
+        self._shafts = []
+        for number, machine in enumerate(plan.machines):
+            if driven[number] and not machine.classical:
+                model = system.SynGen.idx2model(machine.idx)
+                at = model.idx2uid(machine.idx)
+                self._shafts.append((number, model, at, model.tm0.v[at]))
+
+    def prepare(self, turbine_pu: Floats) -> None:
+        """Set each one's torque for the end of a step."""
+        for number, model, at, start_pu in self._shafts:
+            model.tm0.v[at] = start_pu + turbine_pu[number]
 
 
 class ValveStops:

@@ -166,6 +166,9 @@ class AndesEngine(Engine):
             "scale and dynamic unit data do not change": builder.modelled.any(),
             f"the transfer functions of {names(builder.has_block)} are stepped beside ANDES's "
             "models, on their area's frequency": builder.has_block.any(),
+            f"the transfer functions of {listing(dict.fromkeys(builder.stand_ins.values()))} "
+            f"stand in for those models at {listing(builder.stand_ins)}, stepped beside ANDES on "
+            "their area's frequency": builder.stand_ins,
             "governors' dead bands are non-step, though the study asks for step": bands,
             "every bus holds its voltage": settings.hold_voltages,
             "every bus holds its voltage in a run that would otherwise start "

@@ -71,6 +71,8 @@ class Plan:
     """Idle static generators that hold their bus as it is from the event on."""
     motor_slips: dict[Index, float] = field(default_factory=dict)
     """Where the power flow starts its search for each motor's slip."""
+    reset_s: dict[Index, float] = field(default_factory=dict)
+    """By HYGOV of a dyr file, the time of its integrator, which ANDES would take as 1 s."""
 
     def add(self, model: str, **values: Any) -> Index:
         """Add a device, under a name that no user's file has unless `idx` is given."""

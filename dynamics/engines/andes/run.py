@@ -5,7 +5,7 @@ import numpy as np
 from ....formats.psse.andes_system import System, new_system, quiet
 from ....grid.components.detailed import VALVE_LIMITS
 from ....grid.record import Floats
-from .controls import MachineControls, ValveStops
+from .controls import DetailedShafts, MachineControls, ValveStops
 from .plan import Index, Outcome, Plan, Valve
 from .responses import SteppedResponses
 
@@ -74,6 +74,9 @@ def _initialised(plan: Plan, lowest_pu: float) -> System:
         raise _Failure("a machine starts beyond its reactive capability")
     for valve, (least, most) in zip(plan.valves, ranges, strict=True):
         _limit(system, valve, least, most)
+    for idx, reset_s in plan.reset_s.items():
+        state = int(system.HYGOV.gtpos.a[system.HYGOV.idx2uid(idx)])
+        system.dae.Tf[state] = system.TDS.Teye[state, state] = reset_s
     return system
 
 
@@ -177,6 +180,7 @@ class _Simulation:
         self.responses, given = SteppedResponses(plan.responses), plan.responses
         drives = (given.responders.unit[:, None] == units) & given.turbine[:, None]
         self.to_shafts = drives * given.buses[:, [machine.bus for machine in plan.machines]]
+        self.shafts = DetailedShafts(plan, system, self.to_shafts.any(axis=0))
         self.time_s, self.speeds_hz = [0.0], [np.zeros(len(machines))]
         self.retries = 0
 
@@ -262,6 +266,7 @@ class _Simulation:
         injected_pu = (power_pu * ~given.turbine) @ given.buses
         self.system.PQ.Ppf.v[self.injections] = self.load_pu - injected_pu
         self.controls.prepare(step_s, power_pu @ self.to_shafts)
+        self.shafts.prepare(power_pu @ self.to_shafts)
         for stops in self.stops:
             stops.prepare(step_s)
 

@@ -33,6 +33,8 @@ class Batch(NamedTuple):
     motor_return: Floats
     """How much of that answer the motors take back as their rotors slow."""
     disturbance_mw: Floats
+    dampers: Floats
+    """Each matrix as one row. It is empty where no trial has any."""
 
 
 class Fleet(NamedTuple):
@@ -63,7 +65,7 @@ def integrate(
     """Simulate up to `LANES` trials. If `record` has rows, it gets the first one's frequencies."""
     inverse_inertia, swing = by_lane(batch.inverse_inertia, trials), by_lane(batch.swing, trials)
     damping, motor_return = by_lane(batch.damping, trials), by_lane(batch.motor_return, trials)
-    disturbance = by_lane(batch.disturbance_mw, trials)
+    disturbance, dampers = by_lane(batch.disturbance_mw, trials), by_lane(batch.dampers, trials)
     valves, groups, first = packed_valves(given, trials)
     area, band, slope = fleet.area, given.dead_band_hz, given.dead_band_slope
     states, feedback, output, direct = fleet.first, fleet.feedback, fleet.output, fleet.direct
@@ -91,6 +93,8 @@ def integrate(
         for a in range(areas):
             frequency, rotor = load(work, point + a), load(work, point + 2 * areas + a)
             relief = load(motor_return, a) * rotor - load(damping, a) * frequency
+            for b in range(len(dampers) // areas):
+                relief = relief - load(dampers, a * areas + b) * load(work, point + b)
             store(surplus, a, relief - load(work, point + areas + a) - load(disturbance, a))
             advance(2 * areas + a, motor_rate * (frequency - rotor))
         for used in range(len(groups)):

@@ -28,6 +28,7 @@ class AreaBatch:
             model.damping + model.motor_gain,
             model.motor_gain * (1 - motors.steady_share),
             model.disturbance_mw,
+            model.dampers.reshape(len(model), -1)[:, : None if model.dampers.any() else 0],
         )
         self.coefficients = area_kernel.Batch(*map(dense, coefficients))
         forms = [units.governors[leader].state_space for leader in leaders]
@@ -51,6 +52,7 @@ class AreaBatch:
         direct = np.abs([governor.state_space.d for governor in units.governors])
         mobility = np.einsum("baa->ba", model.inverse_inertia)
         at_once = model.damping + model.motor_gain + (gain * direct) @ in_area
+        at_once += np.einsum("baa->ba", model.dampers)
         governor_swing = np.sqrt((mobility * ((gain * lag_rate) @ in_area)).sum(axis=1))
         fastest_decay = np.maximum(
             (mobility * at_once).sum(axis=1), lag_rate.max(initial=1 / model.motors.time_s)

@@ -59,6 +59,11 @@ class Fleet(NamedTuple):
     area: Ints
     stiffness: Floats
     """Its tie over its inertia."""
+    damping: Floats
+    """By machine and over its inertia, like the next."""
+    damper: Floats
+    island: Ints
+    """By machine."""
     bus_area: Ints
     bus_weight: Floats
     sensor: Ints
@@ -163,6 +168,30 @@ def _to_areas(
 
 
 @compiled
+def _damp(
+    fleet: Fleet, on: Ints, inertia: Floats, speed: Floats, sums: Floats, power: Floats
+) -> None:
+    """Take the machines' damping and dampers, as in `damper_matrix`, off their shafts' power.
+
+    `sums` has three rows for each island: its inertia, its momentum, and its dampers' power.
+    """
+    shafts = len(power) - len(inertia)
+    for row in range(len(sums)):
+        store(sums, row, 1e-300 * (row % 3 == 0))
+    for i in on:
+        add(sums, 3 * fleet.island[i], load(inertia, i))
+        add(sums, 3 * fleet.island[i] + 1, load(inertia, i) * load(speed, i))
+    for i in on:
+        row, mass = 3 * fleet.island[i], load(inertia, i)
+        taken = fleet.damper[i] * mass * (load(speed, i) - load(sums, row + 1) / load(sums, row))
+        add(sums, row + 2, taken)
+        add(power, shafts + i, 0.0 - taken - fleet.damping[i] * mass * load(speed, i))
+    for i in on:
+        row = 3 * fleet.island[i]
+        add(power, shafts + i, load(inertia, i) * load(sums, row + 2) / load(sums, row))
+
+
+@compiled
 def integrate(
     batch: Batch,
     fleet: Fleet,
@@ -232,7 +261,10 @@ def integrate(
     _to_areas(machines, _RATE, on, area, followers, followed, rates)
     for a in range(areas):
         store(ahead, count + a, h * load(rates, a))
-    new_rates = table(areas)
+    new_rates, islands = table(areas), 0
+    for i in on:
+        islands = max(islands, fleet.island[i] + 1)
+    is_damped, sums = fleet.damping.any() or fleet.damper.any(), table(3 * islands)
 
     for step in range(run.steps + 1):
         for b in range(buses):
@@ -251,6 +283,8 @@ def integrate(
                 store(lags, place + s, load(following, s))
             for o in range(first_outlet[g], first_outlet[g + 1]):
                 add(power, outlet[o], outlet_share[o] * load(following, states))
+        if is_damped:
+            _damp(fleet, on, inertia, ahead, sums, power)
         for i in on:
             row = i * _MACHINE_ROWS
             drive = load(power, buses + i) * load(machines, row + _MOBILITY)

@@ -57,7 +57,8 @@ class Grouping:
         control = {
             int(rotor): (traits[r], droop[rotor]) for rotor, r in zip(driven, turbine, strict=True)
         }
-        places = zip(rotors.bus, rotors.area, stiffness.round(9), strict=True)
+        damping, damper = rotors.damping / rotors.inertia, rotors.damper / rotors.inertia
+        places = zip(rotors.bus, rotors.area, stiffness.round(9), damping.round(9), strict=True)
         machine, leaders = numbered([(place, control.get(i)) for i, place in enumerate(places)])
         self.inertia = sparse.csr_array(
             (rotors.inertia, (np.arange(len(machine)), machine)), (len(machine), len(leaders))
@@ -82,6 +83,9 @@ class Grouping:
             bus=pattern.position[rotors.bus[leaders]],
             area=rotors.area[leaders].astype(np.intp),
             stiffness=stiffness[leaders],
+            damping=damping[leaders],
+            damper=damper[leaders],
+            island=rotors.network.island[rotors.bus[leaders]].astype(np.intp),
             bus_area=rotors.bus_area[self.order].astype(np.intp),
             bus_weight=rotors.bus_weight[self.order],
             sensor=self.sensor,
@@ -130,6 +134,8 @@ class RotorBatch:
         quickest = (np.sqrt(2 * np.pi * fleet.stiffness) * counts).max(axis=1, initial=0)
         rates = [swing.max(axis=1) / _RADIANS_PER_STEP, quickest / _MOST_RADIANS_PER_STEP]
         rates.append(np.where(model.motor_mva.any(axis=1), 1 / _LONGEST_STEP_WITH_MOTORS_S, 0))
+        braking = (fleet.damping + fleet.damper) * (inertia > 0)
+        rates.append(braking.max(axis=1, initial=0) / _DECAY_PER_STEP)
         if grouping.governors:
             whole = np.where(inertia.any(axis=1), inertia.sum(axis=1), np.inf)[:, None]
             by_area = model.own_share / area_inertia + (1 - model.own_share) / whole
