@@ -10,19 +10,22 @@ from ..io.documents import Omissions
 from ..io.unused import Unused
 from .andes_files import Devices, is_raw, parse
 from .andes_system import new_system, quiet
-from .assembly import Assembly, unit_names
-from .raw_case import dyr_beside, read_raw_case
+from .assembly import Assembly
+from .raw_case import read_raw_case
 from .records import PowerFlow
+from .units import unit_names
 
 Key = tuple[str, Any]
 
 
 def read_andes_case(path: Path, dyr: Path | None = None) -> Case:
     """A case of one period, the file's own power flow, with its detailed models attached."""
-    if is_raw(path) and not (dyr or dyr_beside(path)):
+    if is_raw(path):
         return read_raw_case(path, dyr)
+    if dyr:
+        raise InputError(f"{dyr}: goes with a PSS/E raw file, not {path.name}. Remove `dyr`.")
     with quiet():
-        return _Reader(path, dyr).case()
+        return _Reader(path).case()
 
 
 def with_dyr(case: Case, dyr: Path) -> Case:
@@ -33,9 +36,11 @@ def with_dyr(case: Case, dyr: Path) -> Case:
 
 
 class _Reader:
-    def __init__(self, path: Path, dyr: Path | None) -> None:
+    """Of an ANDES workbook or JSON file."""
+
+    def __init__(self, path: Path) -> None:
         self.path, self.notes, self.omitted = path, list[str](), Omissions()
-        parsed = parse(path, dyr, self.notes)
+        parsed = parse(path, self.notes)
         self.base_mva, self.hz = parsed.config.mva, parsed.config.freq
         self.devices = Devices(parsed, path, self.omitted)
         self.rows = self.devices.rows
@@ -78,7 +83,8 @@ class _Reader:
         return {name: parameter.v[at] for name, parameter in model.num_params.items()}
 
     def case(self) -> Case:
-        names = unit_names({key[1]: self.rows[key][1]["bus"] for key in self._keys("StaticGen")})
+        statics = (self.rows[key] for key in self._keys("StaticGen"))
+        names = unit_names([Device(model=m, group="StaticGen", values=v) for m, v in statics])
         flow = PowerFlow(self.base_mva, self.hz, solved=bool(self.solved))
         for key, (model, values) in self.rows.items():
             related = (key, *self.devices.ancestors(key))

@@ -1,4 +1,4 @@
-"""PSS/E and ANDES files, parsed by ANDES into devices that know which unit they belong to."""
+"""Telling PSS/E and ANDES files apart, and parsing the latter into devices, by ANDES."""
 
 import io
 import math
@@ -17,8 +17,7 @@ from .andes_system import System, new_system, quiet
 INSTALLED = "andes:"
 """Begins the name of a case that ANDES installs, as in `andes:npcc/npcc.xlsx`."""
 
-_RAW_HEADER = re.compile(r"\A(?:@!.*\n)*[ \t]*[01][ \t]*,[ \t]*[\d.]+[ \t]*(?:,[ \t]*(\d+)|[,/\n])")
-_RAW_VERSIONS = (32, 33, 34)
+_RAW_HEADER = re.compile(r"(?:@!.*\n)*[ \t]*[01][ \t,]+[\d.]+(?:[ \t,]+\d\d\b|[ \t]*[,/\n])")
 _NOT_RUN = ("TimedEvent", "DataSeries", "OutputSelect", "Information")
 """Groups of models that script a simulation or its output."""
 
@@ -70,39 +69,18 @@ def is_raw(path: Path) -> bool:
     return not read_text(path, []).lstrip().startswith("{")
 
 
-def dyr_beside(raw: Path) -> Path | None:
-    """The dyr file that has a raw file's name, if there is one."""
-    return next((p for s in (".dyr", ".DYR") if (p := raw.with_suffix(s)).is_file()), None)
-
-
-def parse(path: Path, dyr: Path | None, notes: list[str]) -> System:
-    """The system in a file, not yet set up. Call it inside `quiet`."""
-    if path.suffix.lower() == ".dyr":
-        raise InputError(
-            f'{path}: holds dynamic data only. Give case = "FILE.raw" and dyr = "{path.name}".'
-        )
+def parse(path: Path, notes: list[str]) -> System:
+    """The system in an ANDES file, not yet set up. Call it inside `quiet`."""
     system = new_system()
     _forgive_headings(system)
-    from andes.io import json, psse, xlsx
+    from andes.io import json, xlsx
 
-    is_raw = False
     if zipfile.is_zipfile(path):
         _read(xlsx.read, system, io.BytesIO(read_bytes(path)), path, notes)
-    elif (text := read_text(path, notes)).lstrip().startswith("{") or path.suffix == ".json":
-        check_nesting(text, path)
-        _read(json.read, system, io.StringIO(text), path, notes)
     else:
-        is_raw = True
-        _read(psse.read, system, io.StringIO(_checked_raw(text, path)), path, notes)
-        if dyr := dyr or dyr_beside(path):
-            notes.append(f"The dynamic data of {path.name} is from {dyr.name}.")
-            _read(psse.read_add, system, io.StringIO(_checked_dyr(dyr, notes)), dyr, notes)
-        else:
-            notes.append(f'{path.name} has no dynamic data. The study can name it: dyr = "FILE".')
-    if dyr and not is_raw:
-        raise InputError(f"{dyr}: goes with a PSS/E raw file, not {path.name}. Remove `dyr`.")
-    if not is_raw:
-        _configure(system, path, notes)
+        check_nesting(text := read_text(path, notes), path)
+        _read(json.read, system, io.StringIO(text), path, notes)
+    _configure(system, path, notes)
     return system
 
 
@@ -119,29 +97,6 @@ def _forgive_headings(system: System) -> None:
         return add(model, {spelled.get(key, key): value for key, value in row.items()})
 
     system.add = add_row
-
-
-def _checked_raw(text: str, path: Path) -> str:
-    header = _RAW_HEADER.match(text)
-    if not header or int(header[1] or 0) not in _RAW_VERSIONS:
-        raise InputError(
-            f"{path}, row 1: is not the header of a PSS/E raw file of version "
-            f"{listing(_RAW_VERSIONS)}. Save the case as version 33."
-        )
-    lines = [line for line in text.split("\n") if not line.startswith("@!")]
-    body = [line.strip() for line in lines[3:] if line.strip()]
-    # ANDES knows the end of a block only as '0' and a space.
-    body = ["0 /" if re.match(r"0\s*(/|$)", line) else line for line in body]
-    if body.count("0 /") < 6:
-        raise InputError(f"{path}: ends before its transformer data does. The file is cut short.")
-    return "\n".join(lines[:3] + body)
-
-
-def _checked_dyr(path: Path, notes: list[str]) -> str:
-    text = read_text(path, notes)
-    if text.strip() and "/" not in text.strip().rpartition("\n")[2]:
-        raise InputError(f"{path}: the last record does not end with '/'. The file is cut short.")
-    return text
 
 
 def _read(reader: Any, system: System, content: io.IOBase, path: Path, notes: list[str]) -> None:

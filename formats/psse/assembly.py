@@ -22,15 +22,6 @@ _MOST_LOSSES = 0.1
 """Without a solution, a larger share of generation above the load is not taken for losses."""
 
 
-def unit_names(buses: Mapping[Any, Any]) -> dict[Any, str]:
-    """By the idx of a static generator: G and its bus, and a count where a bus has several."""
-    several, seen, names = Counter(buses.values()), Counter[Any](), {}
-    for idx in sorted(buses, key=lambda idx: (len(str(idx)), str(idx))):
-        seen[bus := buses[idx]] += 1
-        names[idx] = f"G{bus}_{seen[bus]}" if several[bus] > 1 else f"G{bus}"
-    return names
-
-
 class Assembly:
     """Makes the case of a power flow whose devices know their units."""
 
@@ -85,8 +76,7 @@ class Assembly:
         return [device for group in groups for device in self.flow.devices if device.group == group]
 
     def _record(self, kind: type[R], device: Device, fields: dict[str, Any]) -> R:
-        idx = device.values["idx"]
-        place = self.flow.places.get((device.group, idx), f"{self.path}, {device.model} {idx}")
+        place = device.place or f"{self.path}, {device.model} {device.values['idx']}"
         return build(kind, fields, lambda path: ", ".join([place, *map(str, path)]))
 
     def _by_bus(self, devices: Iterable[Device], parameter: str) -> dict[str, float]:

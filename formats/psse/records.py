@@ -48,7 +48,5 @@ class PowerFlow:
     """Each is held at the transfer that the file schedules."""
     loads: dict[tuple[int, str], Any] = field(default_factory=dict)
     """By bus and identifier, the idx of a load's `PQ` device."""
-    places: dict[tuple[str, Any], str] = field(default_factory=dict)
-    """By group and idx, the file and line that a device came from."""
     solved: bool = False
     """Whether its AC power flow converges. Each `Slack` then holds its solved output."""

@@ -202,8 +202,7 @@ class _Reader:
                 self.loads.append(Draw(entry, bus, -1j * missing_mva[index[bus]].imag))
 
     def _add(self, model: str, group: str, entry: Entry, /, **values: Any) -> None:
-        self.flow.devices.append(Device(model=model, group=group, values=values))
-        self.flow.places[group, values["idx"]] = entry.place
+        self.flow.devices.append(Device(model=model, group=group, values=values, place=entry.place))
 
     def _kv(self, bus: int) -> float:
         return self.nodes[bus].kv or _UNKNOWN_KV
