@@ -76,7 +76,7 @@ def dynamics_notes(
     lagging = [
         unit.name
         for unit, response in zip(layout.fleet.units, frequency.responses, strict=True)
-        if unit.is_synchronous and response.governor.undamping
+        if unit.is_synchronous and response.governor.undamping > response.damper_pu * response.droop_pu
     ]
     if lagging and (several or frequency.coupling == "network"):
         notes.append(

@@ -103,7 +103,7 @@ def _stand_ins(engine: Engine, trial: Trials) -> tuple[Ints, Floats]:
     kinds: dict[tuple, list[int]] = {}
     for unit in sorted(np.flatnonzero(small).tolist(), key=rating.__getitem__):
         data = problem.frequency.responses[unit]
-        traits = data.inertia_s, data.droop_pu, data.governor, data.damping_pu
+        traits = data.inertia_s, data.droop_pu, data.governor, data.damping_pu, data.damper_pu
         place = (problem.fleet.buses[unit].argmax(), data.reactance_pu) if by_bus else area[unit]
         kind = traits, place, problem.fleet.units[unit].dead_band_hz, remaining[unit]
         kinds.setdefault(kind, []).append(unit)

@@ -41,9 +41,12 @@ class Plant:
         for unit, levels in problem.frequency.gain_levels.items():
             self.gain[unit] = levels[-1]
         turns = (self.inertia > 0) & [unit.is_synchronous for unit in problem.fleet.units]
-        self.damper: Floats = self.gain * turns * [r.governor.undamping for r in data]
+        self.damper: Floats = np.maximum(
+            [r.damper_pu * r.rating_mva / hz for r in data],
+            self.gain * turns * [r.governor.undamping for r in data],
+        )
         """By unit, MW per Hz against its island's centre of inertia. It stands for the damper
-        windings, and is just enough that the unit's governor feeds no swing."""
+        windings, and is at least so large that the unit's governor feeds no swing."""
         self.holds_frequency: Flags = (self.inertia > 0) & self.coupling.anchors
         """The units of which an island needs at least one."""
         bands = [

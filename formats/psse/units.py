@@ -3,6 +3,7 @@
 from collections import Counter, defaultdict
 from collections.abc import Sequence
 from functools import cache
+from math import pi
 from pathlib import Path
 from typing import Any
 
@@ -26,6 +27,8 @@ _NO_VALVE_LIMIT = 1.5
 """A valve limit above this share of the rating is no limit."""
 _NO_CONTROL_BAND_PU = 0.1
 """Frequency never leaves a dead band as wide as this."""
+_GRID_PU, _SWING_HZ = 0.3, 1.0
+"""Damper windings are taken behind this reactance of transformer and grid, in such a swing."""
 _TABLES = {ThermalUnit: "thermal", RenewableUnit: "renewables", Condenser: "condensers"}
 _VOLTAGE_CONTROLS = ("Exciter", "PSS", "VoltComp", "RenExciter")
 
@@ -128,7 +131,19 @@ class _Builder:
         if all(machine.get("xd1") for machine in machines):
             ties = (m["Sn"] / m["xd1"] / self._voltage_ratio(m) ** 2 for m in machines)
             fields["reactance_pu"] = rating_mva / sum(ties)
+        dampers = (self._damper_pu(machine) * machine["Sn"] for machine in machines)
+        fields["damper_pu"] = sum(dampers) / rating_mva
         return fields | {"governor": "none", "dead_band_hz": 0.0}
+
+    def _damper_pu(self, machine: Values) -> float:
+        """The damper windings' asynchronous power per slip, as the mean of the two axes."""
+        total = 0.0
+        for axis in "dq" if "xd2" in machine else "":
+            transient, sub = (_GRID_PU + abs(machine[f"x{axis}{n}"]) for n in (1, 2))
+            open_s = machine[f"T{axis}20"]
+            slipping = 1 + (2 * pi * _SWING_HZ * open_s * sub / transient) ** 2
+            total += max((transient - sub) * open_s, 0) / transient**2 / slipping
+        return pi * self.hz * total
 
     def _voltage_ratio(self, machine: Values) -> float:
         bus_kv = self.bus_kv[machine["bus"]]

@@ -50,6 +50,7 @@ class Response:
     block: TransferFunction | None = None
     """A governor that is no lead-lag. `governor_time_s` and `fast_share` then approximate it."""
     damping_pu: float = 0.0
+    damper_pu: float = 0.0
 
     @property
     def is_fitted(self) -> bool:
@@ -110,8 +111,8 @@ def _complete(unit: Unit, with_reactance: bool) -> tuple[Response, list[str]]:
         assumed.append("rating_mva = maximum output")
     if with_reactance and (unit.is_synchronous or inertia_s) and unit.reactance_pu is None:
         assumed.append(f"reactance_pu = {REACTANCE_PU:g}")
-    if unit.damping_pu and not inertia_s:
-        assumed.append("no damping_pu, for want of inertia")
+    if (unit.damping_pu or unit.damper_pu) and not inertia_s:
+        assumed.append("no damping, for want of inertia")
     response = Response(
         rating_mva=unit.capacity_mw if unit.rating_mva is None else unit.rating_mva,
         inertia_s=inertia_s,
@@ -121,6 +122,7 @@ def _complete(unit: Unit, with_reactance: bool) -> tuple[Response, list[str]]:
         reactance_pu=unit.reactance_pu or REACTANCE_PU,
         block=None if is_exact else block,
         damping_pu=unit.damping_pu if inertia_s else 0.0,
+        damper_pu=unit.damper_pu if inertia_s else 0.0,
     )
     return response, assumed
 
