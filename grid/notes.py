@@ -76,12 +76,12 @@ def dynamics_notes(
     lagging = [
         unit.name
         for unit, response in zip(layout.fleet.units, frequency.responses, strict=True)
-        if unit.is_synchronous and response.governor.undamping > response.damper_pu * response.droop_pu
+        if unit.is_synchronous and response.governor.undamping
     ]
     if lagging and (several or frequency.coupling == "network"):
         notes.append(
-            f"The governors of {listing(lagging)} lag enough to feed swings between machines. In "
-            "place of damper windings, each gets just the damping that cancels this."
+            f"The governors of {listing(lagging)} lag enough to feed swings between machines. Each "
+            "machine's damper windings are taken to be at least strong enough to cancel this."
         )
     if frequency.has_line_losses:
         notes.append(

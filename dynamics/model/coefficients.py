@@ -40,13 +40,6 @@ class Plant:
         """By unit, MW per Hz. Where droop is a decision, the most that it can be."""
         for unit, levels in problem.frequency.gain_levels.items():
             self.gain[unit] = levels[-1]
-        turns = (self.inertia > 0) & [unit.is_synchronous for unit in problem.fleet.units]
-        self.damper: Floats = np.maximum(
-            [r.damper_pu * r.rating_mva / hz for r in data],
-            self.gain * turns * [r.governor.undamping for r in data],
-        )
-        """By unit, MW per Hz against its island's centre of inertia. It stands for the damper
-        windings, and is at least so large that the unit's governor feeds no swing."""
         self.holds_frequency: Flags = (self.inertia > 0) & self.coupling.anchors
         """The units of which an island needs at least one."""
         bands = [
@@ -63,8 +56,10 @@ class Plant:
         )
         bus_area = self.coupling.area_of[problem.grid.bus_area]
         self.rotors = Rotors(
-            problem, self.inertia, self.unit_area, bus_area, self.damping, self.damper
+            problem, self.inertia, self.unit_area, bus_area, self.damping, self.gain
         )
+        self.damper: Floats = np.bincount(self.rotors.unit, self.rotors.damper, len(data))
+        """By unit, MW per Hz against its island's centre of inertia."""
         self._merge = np.eye(len(self.areas))[self.coupling.area_of]
         self._bus_in_area = self._merge[problem.grid.bus_area]
         self._unit_in_area = self._merge[problem.fleet.area]

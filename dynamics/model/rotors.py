@@ -24,6 +24,8 @@ from .balance import Model
 
 LEAST_STATUS = 1e-9
 """A unit with a smaller status has no rotor."""
+_LEAK_MW = 1e-6
+"""Per radian, from each bus to ground. It keeps an island without machines regular."""
 
 
 class Rotors:
@@ -36,9 +38,9 @@ class Rotors:
         unit_area: Ints,
         bus_area: Ints,
         damping: Floats,
-        damper: Floats,
+        gain: Floats,
     ) -> None:
-        """`inertia`, `damping` and `damper` are by unit.
+        """`inertia`, `damping` and `gain` are by unit.
 
         An inverter's virtual inertia is a rotor without a governor.
         """
@@ -55,12 +57,28 @@ class Rotors:
         """MW per radian."""
         self.inertia: Floats = inertia[self.unit] * self.share
         self.damping: Floats = damping[self.unit] * self.share
-        self.damper: Floats = damper[self.unit] * self.share
         self.area: Ints = unit_area[self.unit]
         self.turbines: Flags = (inertia > 0) & [unit.is_synchronous for unit in problem.fleet.units]
         """By unit: its response drives its rotor. Any other enters the network at its buses."""
         self.bus_weight: Floats = np.maximum(problem.grid.base_load_mw, 0).mean(axis=0) + 1e-9
         """The weight of each bus in the frequency of an area that has no machine."""
+        self.damper: Floats = self._dampers(problem, gain)
+        """MW per Hz against its island's centre of inertia."""
+
+    def _dampers(self, problem: Problem, gain: Floats) -> Floats:
+        """That of the windings, and at least so much that the rotor's governor feeds no swing.
+
+        The windings feel only the part of a swing that falls across the rotor's own tie. That part
+        is taken for a rotor that swings alone, with every unit online.
+        """
+        data, hz = problem.frequency.responses, problem.frequency.nominal_hz
+        windings = np.array([r.damper_pu * r.rating_mva / hz for r in data])[self.unit]
+        if windings.any():
+            grounded = np.bincount(self.bus, self.tie_mw, self.network.size) + _LEAK_MW
+            own = np.linalg.inv(self.network.laplacian() + np.diag(grounded)).diagonal()
+            windings *= (1 - self.tie_mw * own[self.bus]) ** 2
+        feeding = gain * self.turbines * [r.governor.undamping for r in data]
+        return np.maximum(windings, feeding[self.unit]) * self.share
 
 
 @dataclass(frozen=True, eq=False)

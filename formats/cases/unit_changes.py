@@ -19,7 +19,14 @@ from .native import RECORD_TABLES, columns_of
 _KEYS = ("unit", "technology")
 _LEAD_LAG = ("governor_time_s", "hp_fraction")
 _dynamic_data = attrgetter(
-    "inertia_s", "governor", "droop_pu", "damping_pu", "damper_pu", *_LEAD_LAG, *COEFFICIENTS, *HYDRO_KEYS
+    "inertia_s",
+    "governor",
+    "droop_pu",
+    "damping_pu",
+    "damper_pu",
+    *_LEAD_LAG,
+    *COEFFICIENTS,
+    *HYDRO_KEYS,
 )
 _SUPERSEDES = {
     "no_load_cost_per_h": ("cost_curve",),

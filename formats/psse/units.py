@@ -27,8 +27,8 @@ _NO_VALVE_LIMIT = 1.5
 """A valve limit above this share of the rating is no limit."""
 _NO_CONTROL_BAND_PU = 0.1
 """Frequency never leaves a dead band as wide as this."""
-_GRID_PU, _SWING_HZ = 0.3, 1.0
-"""Damper windings are taken behind this reactance of transformer and grid, in such a swing."""
+_SWING_HZ = 1.0
+"""Damper windings are taken in a swing of this frequency."""
 _TABLES = {ThermalUnit: "thermal", RenewableUnit: "renewables", Condenser: "condensers"}
 _VOLTAGE_CONTROLS = ("Exciter", "PSS", "VoltComp", "RenExciter")
 
@@ -139,7 +139,7 @@ class _Builder:
         """The damper windings' asynchronous power per slip, as the mean of the two axes."""
         total = 0.0
         for axis in "dq" if "xd2" in machine else "":
-            transient, sub = (_GRID_PU + abs(machine[f"x{axis}{n}"]) for n in (1, 2))
+            transient, sub = (abs(machine[f"x{axis}{n}"]) or 1.0 for n in (1, 2))
             open_s = machine[f"T{axis}20"]
             slipping = 1 + (2 * pi * _SWING_HZ * open_s * sub / transient) ** 2
             total += max((transient - sub) * open_s, 0) / transient**2 / slipping

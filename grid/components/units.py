@@ -56,7 +56,7 @@ class Unit(Record):
     damping_pu: NonNegative = 0.0
     """Power per fall of speed from a machine and its turbine, which needs no headroom."""
     damper_pu: NonNegative = 0.0
-    """Power per slip against the centre of inertia, from its damper windings."""
+    """Power per slip against a stiff bus at its terminals, from its damper windings."""
     reactance_pu: Positive | None = None
     """Transient reactance of a machine, for the `network` coupling."""
     q_min_mvar: Real | None = None
