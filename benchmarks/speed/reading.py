@@ -1,7 +1,6 @@
 """How reading a PSS/E raw file grows with its size."""
 
 import sys
-import tracemalloc
 from argparse import Namespace
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -38,7 +37,4 @@ def _read(path: Path, buses: int) -> Run:
     clock = Stopwatch()
     read_case(path)
     seconds = clock.read()
-    tracemalloc.start()
-    read_case(path)
-    peak_kb = tracemalloc.get_traced_memory()[1] / 1024
-    return Run(seconds, f"per bus: {1000 * seconds.cpu / buses:.2f} ms, {peak_kb / buses:.1f} kB")
+    return Run(seconds, f"{1000 * seconds.cpu / buses:.2f} ms of CPU per bus")

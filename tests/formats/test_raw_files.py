@@ -127,14 +127,17 @@ def test_converters(grid, section, records, links):
     assert ": A" in said(case)
 
 
+SECOND_ISLAND = {
+    "bus": "7, 'X', 230, 2\n8, 'Y', 230\n9, 'OFF', 230, 4",
+    "load": "8, '1', 1, 1, 1, 50\n9, '1', 1, 1, 1, 5",
+    "generator": "7, 'A', 10,,,,,, 100,,,,,,,, 100, 0",
+    "branch": "7, 8, '1', 0, 0.1\n8, 9, '1', 0, 0.1",
+    "vsc": "'A', 1, 0\n1, 1, 1, 300\n8, 2, 1, 30",
+}
+
+
 def test_islands_balance_apart_and_part_their_area(grid):
-    case = grid(
-        bus="7, 'X', 230, 2\n8, 'Y', 230\n9, 'OFF', 230, 4",
-        load="8, '1', 1, 1, 1, 50\n9, '1', 1, 1, 1, 5",
-        generator="7, 'A', 10,,,,,, 100",
-        branch="7, 8, '1', 0, 0.1\n8, 9, '1', 0, 0.1",
-        vsc="'A', 1, 0\n1, 1, 1, 300\n8, 2, 1, 30",
-    )
+    case = grid(**SECOND_ISLAND)
     assert case.areas == ("1", "1_2")
     assert case.loads[1].demand_mw[0] == approx(50)  # its island has no resistance
     statics = {d.units: d.values["p0"] for d in case.detailed.devices if d.model == "Slack"}
@@ -301,6 +304,36 @@ def test_public_files_give_their_own_solved_angles(name, request):
     assert np.degrees(solved_by_andes(flow).Bus.a.v) == approx(np.degrees(stated), abs=0.2)
 
 
-def test_reading_does_not_import_andes():
+def test_the_nordic_model_balances_at_its_own_voltages():
+    """Only away from the generators, whose stated output falls 340 MW short of those voltages."""
+    flow = read_raw(installed_case("andes:nordic44/N44_BC.raw"), [], Unused())
+    rows = {m: [d.values for d in flow.devices if d.model == m] for m in ("Bus", "PQ", "Line")}
+    voltage = {bus["idx"]: bus["v0"] * np.exp(1j * bus["a0"]) for bus in rows["Bus"]}
+    drawn_pu = dict.fromkeys(voltage, 0.0)
+    for load in rows["PQ"]:
+        drawn_pu[load["bus"]] += load["p0"]
+    for shunt in (d.values for d in flow.devices if d.model == "Shunt"):
+        drawn_pu[shunt["bus"]] += shunt["g"] * abs(voltage[shunt["bus"]]) ** 2
+    for line in rows["Line"]:
+        start, end = voltage[line["bus1"]] / line["tap"], voltage[line["bus2"]]
+        current = (start - end) / complex(line["r"], line["x"])
+        drawn_pu[line["bus1"]] += (start * current.conjugate()).real
+        drawn_pu[line["bus2"]] -= (end * current.conjugate()).real
+    others = voltage.keys() - {generator.bus for generator in flow.generators}
+    assert len(others) == 26
+    assert max(abs(drawn_pu[bus]) for bus in others) * flow.base_mva < 1
+
+
+def test_andes_carries_a_link_between_islands(grid):
+    case = grid(**SECOND_ISLAND)
+    study = {"contingency": [{"kind": "load_step", "mw": 2, "area": "1_2"}], "limits.nadir_hz": 2}
+    study["dynamics.duration_s"] = 5
+    result = freqloop.solve(case.detailed.source, method="none", engine="andes", overrides=study)
+    assert result.nadir_hz.values.max() > 0.05
+    assert result.nadir_hz.values == approx(result.batch_nadir_hz.values, rel=0.02)
+
+
+def test_reading_does_not_import_andes(tmp_path):
+    (tmp_path / "grid.raw").write_text(CLEAN)
     code = "import sys, freqloop; freqloop.load(sys.argv[1]); assert 'andes' not in sys.modules"
-    subprocess.run([sys.executable, "-c", code, FAULTS / "raw-clean" / "grid.raw"], check=True)
+    subprocess.run([sys.executable, "-c", code, tmp_path / "grid.raw"], check=True)

@@ -24,9 +24,9 @@ _RATES = "RATE " + "_ " * 11
 _LAYOUTS = {
     "header": {30: "IC SBASE REV _ _ BASFRQ"},
     "bus": {
-        30: "I NAME BASKV IDE GL BL AREA _ VM VA",
-        31: "I NAME BASKV IDE AREA _ _ VM VA",
-        33: "I NAME BASKV IDE AREA _ _ VM VA NVHI NVLO",
+        30: "I NAME BASKV IDE GL BL AREA ZONE VM VA OWNER",
+        31: "I NAME BASKV IDE AREA ZONE OWNER VM VA",
+        33: "I NAME BASKV IDE AREA ZONE OWNER VM VA NVHI NVLO",
     },
     "load": {
         30: "I ID STATUS _ _ PL QL IP IQ YP YQ",

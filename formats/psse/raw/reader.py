@@ -212,6 +212,7 @@ class _Reader:
         for bus in self.island:
             node = self.nodes[bus]
             values: dict[str, Any] = {"Vn": self._kv(bus), "area": node.area}
+            values |= {"zone": node.entry.whole("ZONE", 1), "owner": node.entry.whole("OWNER", 1)}
             values |= {"v0": node.voltage_pu, "a0": radians(node.angle_deg)}
             values |= {
                 "vmin": node.entry.number("NVLO", 0.9),
