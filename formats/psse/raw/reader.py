@@ -168,7 +168,7 @@ class _Reader:
     def _solve(self) -> None:
         """Find the swing generators' output, and the reactive power of regulating converters."""
         index = {bus: at for at, bus in enumerate(self.island)}
-        power_mva, shunts_mva = np.zeros(len(index), complex), np.zeros(len(index), complex)
+        power_mva, shunts_mva = (np.zeros(len(index), np.complex128) for _ in range(2))
         for draws, total in ((self.loads, power_mva), (self.shunts, shunts_mva)):
             for draw in draws:
                 total[index[draw.bus]] -= draw.mva
@@ -181,10 +181,11 @@ class _Reader:
             magnitude[index[bus]] = self._setpoint_pu(bus)
         regulated = self.equipment.regulated
         angle = np.radians([self.nodes[bus].angle_deg for bus in index])
-        circuit = Circuit([*self.branches.values()], index, -shunts_mva.conj() / self.base_mva)
+        to_pu = np.complex128(1 / self.base_mva)
+        circuit = Circuit([*self.branches.values()], index, -shunts_mva.conj() * to_pu)
         found_pu = circuit.solve(
             magnitude * np.exp(1j * angle),
-            power_mva / self.base_mva,
+            power_mva * to_pu,
             held=np.array([bus in self.plants or bus in regulated for bus in index]),
             swing=np.array([bus in self.swing for bus in index]),
         )
