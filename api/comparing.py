@@ -155,14 +155,12 @@ def _figures(run: tuple[Study, CutFunction | None, Path | None, Progress | None]
         vars(function)["__name__"] = study.solve.method
     result = solve(study, method=function, out=folder, progress=progress)
     facts = summary(result)
-    own, fresh, shed_mwh = facts["scenarios"] or {}, facts["fresh"] or {}, None
-    if "shed_mw" in result and result.shed_mw.max() > 1e-6:
-        shed_mwh = float((result.shed_mw * result.probability).sum()) * result.period_hours
+    own, fresh = facts["scenarios"] or {}, facts["fresh"] or {}
     return (facts | facts["worst"]) | {
         "seconds": facts["seconds"]["total"],
         "judge": facts["judge"] or "",
         "warnings": " ".join(facts["warnings"]),
-        "shed_mwh": shed_mwh,
+        "shed_mwh": facts["shed_mwh"] or None,
         "violation_probability": own.get("violation_probability"),
         "fresh_cost": fresh.get("cost"),
         "fresh_violation_probability": fresh.get("violation_probability"),

@@ -68,13 +68,15 @@ def show_result(result: xr.Dataset, folder: Path) -> None:
         console.print(f"  {'Cost':10}{facts['cost']:,.2f}{bound}")
     if premium := wording.premium(facts):
         console.print(f"  {'':10}{premium}")
+    given = facts["method"] in ("verify", "simulate")
     for key, (label, unit) in METRIC_LABELS.items():
         if key in result:
             limit = (
                 "no limit" if facts["limits"][key] is None else f"limit {facts['limits'][key]:g}"
             )
-            console.print(f"  {label:10}{float(result[key].max()):.4f} {unit} ({limit})")
-    if "secure" in result and facts["method"] in ("verify", "simulate"):
+            after = f", {wording.worst_event(result[key])}" if given and result[key].any() else ""
+            console.print(f"  {label:10}{float(result[key].max()):.4f} {unit} ({limit}){after}")
+    if "secure" in result and given:
         console.print(f"  {'Cases':10}{wording.tally(result)}")
     if facts.get("algorithm"):
         console.print(f"  {'Algorithm':10}{facts['algorithm']}")
@@ -97,10 +99,10 @@ def show_result(result: xr.Dataset, folder: Path) -> None:
         console.print(f"  {'Audit':10}{wording.audit_verdict(facts['audit'])}")
         for found in facts["audit"]["violations"][:_SHOWN]:
             console.print(f"  {'':10}{wording.violation(found)}")
-    if facts["worst_cases"] and (
-        facts["method"] in ("verify", "simulate") or facts["insecure_periods"]
-    ):
-        show_table(wording.CASE_HEADINGS, 3, map(wording.case_cells, facts["worst_cases"][:_SHOWN]))
+    if facts["worst_cases"] and (given or facts["insecure_periods"]):
+        columns = slice(None if any(facts["limits"].values()) else -1)  # no limit, so no margin
+        rows = (wording.case_cells(case)[columns] for case in facts["worst_cases"][:_SHOWN])
+        show_table(wording.CASE_HEADINGS[columns], 3, rows)
     if confirmation := facts["confirmation"]:
         cells = map(wording.confirmation_cells, confirmation["cases"][: 2 * _SHOWN])
         show_table(wording.CONFIRMATION_HEADINGS, 4, cells)

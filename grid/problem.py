@@ -119,6 +119,10 @@ class Problem(Layout):
             warnings=tuple(dict.fromkeys((*self.warnings, *warnings))),
         )
 
+    def without(self, assumptions: Sequence[str]) -> Self:
+        """The problem without sentences that do not bear on its result."""
+        return self._with(assumptions=tuple(a for a in self.assumptions if a not in assumptions))
+
     def hooked(self, hooks: Hooks) -> Self:
         """The same problem with these hooks."""
         return self._with(hooks=hooks)

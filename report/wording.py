@@ -105,6 +105,12 @@ def risk(facts: dict[str, Any]) -> str:
     return f"{words} ({'; '.join(sizes)})" if sizes else words
 
 
+def worst_event(metric: xr.DataArray) -> str:
+    """The contingency in which a metric is largest."""
+    by_event = metric.max([dim for dim in metric.dims if dim != "contingency"])
+    return str(metric.contingency.values[by_event.values.argmax()])
+
+
 def tally(result: xr.Dataset) -> str:
     """How many pairs of period and contingency there are, and how many fail in each way."""
     unbounded = ~np.isfinite(result.nadir_hz + result.settling_hz).all("area")

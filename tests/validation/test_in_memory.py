@@ -93,7 +93,7 @@ def test_a_result_brings_its_scenarios():
     ("given", "words"),
     [
         (ON.to_numpy(), "of type ndarray"),
-        (None, "of type NoneType"),
+        (None, "no operating point"),
         (xr.Dataset(), "without a schedule"),
         (xr.DataArray([1, 0]), "periods by units"),
         (ON.assign(Q=1), "no unit named 'Q'"),

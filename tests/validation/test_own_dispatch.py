@@ -59,6 +59,12 @@ def test_the_command_lists_the_deepest_nadir_first(flow, run):
     assert done.stdout.index("trip of G2") < done.stdout.index("trip of G1")
 
 
+def test_a_psse_case_is_verified_against_every_trip(shared):
+    result = freqloop.verify(shared / "data/psse/wecc240.raw")
+    assert result.sizes["contingency"] == result.sizes["unit"] and "unserved_mw" not in result
+    assert result.status == "unchecked" and 0 < float(result.nadir_hz.max()) < 1
+
+
 def test_an_andes_case_keeps_its_power_flow():
     result = freqloop.verify("andes:kundur/kundur_full.xlsx")
     assert result.dispatch_mw.values.ravel()[1:] == pytest.approx([700, 700, 700])

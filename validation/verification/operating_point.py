@@ -12,6 +12,7 @@ from ...formats.io.cells import as_number
 from ...formats.io.tables import Names
 from ...formats.schedules.tables import known_names
 from ...grid.errors import InputError, listing
+from ...grid.notes import schedule_notes
 from ...grid.problem import Problem
 from ...grid.record import Flags, Floats
 from ...grid.schedule import Schedule
@@ -87,6 +88,7 @@ def own_operating_point(study: Study) -> tuple[Problem, Schedule]:
             "`simulate` share the load among the units."
         )
     problem = _one_period(_with_trips(study, notes), 1)
+    problem = problem.without(schedule_notes(problem.case))
     fleet = problem.fleet
     output_mw = np.array([own_mw.get(name, 0.0) for name in fleet.index])
     named = np.isin(list(fleet.index), list(own_mw))
