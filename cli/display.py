@@ -20,6 +20,8 @@ from ..report import accuracy_wording, wording
 from ..report.figures import restoration
 
 _SHOWN = 5
+_MOST_FOR_ONE_POINT = 14
+"""More assumptions than this would push the verdict on an operating point off the screen."""
 _COLOURS = {"secure": "bold green", "unchecked": "bold yellow"}
 
 
@@ -106,10 +108,15 @@ def show_result(result: xr.Dataset, folder: Path) -> None:
     if confirmation := facts["confirmation"]:
         cells = map(wording.confirmation_cells, confirmation["cases"][: 2 * _SHOWN])
         show_table(wording.CONFIRMATION_HEADINGS, 4, cells)
-    if facts["assumptions"]:
+    shown = assumptions = facts["assumptions"]
+    if given and not facts["audit"] and len(assumptions) > _MOST_FOR_ONE_POINT:
+        shown = assumptions[:_SHOWN]
+    if assumptions:
         console.print("Assumptions:")
-    for assumption in facts["assumptions"]:
+    for assumption in shown:
         console.print(f"  - {assumption}", style="dim")
+    if more := len(assumptions) - len(shown):
+        console.print(f"  The report and summary.json have {more} more.")
     console.print(f"Report: {folder / 'report.html'}")
 
 
