@@ -58,7 +58,7 @@ class Plant:
         self.rotors = Rotors(
             problem, self.inertia, self.unit_area, bus_area, self.damping, self.gain
         )
-        self.damper: Floats = np.bincount(self.rotors.unit, self.rotors.damper, len(data))
+        self.damper = np.bincount(self.rotors.unit, self.rotors.damper, len(data))
         """By unit, MW per Hz against its island's centre of inertia."""
         self._merge = np.eye(len(self.areas))[self.coupling.area_of]
         self._bus_in_area = self._merge[problem.grid.bus_area]

@@ -119,12 +119,10 @@ class _Reader:
         if record and generator.rating_mva <= 0:
             raise record.fault("the machine's MBASE is not above 0. Correct it in the raw file.")
         if record and record.group == "RenGen":
-            control = self.records["RenExciter"].get(generator.idx)
-            whole = record.model in LAYOUTS and control is not None and control.model in LAYOUTS
+            # ANDES's own converter controls fail to initialise on common data.
             values = record.values() if record.model in LAYOUTS else {}
-            self._add(record, generator, record.model, at | values, in_andes=whole)
-            if not whole:
-                self._drop(record, "run in ANDES as an inverter of constant power")
+            self._add(record, generator, record.model, at | values, in_andes=False)
+            self._drop(record, "run as an inverter of constant power plus any droop, in ANDES too")
         elif generator.wind_mode > 0:
             if record:
                 self._drop(record, "left out, as the raw file marks a wind machine", generator)
@@ -173,6 +171,8 @@ class _Reader:
         else:
             if record.model == "SCRX":
                 self._drop(record, "run in ANDES as SEXS, with the same constants")
+            elif record.group == "RenExciter":
+                self._drop(record, "used for the power order's lag and limit only, in ANDES too")
             model, values = record.model.replace("SCRX", "SEXS"), self._values(record)
             self._add(record, generator, model, link | values, in_andes=parent.in_andes)
 
@@ -247,4 +247,4 @@ class _Reader:
         values, scale = self._values(record), generator.rating_mva / self.flow.base_mva
         values |= {name: values[name] * scale for name in ("Ddn", "Dup", "Pmax")}
         self._add(record, generator, record.model, values | {"PLflag": 1}, in_andes=False)
-        self._drop(record, "run without the plant's voltage control, in ANDES too")
+        self._drop(record, "used for frequency control only, in ANDES too")

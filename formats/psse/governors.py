@@ -44,7 +44,7 @@ def _lead_lag(lead_s: float, lag_s: float) -> tuple[Any, Any]:
 
 def _delay(time_s: float) -> tuple[Any, Any]:
     """Pade's approximation: of the second order or, for a short delay, of the first."""
-    even = 1 + (time_s * s) ** 2 / 12 * (time_s > _SHORT_DELAY_S)
+    even = 1 + (time_s**2 / 12 if time_s > _SHORT_DELAY_S else 0.0) * s**2
     return even - time_s * s / 2, even + time_s * s / 2
 
 

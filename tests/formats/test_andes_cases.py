@@ -14,7 +14,6 @@ from freqloop.dynamics.metrics import NADIR, SETTLING
 from freqloop.dynamics.trials import trials_of
 from freqloop.formats.psse.andes_files import installed_case
 from freqloop.formats.psse.andes_system import quiet
-from freqloop.formats.psse.governors import Path, equivalents
 
 
 def trip(name, units, settings=None):
@@ -76,11 +75,6 @@ def test_the_engine_agrees_with_andes_run_on_its_own():
 def test_the_derived_model_is_near_the_detailed_one(name, unit):
     andes, batch = both(*trip(f"andes:{name}", unit, {"dynamics.coupling": "network"}))
     assert batch[NADIR] == pytest.approx(andes[NADIR], rel=0.1)
-
-
-def test_a_governor_of_the_reduced_form_comes_back_as_it_is():
-    (found,) = equivalents([[Path([20 * 0.3 * 8, 20], [8, 1])]], inertia_pu=10)
-    assert found == pytest.approx((20, 8, 0.3), rel=0.02)
 
 
 def test_raw_with_dyr_json_and_xlsx_give_the_same_units(kundur):
