@@ -2,6 +2,7 @@
 
     python benchmarks/andes_cases.py [--no-rate-limits] [CASE [UNIT ...]]
 
+CASE is ieee39, npcc, wecc, or the path of a raw file.
 Each unit trips in turn from the file's own power flow. Active load is constant power and does not
 follow frequency, on both sides. Nadirs are of the centre of inertia, and of the worst area.
 `--no-rate-limits` lifts the valve rate limits of IEEEG1 governors, to show how much they explain.
@@ -13,7 +14,6 @@ import numpy as np
 
 import freqloop
 from freqloop.dynamics.engines.andes.engine import AndesEngine
-from freqloop.dynamics.engines.registry import make_engine
 from freqloop.dynamics.metrics import NADIR
 from freqloop.dynamics.trials import trials_of
 from freqloop.grid.problem import Problem
@@ -46,16 +46,15 @@ def compare(name: str, units: list[str], rate_limits: bool) -> None:
     settings = {
         "contingency": [{"kind": "unit_trip", "units": units or "all"}],
         "limits.nadir_hz": 1,
-        "dynamics.coupling": "network_areas",
+        "dynamics.coupling": "network",
         "dynamics.load_damping_pu": 0,
         "dynamics.duration_s": 20,
     }
-    study = freqloop.load(CASES[name], settings)
+    study = freqloop.load(CASES.get(name, name), settings)
     for device in () if rate_limits else study.case.detailed.devices:
         if device.model == "IEEEG1":
             device.values.update(UO=1e6, UC=-1e6)
     problem = Problem(study)
-    centre = Problem(freqloop.load(study, {"dynamics.coupling": "single_area"}))
     andes, schedule, errors = AndesEngine(problem), own_dispatch(problem), []
     print(f"{name}: trip, MW; centre of inertia: ANDES, batch, error; worst area: the same")
     for index, event in enumerate(problem.events):
@@ -65,11 +64,13 @@ def compare(name: str, units: list[str], rate_limits: bool) -> None:
         if outcome.failure:
             print(f"{label}  {outcome.failure}", flush=True)
             continue
-        inertia = np.bincount(andes.plant.unit_area, andes.plant.inertia * ~trial.tripped[0])
+        plant = andes.plant
+        inertia = np.bincount(plant.unit_area, plant.inertia * ~trial.tripped[0], len(plant.areas))
+        (curves_hz,) = andes.reduced.trajectories(trial, outcome.time_s[outcome.time_s < 21])
         pairs = [
             (
                 np.abs(outcome.deviation_hz @ inertia / inertia.sum()).max(),
-                make_engine("batch", centre).metrics(trial)[..., NADIR].max(),
+                np.abs(inertia @ curves_hz / inertia.sum()).max(),
             ),
             (
                 andes.metrics(trial)[..., NADIR].max(),

@@ -125,6 +125,6 @@ def test_a_fault_is_placed(dyr, old, new, message):
 
 
 def test_the_inverters_of_the_240_bus_case_are_inverters(shared):
-    case = freqloop.load(shared / "psse" / "wecc240.raw").case
+    case = freqloop.load(shared / "data" / "psse" / "wecc240.raw").case
     assert len(case.renewables) == 37
     assert not any(unit.inertia_s or unit.is_synchronous for unit in case.renewables)
