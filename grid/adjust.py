@@ -126,5 +126,9 @@ def _scaled_renewable(unit: RenewableUnit, factor: float) -> RenewableUnit:
         **{key: getattr(unit, key) * factor if has_range else None for key in GAIN_RANGE},
         forecast_mw=[mw * factor for mw in unit.forecast_mw],
         minimum_mw=[mw * factor for mw in unit.minimum_mw],
-        rating_mva=None if unit.rating_mva is None else unit.rating_mva * factor,
+        **{
+            key: mw * factor
+            for key in ("rating_mva", "ramp_up_mw_per_h", "ramp_down_mw_per_h")
+            if (mw := getattr(unit, key)) is not None
+        },
     )

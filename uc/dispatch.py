@@ -54,8 +54,11 @@ def _lenient(problem: Problem, online: Floats, waived: dict) -> Problem:
     for unit in case.renewables:
         on = online[:, problem.fleet.index[unit.name]]
         minimum = on * unit.minimum_mw if unit.minimum_mw else ()
+        ramps = {key: value for key, value in waived.items() if key.startswith("ramp_")}
         renewables.append(
-            unit.replace(forecast_mw=tuple(on * unit.forecast_mw), minimum_mw=tuple(minimum))
+            unit.replace(
+                forecast_mw=tuple(on * unit.forecast_mw), minimum_mw=tuple(minimum), **ramps
+            )
         )
     thermal = [unit.replace(**waived) for unit in case.thermal]
     lenient = case.replace(thermal=thermal, renewables=renewables)

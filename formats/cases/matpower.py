@@ -1,6 +1,5 @@
 """MATPOWER case files of version 2. The text is parsed, never run."""
 
-import re
 from pathlib import Path
 from typing import Any
 
@@ -19,8 +18,10 @@ from ..io.records import at_row, build, build_case
 from ..io.tables import Line as Cells
 from ..io.tables import Names, Row, Sheet, Table
 from ..io.text import read_text
+from ..io.unused import Unused
 from ..reactive_data import bus_fields, line_fields, near_nominal, unit_fields
-from .technologies import technology_of
+from .matpower_text import parse
+from .technologies import NO_MACHINE, NO_MACHINE_NOTE, is_machine, technology_of
 
 _COLUMNS = {
     "bus": "bus_i type Pd Qd Gs Bs area",
@@ -33,7 +34,14 @@ _VOLTAGE_COLUMNS = (12, 11)
 """Vmin and Vmax, which a short bus matrix may lack."""
 _ISOLATED = 4
 _SEGMENTS = 4
-_ASSIGNMENT = re.compile(r"\s*mpc\.([\w.]+)\s*=\s*([\[{]?)(.*)", re.IGNORECASE)
+_ANGLE_COLUMNS = (11, 12)
+"""ANGMIN and ANGMAX, which a short branch matrix may lack."""
+_INVERTER_TYPES = {"WT": "wind", "WS": "wind", "PV": "solar"} | {f"W{n}": "wind" for n in "1234"}
+_INVERTER_TYPES |= dict.fromkeys(("BA", "ES", "FW", "FC"), "inverter") | {
+    "DL": "demand",
+    "DC": "hvdc",
+}
+"""The codes of mpc.gentype that are no synchronous machines."""
 
 
 def read_matpower(path: Path) -> Case:
@@ -45,46 +53,25 @@ def _limit(row: Row, column: str | int) -> float | None:
     return None if row.text(column).lower().lstrip("+-") in ("", "inf") else row.number(column)
 
 
+def _angle_limits(row: Row) -> dict[str, float | None]:
+    """As in MATPOWER, 360 degrees or more is no limit, and nor are two zeros."""
+    lower, upper = (_limit(row, column) for column in _ANGLE_COLUMNS)
+    if not (lower or upper):
+        return {}
+    lower = None if lower is None or lower <= -360 else lower
+    upper = None if upper is None or upper >= 360 else upper
+    return {"angle_min_deg": lower, "angle_max_deg": upper}
+
+
 class _Reader:
     def __init__(self, path: Path) -> None:
         self.path, self.notes, self.omitted = path, list[str](), Omissions()
-        self.scalars: dict[str, str] = {}
-        self.matrices: dict[str, list[Cells]] = {}
-        self.comments: dict[int, str] = {}
-        self._parse(read_text(path, self.notes))
+        self.unused = Unused()
+        self.scalars, self.matrices, self.comments = parse(read_text(path, self.notes), path)
         self.buses = Names("bus", (row.text("bus_i") for row in self._rows("bus")))
         self.isolated = {
             row.text("bus_i") for row in self._rows("bus") if row.number("type") == _ISOLATED
         }
-
-    def _parse(self, text: str) -> None:
-        inside, carried = None, ""
-        for number, line in enumerate(text.split("\n"), start=1):
-            code, _, self.comments[number] = line.partition("%")
-            if "..." in code:
-                carried += code.partition("...")[0] + " "
-                continue
-            code, carried = carried + code, ""
-            if inside is None:
-                match = _ASSIGNMENT.match(code)
-                if match is None:
-                    if re.match(r"\s*mpc\b", code):
-                        raise InputError(
-                            f"{self.path}, row {number}: this line computes with the case, and "
-                            "freqloop runs no code. Write the case out with MATPOWER's savecase."
-                        )
-                    continue
-                if not match[2]:
-                    self.scalars[match[1].lower()] = match[3].strip(" \t;'\"")
-                    continue
-                inside, code = self.matrices.setdefault(match[1].lower(), []), match[3]
-                inside.clear()
-            body, *closed = re.split(r"[\]}]", code, maxsplit=1)
-            rows = (re.split(r"[\s,]+", row.strip(" \t,")) for row in body.split(";"))
-            inside += [Cells(number, cells) for cells in rows if cells != [""]]
-            inside = None if closed else inside
-        if inside is not None:
-            raise InputError(f"{self.path}: a matrix is never closed. The file is cut short.")
 
     def _rows(self, name: str, required: bool = True) -> list[Row]:
         if required and not self.matrices.get(name):
@@ -119,15 +106,14 @@ class _Reader:
             for number, row in enumerate(self._rows("gen"), start=1)
             if row.number("status") > 0
         }
-        for name in self.matrices.keys() - {*_COLUMNS, "genfuel"}:
+        for name in self.matrices.keys() - {*_COLUMNS, "genfuel", "gentype"}:
             self.omitted.add("Not read: {}.", f"mpc.{name}")
         self.notes.append(
-            "A MATPOWER case is one period. Its angle limits are not modelled, and resistance, "
-            "reactive power and voltages only in the linear AC flow and in ANDES."
+            "A MATPOWER case is one period. Resistance, "
+            "reactive power and voltages count only in the linear AC flow and in ANDES."
         )
-        return build_case(
-            fields | {"assumptions": self.notes + self.omitted.sentences()}, self.path, {}
-        )
+        fields["assumptions"] = self.notes + self.omitted.sentences()
+        return self.unused.noted_on(build_case(fields, self.path, {}))
 
     def _buses(self) -> dict[str, Any]:
         buses, loads = [], []
@@ -140,6 +126,8 @@ class _Reader:
             name, load_mw = row.text("bus_i"), row.number("Pd") + row.number("Gs")
             if name in self.isolated:
                 self.omitted.add("Isolated, so left out: bus {}.", name)
+                if load_mw:
+                    self.unused.add("isolated bus", "left out with load", name, mw=load_mw)
                 continue
             if row.number("Gs"):
                 self.omitted.add("Shunt conductance counts as load at bus {}.", name)
@@ -154,7 +142,7 @@ class _Reader:
     def _units(self) -> dict[str, list[Any]]:
         units: dict[str, list[Any]] = {"thermal": [], "renewables": [], "condensers": []}
         rows, costs = self._rows("gen"), self._rows("gencost", required=False)
-        fuels = [" ".join(line.cells) for line in self.matrices.get("genfuel", [])]
+        fuels, types = (self._labels(name, len(rows)) for name in ("genfuel", "gentype"))
         if costs and len(costs) < len(rows):
             raise InputError(
                 f"{costs[-1].place()}: {len(rows)} generators need as many costs. Add them."
@@ -167,13 +155,18 @@ class _Reader:
                 continue
             if least < 0:
                 self.omitted.add("Not modelled: negative output of {}.", name)
+                self.unused.add("mpc.gen", "read without negative output", name, mw=least)
                 least, most = 0.0, max(most, 0.0)
             label = fuels[index] if index < len(fuels) else self.comments[row.line.number]
+            if index < len(types):
+                label = _INVERTER_TYPES.get(types[index].upper(), label)
+            # A generator that can only draw is a dispatchable load.
+            has_rotor = is_machine(label) and (most > 0 or row.number("Pmin") >= 0)
             fields: dict[str, Any] = {"name": name, "bus": row.read("bus", self.buses.find)}
             fields |= unit_fields(_limit(row, "Qmin"), _limit(row, "Qmax"))
             technology, locate = technology_of(label), at_row(row)
             curve = self._costs(costs[index], name, least, most) if costs and least <= most else {}
-            if most == 0 and row.number("Pmin") == 0:
+            if most == 0 and row.number("Pmin") == 0 and has_rotor:
                 rating = max(abs(row.number("Qmax")), abs(row.number("Qmin")))
                 self.omitted.add(
                     "Without active power, so condensers rated at their MVAr limit: {}.", name
@@ -194,8 +187,18 @@ class _Reader:
                 units["renewables"].append(build(RenewableUnit, fields | profile, locate))
             else:
                 limits = {"p_min_mw": least, "p_max_mw": most, "technology": technology}
+                if not has_rotor:
+                    self.omitted.add(NO_MACHINE_NOTE, name)
+                    limits |= NO_MACHINE
                 units["thermal"].append(build(ThermalUnit, fields | limits | curve, locate))
         return units
+
+    def _labels(self, name: str, generators: int) -> list[str]:
+        """A cell array with a text for each generator, written as a column or as a row."""
+        lines = self.matrices.get(name, [])
+        if len(lines) == 1 < generators:
+            return [cell.strip("'\"") for cell in lines[0].cells]
+        return [" ".join(line.cells).strip("'\"") for line in lines]
 
     def _costs(self, row: Row, name: str, least: float, most: float) -> dict[str, Any]:
         piecewise, count = row.number("model") == 1, min(int(row.number("n")), 1000)
@@ -233,14 +236,13 @@ class _Reader:
         lines = []
         for number, row in enumerate(self._rows("branch", required=False), start=1):
             if self._in_service(row, name := f"L{number}", "fbus", "tbus"):
-                if row.number("angle"):
-                    self.omitted.add("Not modelled: the phase shift of {}.", name)
                 fields = self._ends(row, name) | line_fields(
                     complex(row.number("r"), row.number("x")), row.number("b"), row.number("ratio")
                 )
                 fields["rating_mw"] = (
                     None if row.text("rateA").lower() == "inf" else row.number("rateA") or None
                 )
+                fields |= {"phase_shift_deg": row.number("angle")} | _angle_limits(row)
                 lines.append(build(Line, fields, at_row(row)))
         return lines
 

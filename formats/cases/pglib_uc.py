@@ -9,7 +9,7 @@ from ...grid.components.renewables import RenewableUnit
 from ...grid.components.thermal import ThermalUnit
 from ..io.documents import Node, Omissions, read_json
 from ..io.records import build_case
-from .technologies import technology_of
+from .technologies import NO_MACHINE, NO_MACHINE_NOTE, is_machine, technology_of
 
 
 def read_pglib_uc(path: Path) -> Case:
@@ -50,6 +50,7 @@ def _thermal(name: str, node: Node, omitted: Omissions) -> ThermalUnit:
         ThermalUnit,
         name=name,
         technology=technology_of(name),
+        **({} if is_machine(name) else NO_MACHINE),
         must_run=node.get("must_run").flag(False),
         p_min_mw=node.get("power_output_minimum").number(),
         p_max_mw=node.get("power_output_maximum").number(),
@@ -68,7 +69,9 @@ def _thermal(name: str, node: Node, omitted: Omissions) -> ThermalUnit:
         ],
     )
     omitted.unread(node, name)
-    return unit
+    if not is_machine(name):
+        omitted.add(NO_MACHINE_NOTE, name)
+    return unit.ramping_from_minimum(1.0)
 
 
 def _renewable(name: str, node: Node, periods: int, omitted: Omissions) -> RenewableUnit:

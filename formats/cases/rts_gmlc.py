@@ -20,6 +20,7 @@ from ..io.cells import name_key
 from ..io.documents import Omissions
 from ..io.records import at_row, build, build_case
 from ..io.tables import Names, Row, Table, read_csv
+from ..io.unused import Unused
 from ..reactive_data import bus_fields, line_fields, near_nominal
 from .technologies import technology_of
 
@@ -150,6 +151,7 @@ class _Series:
 class _Reader:
     def __init__(self, folder: Path) -> None:
         self.folder, self.notes, self.omitted = folder, list[str](), Omissions()
+        self.unused = Unused()
         pointers = self._rows(
             "timeseries_pointers", "Simulation", "Object", "Parameter", "Data File"
         )
@@ -205,9 +207,8 @@ class _Reader:
             "Not modelled from RTS-GMLC: real-time series, hydro reservoirs, reactive "
             "limits, emergency ratings, outage rates, emissions and machine damping.",
         ]
-        return build_case(
-            fields | {"assumptions": self.notes + self.omitted.sentences()}, self.folder, self.rows
-        )
+        fields["assumptions"] = self.notes + self.omitted.sentences()
+        return self.unused.noted_on(build_case(fields, self.folder, self.rows))
 
     def _buses(self) -> list[Bus]:
         """A bus holds the set point of its machines, or else its voltage in the published flow."""
@@ -268,10 +269,8 @@ class _Reader:
         if kind == "CSP" and head is not None:
             inflow = self.series.get(head.text("Storage"), "Natural_Inflow", name)
             forecast = None if inflow is None else np.minimum(inflow, p_max)
-            self.omitted.add(
-                "{} follows its solar inflow; its heat store and minimum output are not modelled.",
-                name,
-            )
+            fate = "made to follow the solar inflow, without heat store or minimum output"
+            self.unused.add("CSP", fate, name, mw=p_max)
         if forecast is None and fields["technology"] not in ("wind", "solar"):
             return "thermal", build(ThermalUnit, fields | self._thermal(row), at_row(row))
         if forecast is None:

@@ -3,6 +3,7 @@
 Its costs and ramps are per time step, where ours are per hour.
 """
 
+from itertools import accumulate
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +16,8 @@ from ...grid.components.thermal import ThermalUnit
 from ..io.documents import Node, Omissions, read_json
 from ..io.records import build_case
 from ..io.tables import Names
+from ..io.unused import Unused
+from .technologies import NO_MACHINE, NO_MACHINE_NOTE, is_machine
 
 _DEFAULT_PENALTY = 1000.0
 
@@ -27,6 +30,7 @@ def read_unitcommitment_jl(path: Path) -> Case:
 class _Reader:
     def __init__(self, path: Path) -> None:
         self.path, self.notes, self.omitted = path, list[str](), Omissions()
+        self.doubts, self.unused = Omissions(), Unused()
         self.root = read_json(path, self.notes)
         self.parameters = parameters = self.root.get("Parameters")
         step = parameters.get("Time step (min)")
@@ -75,11 +79,14 @@ class _Reader:
         }
         self.parameters.get("Version", "Scenario name", "Scenario weight")
         root.get("SOURCE")
+        for name, node in root.get("Price-sensitive loads").items():
+            demand_mw = max(node.get("Demand (MW)").series(self.periods, 0))
+            self.unused.add("'Price-sensitive loads'", "left out", name, mw=demand_mw)
         self.omitted.unread(self.parameters, "the parameters")
         self.omitted.unread(root, "the file")
-        return build_case(
-            fields | {"assumptions": self.notes + self.omitted.sentences()}, self.path, {}
-        )
+        fields["assumptions"] = self.notes + self.omitted.sentences()
+        fields["warnings"] = self.doubts.sentences()
+        return self.unused.noted_on(build_case(fields, self.path, {}))
 
     def _constant(self, node: Node, *default: Any, read: Any = Node.number) -> Any:
         """A value that the file may vary over time, and that we hold at its first."""
@@ -90,6 +97,10 @@ class _Reader:
             owner = node.place.removeprefix(f"{self.path} > ").split(" > ")[:3]
             what = f"'{owner[-1]}' of {{}} varies over time; its first value is used throughout."
             self.omitted.add(what, owner[-2])
+            if owner[-1] == "Production cost curve (MW)":
+                self.doubts.add(
+                    "The output limits of {} are held at their first values.", owner[-2]
+                )
         return values[0]
 
     def _bus(self, node: Node) -> str:
@@ -128,9 +139,25 @@ class _Reader:
         ):
             self.omitted.add("The initial output of {} was moved inside its limits.", name)
             initial_mw = min(max(initial_mw, outputs[0]), outputs[-1])
+        start_mw, stop_mw = (
+            node.get(f"{edge} limit (MW)").number(outputs[-1]) for edge in ("Startup", "Shutdown")
+        )
+        if start_mw < outputs[0]:
+            self.omitted.add("The start-up limit of {} was raised to its minimum output.", name)
+        if stop_mw < outputs[0]:
+            self.doubts.add(
+                "The shut-down limit of {} was raised to its minimum output. In "
+                "UnitCommitment.jl it could never stop.",
+                name,
+            )
+        if startups != (rising := list(accumulate(startups, max))):
+            self.omitted.add("Start-up costs of {} that fall with time offline were raised.", name)
+        if not is_machine(name):
+            self.omitted.add(NO_MACHINE_NOTE, name)
         return node.record(
             ThermalUnit,
             name=name,
+            **({} if is_machine(name) else NO_MACHINE),
             bus=self._bus(node.get("Bus")),
             p_min_mw=outputs[0],
             p_max_mw=outputs[-1],
@@ -139,18 +166,18 @@ class _Reader:
                 for mw, cost in dict(zip(outputs, costs, strict=True)).items()
             ],
             startup_costs=[
-                {"offline_h": h, "cost": c} for h, c in zip(delays, startups, strict=True)
+                {"offline_h": h, "cost": c} for h, c in zip(delays, rising, strict=True)
             ],
             min_up_h=node.get("Minimum uptime (h)").number(1),
             min_down_h=node.get("Minimum downtime (h)").number(1),
             ramp_up_mw_per_h=rise and rise / self.hours,
             ramp_down_mw_per_h=fall and fall / self.hours,
-            startup_mw=node.get("Startup limit (MW)").number(outputs[-1]),
-            shutdown_mw=node.get("Shutdown limit (MW)").number(outputs[-1]),
+            startup_mw=max(start_mw, outputs[0]),
+            shutdown_mw=max(stop_mw, outputs[0]),
             must_run=self._constant(node.get("Must run?"), False, read=Node.flag),
             initial_state_h=state_h,
             initial_output_mw=initial_mw,
-        )
+        ).ramping_from_minimum(self.hours)
 
     def _profiled(self, name: str, node: Node) -> RenewableUnit:
         return node.record(

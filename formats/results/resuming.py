@@ -3,11 +3,13 @@
 import hashlib
 from collections.abc import Collection
 from functools import partial
+from math import degrees, inf
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
 from ...grid.components.case import Case
+from ...grid.components.network import Line
 from ...grid.errors import InputError
 from ...grid.problem import Problem
 from ...grid.study import Study
@@ -66,7 +68,19 @@ def _case_digest(case: Case, unread: Collection[str] = ()) -> str:
 
 def _in_version_1(study: Study) -> dict[str, list[Any]]:
     """Version 1 had another default, and describes a case without some of its file's AC data."""
+    case = study.case.model_copy(
+        update={"lines": tuple(_without_idle_angles(line, study.case) for line in study.case.lines)}
+    )
     return {
-        "the case": [_case_digest(study.case, unread) for unread in _UNREAD_IN_VERSION_1],
+        "the case": [_case_digest(case, unread) for unread in ((), *_UNREAD_IN_VERSION_1)],
         "andes.hold_voltages": [False] * (study.andes.hold_voltages is None),
     }
+
+
+def _without_idle_angles(line: Line, case: Case) -> Line:
+    """Version 1 read no angle limits, which was right where the rating is the tighter limit."""
+    reach_deg = degrees((line.rating_mw or inf) * abs(line.reactance_pu) / case.base_mva)
+    lower, upper = line.angle_min_deg, line.angle_max_deg
+    if lower is None or upper is None or min(-lower, upper) < reach_deg:
+        return line
+    return line.model_copy(update={"angle_min_deg": None, "angle_max_deg": None})

@@ -21,6 +21,10 @@ class RenewableUnit(Unit):
     """Power that must be taken, by period. Default: all may be curtailed."""
     energy_cost_per_mwh: Real = 0.0
     """Cost of each MWh."""
+    ramp_up_mw_per_h: NonNegative | None = None
+    """Fastest rise of its output. Default: no limit."""
+    ramp_down_mw_per_h: NonNegative | None = None
+    """Fastest fall, even where the forecast falls faster. Default: no limit."""
     synchronous: bool = False
     """A rotating machine such as run-of-river hydro, not an inverter."""
     reserve_up_cost_per_mwh: NonNegative = 0.0

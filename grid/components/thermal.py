@@ -64,6 +64,8 @@ class ThermalUnit(Unit):
     """Maximum output in the first period online. Default: max(one period's ramp, minimum)."""
     shutdown_mw: NonNegative | None = None
     """Maximum output in the last period online. Default: max(one period's ramp, minimum)."""
+    ramps_from_minimum: bool = False
+    """Besides, output is at most the minimum plus one ramp after a start and before a stop."""
     reserve_up_cost_per_mwh: NonNegative = 0.0
     """Price of one MW of up reserve for an hour."""
     reserve_down_cost_per_mwh: NonNegative = 0.0
@@ -117,11 +119,29 @@ class ThermalUnit(Unit):
 
     def startup_limit_mw(self, period_hours: float) -> float:
         """Maximum output in the first period online."""
-        return self._edge_limit_mw(self.startup_mw, self.ramp_up_mw_per_h, period_hours)
+        limit_mw = self._edge_limit_mw(self.startup_mw, self.ramp_up_mw_per_h, period_hours)
+        return min(limit_mw, self._one_ramp_mw(self.ramp_up_mw_per_h, period_hours))
 
     def shutdown_limit_mw(self, period_hours: float) -> float:
         """Maximum output in the last period online."""
         return self._edge_limit_mw(self.shutdown_mw, self.ramp_down_mw_per_h, period_hours)
+
+    def last_output_mw(self, period_hours: float) -> float:
+        """The same for output alone, where `shutdown_limit_mw` also covers up reserve."""
+        ramped_mw = self._one_ramp_mw(self.ramp_down_mw_per_h, period_hours)
+        return min(self.shutdown_limit_mw(period_hours), ramped_mw)
+
+    def ramping_from_minimum(self, period_hours: float) -> Self:
+        """The unit with `ramps_from_minimum`, if that limits it any further."""
+        held = self.model_copy(update={"ramps_from_minimum": True})
+        before, after = (
+            (unit.startup_limit_mw(period_hours), unit.last_output_mw(period_hours))
+            for unit in (self, held)
+        )
+        return self if all(map(isclose, before, after)) else held
+
+    def _one_ramp_mw(self, ramp: float | None, hours: float) -> float:
+        return self.p_min_mw + ramp * hours if self.ramps_from_minimum and ramp is not None else inf
 
     def _edge_limit_mw(self, given: float | None, ramp: float | None, hours: float) -> float:
         if given is None:

@@ -102,7 +102,8 @@ def test_matpower(sample):
     assert result.cost == pytest.approx(0.1 * 70**2 + 10 * 70 + 50 + 20 * 50)
     assert [u.technology for u in case.units] == ["steam", "gas_turbine", "condenser"]
     assert case.lines[0].reactance_pu == pytest.approx(0.105)
-    for omission in ("left out: G4", "bus 3", "phase shift of L1", "losses of DC1"):
+    assert case.lines[0].phase_shift_deg == 3
+    for omission in ("left out: G4", "bus 3", "losses of DC1"):
         assert omission in result.assumptions
 
 
@@ -224,7 +225,7 @@ def test_without_pypsa_the_extra_is_named(tmp_path, monkeypatch):
 
 def test_convert_never_replaces_a_file(run, sample, tmp_path):
     done = run("convert", sample("matpower"), "mine.toml")
-    assert (done.returncode, "phase shift" in done.stdout) == (0, True)
+    assert (done.returncode, "losses of DC1" in done.stdout) == (0, True)
     assert freqloop.load(tmp_path / "mine.toml").case == freqloop.load(sample("matpower")).case
     assert run("convert", sample("pglib"), "mine.toml").returncode == 2
 

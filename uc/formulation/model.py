@@ -35,6 +35,7 @@ from .restoration.storm_rules import StormRules
 from .stochastic.recourse import Recourse
 from .units.commitment import Expression, Horizon, add_commitment, variables
 from .units.droop import DecidedGain
+from .units.renewables import add_renewable_ramps
 from .units.reserves import Reserves
 from .units.storage import add_storage
 from .units.thermal import ThermalDispatch
@@ -149,10 +150,12 @@ class UnitCommitment:
             problem.fleet.lower_mw[:, index].tolist(),
             problem.fleet.upper_mw[:, index].tolist(),
         )
-        above = variables(self.block(f"dispatch{index}"), "above", problem.time.periods)
+        block = self.block(f"dispatch{index}")
+        above = variables(block, "above", problem.time.periods)
         for variable, least, most in zip(above, lower, upper, strict=True):
             variable.bounds = (0, most - least)
         output = [variable + least for variable, least in zip(above, lower, strict=True)]
+        add_renewable_ramps(block, unit, output, problem.time)
         self._register(above, output, ("up", "down"))
         price = problem.prices.curtailment[unit.name]
         return problem.time.hours * (

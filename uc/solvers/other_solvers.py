@@ -2,7 +2,7 @@
 
 import logging
 from collections.abc import Iterable
-from math import inf, isfinite
+from math import inf
 
 import numpy as np
 import pyomo.environ as pyo
@@ -14,6 +14,7 @@ from ...grid.errors import InputError
 from ...grid.record import Floats
 from .base import Request, Solver
 from .outcome import INFEASIBLE, Outcome
+from .solver_verdicts import verdict_of
 from .sparse_rows import Expression
 
 _OPTIONS = {
@@ -26,7 +27,10 @@ _OPTIONS = {
     "highs": ("mip_rel_gap", "time_limit"),
 }
 """The names of the gap and the time limit, by solver family. Others run with their defaults."""
-_End = pyo.TerminationCondition
+_USUAL_GAP = 1e-4
+"""The default of most solvers, assumed for one that takes no gap from us and reports no bound."""
+_SLACK = 1e-2
+"""Solution files round their numbers, so a constraint may seem broken by this much."""
 
 
 class PyomoSolver(Solver):
@@ -34,7 +38,7 @@ class PyomoSolver(Solver):
 
     def __init__(self, model: pyo.Block, name: str) -> None:
         super().__init__()
-        self._model = model
+        self._model, self._name = model, name
         model.formulation.lazy = pyo.ConstraintList()
         with LoggingIntercept(module="pyomo", level=logging.CRITICAL):
             self._solver = pyo.SolverFactory(name)
@@ -73,21 +77,39 @@ class PyomoSolver(Solver):
             self.variables[column].domain = pyo.Reals if request.relaxed else pyo.Integers
         limits = (request.gap, int(min(request.seconds, 1e6)) + 1)
         options = dict(zip(self._options, limits, strict=True)) if self._options else {}
+        if "highs" in self._name:
+            # A process has one pool of HiGHS threads, which the built-in solver needs at this size.
+            options["threads"] = 1
         with LoggingIntercept(module="pyomo", level=logging.CRITICAL):
             results = self._solver.solve(self._model, load_solutions=False, options=options)
-            end = results.solver.termination_condition
-            if end in (_End.infeasible, _End.infeasibleOrUnbounded):
+            verdict = verdict_of(self._name, results, getattr(self._solver, "_log", None) or "")
+            if verdict.infeasible:
                 return INFEASIBLE
-            solved = end == _End.optimal
-            if not len(results.solution) or (request.relaxed and not solved):
+            if request.relaxed and not verdict.finished:
                 return Outcome()
+            if not len(results.solution):
+                return Outcome(bound=verdict.bound)
+            # Pyomo refuses to load what a solver that it counts as failed has found.
+            results.solver.status = pyo.SolverStatus.ok
             self._model.solutions.load_from(results)
         values = np.array([variable.value for variable in self.variables], dtype=float)
         objective = float(pyo.value(self._model.objective))
         if request.relaxed:
             return Outcome(values, objective, objective)
-        # Some interfaces report the incumbent as the bound, so the gap that was asked for caps it.
-        reported = results.problem.lower_bound
-        bound = reported if isinstance(reported, float) and isfinite(reported) else inf
-        bound = min(bound, objective - request.gap * abs(objective)) if solved else -inf
+        if not verdict.finished and not self._is_solution(values):
+            return Outcome(bound=verdict.bound)
+        # Some interfaces report the incumbent as the bound, which proves nothing.
+        bound = verdict.bound if verdict.bound < objective - 1e-7 * abs(objective) else -inf
+        if verdict.finished:
+            gap = request.gap if self._options else max(request.gap, _USUAL_GAP)
+            if self._options or bound == -inf:
+                bound = max(bound, objective - gap * abs(objective))
         return Outcome(values, objective, bound)
+
+    def _is_solution(self, values: Floats) -> bool:
+        """A solver that is stopped early may hand back a point of the relaxation, or none."""
+        whole = values[list(self.integers)]
+        if not np.allclose(whole, whole.round(), rtol=0, atol=1e-4):
+            return False
+        rows = self._model.component_data_objects(pyo.Constraint, active=True)
+        return all(min(row.lslack(), row.uslack()) > -_SLACK for row in rows)

@@ -60,6 +60,7 @@ def _audit_day(
     excesses += [*first_stage_excesses(problem, schedule, first), *drop_excesses(problem, schedule)]
     excesses += [*_storage(problem, schedule), *_network(problem, schedule)]
     excesses += [*_gains(problem, schedule), *restoration_excesses(problem, schedule)]
+    excesses += _renewable_ramps(problem, schedule)
     violations: list[Violation] = []
     for index, unit in enumerate(problem.case.thermal):
         violations += _commitment(unit, schedule.online[:, index], problem.time.hours)
@@ -153,14 +154,26 @@ def _ramps(problem: Problem, schedule: Schedule, index: int, unit: ThermalUnit) 
         for ramp in (unit.ramp_up_mw_per_h, unit.ramp_down_mw_per_h)
     )
     known = ~np.isnan(before)
-    last_reach = np.append(first, reach[:-1])
+    over_at_stop = np.append(first, reach[:-1]) - unit.shutdown_limit_mw(hours)
+    if unit.ramps_from_minimum:
+        over_at_stop = np.maximum(over_at_stop, before - unit.p_min_mw - fall)
     for constraint, applies, excess in (
         ("ramp up", was_on & on & known, reach - before - rise),
         ("ramp down", was_on & on & known, before - output - fall),
         ("start-up ramp", ~was_on & on, reach - unit.startup_limit_mw(hours)),
-        ("shut-down ramp", was_on & ~on & known, last_reach - unit.shutdown_limit_mw(hours)),
+        ("shut-down ramp", was_on & ~on & known, over_at_stop),
     ):
         yield constraint, unit.name, np.where(applies, excess, 0.0)
+
+
+def _renewable_ramps(problem: Problem, schedule: Schedule) -> Iterator[Excess]:
+    for unit in problem.case.renewables:
+        output = schedule.output_mw[:, problem.fleet.index[unit.name]]
+        rise = np.diff(output, prepend=output[0])
+        if unit.ramp_up_mw_per_h is not None:
+            yield "ramp up", unit.name, rise - unit.ramp_up_mw_per_h * problem.time.hours
+        if unit.ramp_down_mw_per_h is not None:
+            yield "ramp down", unit.name, -rise - unit.ramp_down_mw_per_h * problem.time.hours
 
 
 def _reserves(problem: Problem, schedule: Schedule) -> Iterator[Excess]:

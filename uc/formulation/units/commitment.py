@@ -66,7 +66,7 @@ def hold_initial_state(unit: ThermalUnit, status: Status, horizon: Horizon) -> N
     state_h = unit.initial_state_h or 0.0
     held_on = whole_periods(unit.min_up_h - state_h, horizon.hours) if state_h > 0 else 0
     held_off = whole_periods(unit.min_down_h + state_h, horizon.hours) if state_h < 0 else 0
-    if (unit.initial_output_mw or 0.0) > unit.shutdown_limit_mw(horizon.hours) + 1e-9:
+    if (unit.initial_output_mw or 0.0) > unit.last_output_mw(horizon.hours) + 1e-9:
         held_on = max(held_on, 1)
     for on in status.on if unit.must_run else status.on[:held_on]:
         on.setlb(1)

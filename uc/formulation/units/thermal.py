@@ -109,7 +109,8 @@ class ThermalDispatch:
     def add_ramp_down(self) -> None:
         """above[t-1] - above[t] <= ramp, or the shut-down limit before a stop."""
         if self._fall_mw < self._span_mw:
-            stopping = Term(self._fall_mw - self._at_stop_mw, self._status.stop)
+            last_mw = self._unit.last_output_mw(self._horizon.hours) - self._unit.p_min_mw
+            stopping = Term(self._fall_mw - last_mw, self._status.stop)
             self._add_ramp([Term(-1, self.above), stopping], 1, -self._fall_mw)
 
     def add_production_cost(self) -> Expression:
