@@ -29,7 +29,7 @@ def test_infeasible_is_diagnosed(solver):
 def test_reaching_the_gap_gives_a_bound_within_it(solver, gap):
     path = FAULTS / "glpk-bound/eight.json"
     result = solve(path, solver=solver, gap=gap)
-    assert result.cost * (1 - gap) - 1e-6 <= result.bound <= solve(path).cost + 1e-6
+    assert result.cost * (1 - gap) - 1e-6 <= result.lower_bound <= solve(path).cost + 1e-6
 
 
 @pytest.mark.parametrize(
