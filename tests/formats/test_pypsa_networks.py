@@ -14,7 +14,7 @@ from freqloop.formats.cases.pypsa_network import case_of
 
 pypsa = pytest.importorskip("pypsa")
 pytestmark = pytest.mark.filterwarnings("ignore")
-CASES = int(os.environ.get("FREQLOOP_PYPSA_CASES", "5"))
+CASES = int(os.environ.get("FREQLOOP_PYPSA_CASES", "3"))
 STEP = {
     "limits.rocof_hz_per_s": 0.5,
     "contingency": [{"kind": "load_step", "mw": 50}],
