@@ -160,7 +160,10 @@ def _line(item: Item) -> Line:
     rating_mw = item["s_nom"] * item.constant("s_max_pu")
     if not rating_mw > 0:
         item.doubt("Taken as unlimited, though 's_nom' times 's_max_pu' is 0: {}.")
-    angle_deg = item["v_ang_max"] if not is_line or item["carrier"] == "AC" else np.inf
+    angle_deg = item["v_ang_max"]
+    if is_line and item["carrier"] != "AC":
+        item.note("Taken as AC, whatever their 'carrier', but without an angle limit: line {}.")
+        angle_deg = np.inf
     return item.record(
         Line,
         name=item.name if is_line else f"transformer {item.name}",
