@@ -24,6 +24,9 @@ from .balance import Model
 
 LEAST_STATUS = 1e-9
 """A unit with a smaller status has no rotor."""
+_MOST_DAMPER_PER_S = 0.4
+"""Of windings, over inertia. More would damp the swings between areas, which they hardly feel. It
+was set against ANDES on the WECC 240-bus case."""
 _LEAK_MW = 1e-6
 """Per radian, from each bus to ground. It keeps an island without machines regular."""
 
@@ -77,6 +80,7 @@ class Rotors:
             grounded = np.bincount(self.bus, self.tie_mw, self.network.size) + _LEAK_MW
             own = np.linalg.inv(self.network.laplacian() + np.diag(grounded)).diagonal()
             windings *= (1 - self.tie_mw * own[self.bus]) ** 2
+        windings = np.minimum(windings, _MOST_DAMPER_PER_S * self.inertia / self.share)
         feeding = gain * self.turbines * [r.governor.undamping for r in data]
         return np.maximum(windings, feeding[self.unit]) * self.share
 
