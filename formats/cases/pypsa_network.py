@@ -178,6 +178,8 @@ def _line(item: Item) -> Line:
 
 
 def _link(item: Item) -> Link:
+    if item.row["carrier"] == "AC":  # PyPSA fills it in from the bus.
+        item.used.add("carrier")
     lower, upper = (item["p_nom"] * item.constant(f"p_{end}_pu") for end in ("min", "max"))
     if not np.ptp(fixed := item.series("p_set")):
         lower = upper = float(fixed[0])
