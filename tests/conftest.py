@@ -1,8 +1,10 @@
+import runpy
 import subprocess
 import sys
 from contextvars import copy_context
 from pathlib import Path
 
+import pandas as pd
 import pytest
 from hypothesis import HealthCheck, settings
 
@@ -54,3 +56,18 @@ def run(tmp_path, monkeypatch, capsys):
         return subprocess.CompletedProcess(arguments, stop.value.code, *capsys.readouterr())
 
     return run
+
+
+@pytest.fixture
+def paper(tmp_path, monkeypatch):
+    """Runs the shortened study of a paper, and gives its tables by name."""
+
+    def paper(name):
+        folder = Path(__file__).resolve().parents[1] / "benchmarks" / "papers"
+        monkeypatch.syspath_prepend(folder)
+        monkeypatch.setattr(sys, "argv", ["papers", name, "--short", "--out", str(tmp_path)])
+        runpy.run_path(str(folder / "__main__.py"), run_name="__main__")
+        assert any(tmp_path.glob("*.png"))
+        return {path.stem: pd.read_csv(path, index_col=0) for path in tmp_path.glob("*.csv")}
+
+    return paper

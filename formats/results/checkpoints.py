@@ -4,7 +4,7 @@ import json
 import re
 import zipfile
 import zlib
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -29,11 +29,11 @@ class Checkpoint:
         folder: Path,
         question: Mapping[str, Any],
         resume: bool,
-        in_version_1: Callable[[], Mapping[str, Collection[Any]]] = dict,
+        same_in_version_1: Callable[[str, Any], bool] = lambda _key, _then: False,
     ) -> None:
         """`question` describes the input. A run that does not `resume` replaces an earlier one.
 
-        `in_version_1` gives, by dotted key, other values that the same input had in that format.
+        `same_in_version_1` tells whether a dotted key had this other value for the same input.
         """
         self.folder, self._question, self._begun = folder, json.loads(json.dumps(question)), False
         self._stored: set[str] = set()
@@ -45,9 +45,10 @@ class Checkpoint:
                 )
         elif resume:
             check_version(earlier.get("format_version"), VERSION, folder / _INDEX)
-            same = in_version_1() if int(earlier["format_version"]) == 1 else {}
             differing = _changed(earlier.get("question"), self._question)
-            if changed := [key for key, then in differing if then not in same.get(key, ())]:
+            if int(earlier["format_version"]) == 1:
+                differing = [pair for pair in differing if not same_in_version_1(*pair)]
+            if changed := [key for key, _ in differing]:
                 raise InputError(
                     f"{folder}: the input has changed since this checkpoint ({listing(changed)}). "
                     "Undo that, or leave out --resume to start again."

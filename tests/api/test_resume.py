@@ -156,6 +156,7 @@ def test_a_checkpoint_of_one_rotor_per_area_leaves_no_verdict_or_bound(tmp_path)
             "studies/rts-gmlc-day.toml",
             "44cc3a61731f2e3ef8c664f3e5478419abaa36773110cd539a58b2b13d38db23",
         ),
+        ("faults/raw-clean/study.toml", "0" * 64),
         (
             "data/matpower/pglib_opf_case30_ieee.m",
             "762b9a3e33f80a24cb29d8fc2bcd6566b29147a5789cea04bfe550e3964d11b2",
