@@ -86,7 +86,8 @@ def _wants_decomposition(problem: Problem) -> bool:
     choice, time = problem.study.stochastic.algorithm, problem.time
     large = time.periods * len(problem.case.thermal) > _EXTENSIVE_UP_TO
     suits = choice == "auto" and (large or problem.study.solve.scheduler is not None)
-    return len(time.days) > 1 and not problem.restoration.damage and (choice == "hedging" or suits)
+    named = problem.study.stochastic.decomposition is not None
+    return len(time.days) > 1 and not problem.restoration.damage and (named or suits)
 
 
 ALGORITHMS = {

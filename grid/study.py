@@ -72,7 +72,7 @@ class Study(Record):
         if self.costs.load_shedding is None and self.case.load_shedding_cost_per_mwh is None:
             message = "[restoration] weighs repairs against lost load. Give its price per MWh."
             raise FieldError(message, "costs", "load_shedding")
-        if self.stochastic.algorithm == "hedging":
+        if self.stochastic.decomposition:
             message = "[restoration] plans all paths in one MILP. Use `auto` or `extensive`."
             raise FieldError(message, "stochastic", "algorithm")
         if self.restoration.flow == "linear_ac":

@@ -13,8 +13,11 @@ DROP_RESERVE = "abrupt wind drop"
 class StochasticSettings(Record):
     """Studies with scenarios: one commitment for all of them, and a dispatch for each."""
 
-    algorithm: Annotated[Literal["auto", "extensive", "hedging"], AnyCase] = "auto"
-    """One MILP over all scenarios, or progressive hedging. `auto` goes by size."""
+    algorithm: Annotated[
+        Literal["auto", "extensive", "l_shaped", "hedging", "progressive_hedging"], AnyCase
+    ] = "auto"
+    """One MILP over all scenarios, or a decomposition by scenario. `hedging` is another name for
+    `l_shaped`. `auto` goes by size, from `extensive` to `l_shaped`."""
     plan: Annotated[Literal["full", "deterministic", "no_abrupt_drop", "no_cut_off"], AnyCase] = (
         "full"
     )
@@ -41,3 +44,9 @@ class StochasticSettings(Record):
     refinements: Annotated[int, Field(ge=0)] = 60
     """`hedging`: limit on the first stages tried in each step after that. With 0, the scenarios'
     votes are simply rounded."""
+
+    @property
+    def decomposition(self) -> str | None:
+        """`l_shaped` or `progressive_hedging`, if the study asks for one by any of its names."""
+        named = {"auto": None, "extensive": None, "hedging": "l_shaped"}
+        return named.get(self.algorithm, self.algorithm)
