@@ -20,6 +20,7 @@ from .formats.results.comparisons import (
     COLUMNS,
     FORMAT,
     VERSION,
+    Comparison,
     check_comparison_folder,
     write_comparison,
 )
@@ -31,6 +32,7 @@ from .grid.study import Study
 from .loading import Source, load, with_settings
 from .planning import problem_of
 from .solving import solve
+from .validation.audit.costs import PARTS
 
 DEFAULT_METHODS = ("none", "inertia", "droop", "sensitivity", "multi-direction", "auto")
 _MOST_RUNS = 10_000
@@ -56,7 +58,8 @@ def compare(
     A method is a function, as in `solve`, or a name, which may carry overrides of its own, as in
     "inertia:cuts.per_area=true". `sweep` maps study keys to their values, and adds a dimension for
     each. Its runs go in parallel, without `progress`, and by default with the study's own method.
-    The time limit applies to each run.
+    The time limit applies to each run. `cost_by_part` splits each cost along `cost_part`;
+    `to_dataframe()` has a row for each run, and a column for each part.
     `out` gets `comparison.csv`, `.nc`, `.svg` and `.png`, and a folder for each run.
     """
     settings = with_settings(
@@ -176,9 +179,16 @@ def _table(axes: dict[str, list[Any]], rows: list[dict[str, Any]], base: Study) 
         if column.always or any(row[key] is not None for row in rows):
             values = [np.nan if row[key] is None else row[key] for row in rows]
             variables[key] = list(axes), np.reshape(values, shape), {"units": column.units}
-    return xr.Dataset(
+    parts = list(dict.fromkeys([*PARTS, *(part for row in rows for part in row["costs"] or ())]))
+    costs = [[row["costs"].get(p, 0.0) if row["costs"] else np.nan for p in parts] for row in rows]
+    variables["cost_by_part"] = (
+        [*axes, "cost_part"],
+        np.reshape(costs, [*shape, len(parts)]),
+        {"units": "currency"},
+    )
+    return Comparison(
         variables,
-        coords={key: _labels(values) for key, values in axes.items()},
+        coords={key: _labels(values) for key, values in axes.items()} | {"cost_part": parts},
         attrs={"format": FORMAT, "format_version": VERSION, "name": base.name or base.case.name},
     )
 

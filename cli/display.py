@@ -13,7 +13,7 @@ from rich.table import Table
 
 from ..coupling.search import Step
 from ..formats.results import accuracy_files
-from ..formats.results.comparisons import COLUMNS
+from ..formats.results.comparisons import COLUMNS, paid_parts
 from ..formats.results.summary import METRIC_LABELS, summary
 from ..grid.errors import listing
 from ..report import accuracy_wording, wording
@@ -149,7 +149,7 @@ def show_warnings(warnings: Iterable[str]) -> None:
 
 
 def show_comparison(comparison: xr.Dataset, folder: Path) -> None:
-    """A row for each run, then their judges and warnings."""
+    """A row for each run, then their costs by part, their judges and warnings."""
     dims = [str(dim) for dim in comparison.status.dims]
     shown = {key: column for key, column in COLUMNS.items() if column.spec and key in comparison}
     runs = comparison.to_dataframe(dims).reset_index().to_dict("records")
@@ -160,6 +160,14 @@ def show_comparison(comparison: xr.Dataset, folder: Path) -> None:
     )
     headings = ["Method", *dims[1:], "Status", *(column.heading for column in shown.values())]
     show_table(headings, len(dims) + 1, rows)
+    if parts := paid_parts(comparison):
+        costs = comparison.cost_by_part.sel(cost_part=parts).values.reshape(len(runs), -1)
+        rows = (
+            [str(run[dim]) for dim in dims] + ["-" if isnan(x) else f"{x:z,.2f}" for x in paid]
+            for run, paid in zip(runs, costs, strict=True)
+        )
+        plain_console().print("\nCost by part")
+        show_table([*headings[: len(dims)], *map(str.capitalize, parts)], len(dims), rows)
     labels = [", ".join(str(run[dim]) for dim in dims) for run in runs]
     for heading, key, style in (("Judge", "judge", None), ("Warning", "warnings", "yellow")):
         for text in dict.fromkeys(run[key] for run in runs if run[key]):

@@ -1,8 +1,8 @@
 """The files of a comparison."""
 
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping, Sequence
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import xarray as xr
 
@@ -44,6 +44,43 @@ COLUMNS = {
     "judge": Column("Judge", "1"),
     "warnings": Column("Warnings", "1"),
 }
+
+
+class Comparison(xr.Dataset):
+    """The figures of several runs. As a table it has one row for each run."""
+
+    __slots__ = ()
+
+    def to_dataframe(self, dim_order: Sequence[Hashable] | None = None) -> Any:
+        """Each part of the cost is a column, such as `cost_shedding`, unless `dim_order` names
+        `cost_part` or nothing else is left."""
+        if "cost_part" in (dim_order or ()) or not self._has_parts_beside_runs:
+            return super().to_dataframe(dim_order)
+        parts = {
+            f"cost_{part.replace(' ', '_')}": self.cost_by_part.sel(cost_part=part, drop=True)
+            for part in self.cost_part.values.tolist()
+        }
+        return self.drop_dims("cost_part").assign(parts).to_dataframe(dim_order)
+
+    def to_pandas(self) -> Any:
+        """The same table, or for one run its row."""
+        if not self._has_parts_beside_runs:
+            return super().to_pandas()
+        if len(self.dims) > 1:
+            return self.to_dataframe()
+        return self.expand_dims("run").to_dataframe().iloc[0].rename(None)
+
+    @property
+    def _has_parts_beside_runs(self) -> bool:
+        return "cost_part" in self.dims and "cost_by_part" in self and len(self.data_vars) > 1
+
+
+def paid_parts(table: xr.Dataset) -> list[str]:
+    """The parts of the cost on which some run spends at least a cent."""
+    if "cost_by_part" not in table:
+        return []
+    paid = (abs(table.cost_by_part) >= 0.005).any(table.status.dims)
+    return [str(part) for part in table.cost_part.values[paid.values]]
 
 
 def check_comparison_folder(folder: Path) -> None:

@@ -82,4 +82,6 @@ def read_result(path: Path) -> xr.Dataset:
             summary(result)
     except (KeyError, AttributeError, ValueError, TypeError, IndexError) as error:
         raise InputError(f"{file}: part of this result is missing ({error}). {_CURE}") from None
+    if kind == comparisons.FORMAT:
+        return comparisons.Comparison(result.data_vars, result.coords, result.attrs)
     return result
