@@ -38,6 +38,7 @@ def show_step(step: Step) -> None:
     cost = f"{step.cost:13,.2f}" if isfinite(step.cost) else f"{'-':>13}"
     if step.stage == "hedging":
         checked = f"  bound {step.lower_bound:,.2f}"
+        checked += f"  disagreement {step.disagreement:.3g}" * isfinite(step.disagreement)
     plain_console(stderr=True).print(
         f"{step.seconds:6.1f} s  {step.method:11} {stage:13} cost {cost}{checked}",
         style="dim" if step.stage == "relaxation" else None,

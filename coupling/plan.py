@@ -28,6 +28,7 @@ from .methods.embedded import check_embedded, embed
 from .methods.exact import exact
 from .methods.extensive import extensive_form
 from .methods.l_shaped import l_shaped
+from .methods.progressive_hedging import progressive_hedging
 from .methods.restoration import is_unsettled, restore
 from .methods.second_stage import second_stage
 from .search import Progress, Search, SolveResult
@@ -106,6 +107,11 @@ ALGORITHMS = {
         "a given first stage, with each scenario dispatched alone",
         second_stage,
         lambda p: p.first_stage is not None,
+    ),
+    "progressive_hedging": Algorithm(
+        "progressive hedging on scenario MILPs",
+        progressive_hedging,
+        lambda p: _wants_decomposition(p) and p.study.stochastic.algorithm == "progressive_hedging",
     ),
     "l_shaped": Algorithm("L-shaped decomposition by scenario", l_shaped, _wants_decomposition),
     "extensive": Algorithm("extensive form", extensive_form, lambda p: len(p.time.days) > 1),

@@ -4,7 +4,7 @@ import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
-from math import inf
+from math import inf, nan
 from typing import Any, Literal
 
 from ..dynamics.assessment import Assessment, assess
@@ -40,6 +40,8 @@ class Step:
     cuts: int
     seconds: float
     lower_bound: float = -inf
+    disagreement: float = nan
+    """In a round of progressive hedging, the expected L1 distance of the plans from their mean."""
 
 
 Progress = Callable[[Step], None]

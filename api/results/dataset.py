@@ -33,6 +33,7 @@ _STEP_UNITS = {
     "cuts": "1",
     "seconds": "s",
     "lower_bound": "currency",
+    "disagreement": "1",
 }
 
 

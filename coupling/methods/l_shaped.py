@@ -17,6 +17,7 @@ from ...grid.problem import Problem
 from ...grid.record import Floats, Ints
 from ...uc.constraint import PeriodConstraint
 from ...uc.decomposition.l_shaped import LShaped
+from ...uc.decomposition.progressive_hedging import ProgressiveHedging
 from ...uc.decomposition.subproblem import as_first_stage, compile_subproblem
 from ..andes_calibration import steering_engine
 from ..cuts.linear_limits import broken_limits
@@ -35,9 +36,12 @@ _MARGIN_GROWTH = 3.0
 _MOST_MARGIN = 0.1
 
 
-def l_shaped(task: Task, methods: Sequence[Method]) -> SolveResult:
+Decomposition = type[LShaped] | type[ProgressiveHedging]
+
+
+def l_shaped(task: Task, methods: Sequence[Method], kind: Decomposition = LShaped) -> SolveResult:
     """The decomposition, once for each method."""
-    found = best_of([_decompose(task, method) for method in methods])
+    found = best_of([_decompose(task, method, kind) for method in methods])
     if found.best or found.infeasible or time.monotonic() >= task.deadline:
         return explained(task, found)
     # Rounding can fail only where neither load nor reserve may fall short.
@@ -45,14 +49,14 @@ def l_shaped(task: Task, methods: Sequence[Method]) -> SolveResult:
     return extensive_form(task, methods).after(found)
 
 
-def _decompose(task: Task, method: Method) -> SolveResult:
+def _decompose(task: Task, method: Method, kind: Decomposition) -> SolveResult:
     """Cuts come from the method's family, or else linearise the limits."""
     problem, family, total = task.problem, method.family, SolveResult()
     began, settings = time.perf_counter(), problem.study.solve
     secures = bool(problem.events) and settings.method != "none"
     bundles, workers = _bundles(problem), task.jobs if is_heavy(problem) else 1
     chances = np.array([problem.time.probability[bundle].sum() for bundle in bundles])
-    hedging = LShaped(problem, task.deadline, lambda cost: report("hedging", cost))
+    hedging = kind(problem, task.deadline, lambda cost: report("hedging", cost))
     cuts: list[list[PeriodConstraint]] = [[] for _ in problem.time.days]
     if secures and family is None:
         cuts = run_all(_first_cuts, problem.parts, workers, in_python=True)
@@ -63,8 +67,11 @@ def _decompose(task: Task, method: Method) -> SolveResult:
     def report(stage: Any, cost: float, usage: float = 0.0, insecure: int = 0) -> None:
         iteration = sum(step.stage == "milp" for step in total.steps) + (stage == "milp")
         figures = sum(map(len, cuts)), time.perf_counter() - began, hedging.lower_bound
-        total.steps.append(Step(method.name, iteration, stage, cost, usage, insecure, *figures))
-        task.progress(total.steps[-1])
+        step = Step(method.name, iteration, stage, cost, usage, insecure, *figures)
+        if stage == "hedging":
+            step = replace(step, disagreement=hedging.disagreement)
+        total.steps.append(step)
+        task.progress(step)
 
     for round_ in range(settings.max_iterations if family else _LINEARIZED_ROUNDS):
         clock = time.perf_counter()
@@ -84,7 +91,10 @@ def _decompose(task: Task, method: Method) -> SolveResult:
         report("milp", candidate.proposal.cost, verdict.worst_usage, int(verdict.insecure.sum()))
         total.keep(candidate)
         if total.best is candidate:
-            total.algorithm, total.assumptions = found.algorithm, found.assumptions
+            total.algorithm, total.assumptions = (
+                found.algorithm,
+                hedging.assumptions + found.assumptions,
+            )
         if verdict.secure or not secures or time.monotonic() >= task.deadline:
             break
         margin = np.full(problem.time.span, min(MARGIN * _MARGIN_GROWTH**round_, _MOST_MARGIN))

@@ -58,4 +58,6 @@ def _is_same_in_version_1(study: Study, key: str, then: Any) -> bool:
     """
     if key == "the case":
         return bool(study.case.detailed or study.case.assumptions or study.case.warnings)
+    if key == "stochastic.rounds":
+        return then == 3 and study.stochastic.rounds is None
     return key == "andes.hold_voltages" and then is False and study.andes.hold_voltages is None

@@ -36,14 +36,18 @@ class StochasticSettings(Record):
     demand_response_cost_per_mwh: NonNegative = 100.0
     """Price of calling on it."""
     rho: Annotated[Positive, Field(le=100)] = 1.0
-    """`hedging`: each decision's penalty, as a multiple of its cost."""
+    """Decompositions: each decision's penalty for leaving the mean, as a multiple of its cost."""
     bundle: Count = 1
-    """`hedging`: scenarios in each subproblem. More give a better bound from slower solves."""
-    rounds: Annotated[int, Field(ge=0)] = 3
-    """`hedging`: the rounds in which prices follow the disagreement."""
+    """Decompositions: scenarios in each subproblem. More give a better bound from slower solves."""
+    rounds: Annotated[int, Field(ge=0)] | None = None
+    """Limit on the rounds in which prices follow the disagreement. By default 10 for
+    `progressive_hedging`, and 3 for the start of `l_shaped`."""
+    tolerance: Positive = 0.01
+    """`progressive_hedging`: it stops once the plans' expected L1 distance from their last mean is
+    below this. A status counts 1, and so does the whole range of a reserve."""
     refinements: Annotated[int, Field(ge=0)] = 60
-    """`hedging`: limit on the first stages tried in each step after that. With 0, the scenarios'
-    votes are simply rounded."""
+    """`l_shaped`: limit on the first stages tried in each step after the rounds. With 0, either
+    decomposition simply rounds the scenarios' votes."""
 
     @property
     def decomposition(self) -> str | None:

@@ -7,7 +7,7 @@ only the LP relaxation of the second stage, so a gap may remain.
 
 import time
 from collections.abc import Callable, Iterator, Sequence
-from math import inf
+from math import inf, nan
 
 import numpy as np
 
@@ -17,7 +17,7 @@ from ..solvers.journal import current_journal, digest
 from ..solvers.outcome import Outcome
 from .benders_master import BendersMaster
 from .pool import Pool
-from .progressive_hedging import hedging_rounds
+from .relaxed_hedging import hedging_rounds
 from .subproblem import Subproblem
 
 _QUORUMS = (0.01, 0.3)
@@ -43,6 +43,8 @@ class LShaped:
         """Its expected cost, with the price of any heuristic cut that it violates."""
         self.lower_bound = -inf
         """An infinite bound proves that there is no schedule."""
+        self.disagreement = nan
+        self.assumptions: list[str] = []
         self._master: BendersMaster
         self._is_first, self._proving = True, True
         self._centre: Floats = np.zeros(0)

@@ -1,7 +1,9 @@
 """The subproblems of a decomposition, solved side by side, each from its last answer."""
 
+import time
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from math import inf
 
 import numpy as np
 
@@ -20,7 +22,11 @@ class Pool:
         self._bases: dict[str, list[Basis | None]] = {}
 
     def solve(
-        self, purpose: str, state: Callable[[int, Subproblem], Program], **options: float
+        self,
+        purpose: str,
+        state: Callable[[int, Subproblem], Program],
+        deadline: float = inf,
+        **options: float,
     ) -> list[Outcome]:
         """Solve what `state` makes of each subproblem. `options` are those of a `Job`."""
         bases = self._bases.get(purpose) or [None] * len(self.subproblems)
@@ -28,7 +34,7 @@ class Pool:
             Job(state(index, sub), basis, **options)  # type: ignore[arg-type]
             for index, (sub, basis) in enumerate(zip(self.subproblems, bases, strict=True))
         ]
-        answers = run_all(solve_job, jobs, self._jobs)
+        answers = self._run(jobs, deadline)
         self.subproblems = [
             replace(sub, program=sub.program.with_limits(answer.limits))
             for sub, answer in zip(self.subproblems, answers, strict=True)
@@ -36,6 +42,21 @@ class Pool:
         self._bases[purpose] = [a.basis or old for a, old in zip(answers, bases, strict=True)]
         return answers
 
+    def solve_whole(self, program: Program, deadline: float, gap: float) -> Outcome:
+        """Solve one program that joins the subproblems."""
+        return self._run([Job(program, gap=gap)], deadline)[0]
+
+    def _run(self, jobs: Sequence[Job], deadline: float) -> list[Outcome]:
+        until = time.time() + deadline - time.monotonic()
+        return run_all(_solve_until, [(job, until) for job in jobs], self._jobs)
+
     def mean(self, values: Sequence[float]) -> float:
         """The expectation of a figure by subproblem."""
         return np.inf if np.inf in values else float(self.chances @ values)
+
+
+def _solve_until(given: tuple[Job, float]) -> Outcome:
+    """The deadline is by `time.time`, which the machines of a cluster share."""
+    job, until = given
+    seconds = min(job.seconds, until - time.time())
+    return solve_job(replace(job, seconds=seconds)) if seconds > 0 else Outcome()
