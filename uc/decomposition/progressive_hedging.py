@@ -36,6 +36,7 @@ _GROWTH = 1.5
 """Of a disputed status's rho, each round. It breaks cycles, and lets a rare scenario be heard."""
 _STEADY = 3
 """A status counts as agreed once all scenarios have given it one value for this many rounds."""
+_BOUND_STEP = 0.25
 _BOUND_PATIENCE = 2
 _QUORUM = 1e-6
 """A plan is made of the votes by running each unit that any scenario runs."""
@@ -56,7 +57,7 @@ class _Rounds:
     """By status, for how many rounds all scenarios have given it its present value."""
     done: int = 0
     idle_bounds: int = 0
-    """Rounds since the bound last rose."""
+    """How often the bound has failed to rise."""
     finished: bool = False
 
 
@@ -130,9 +131,10 @@ class ProgressiveHedging:
             return sub.drawn_to(program, state.mean, state.rho / 2) if state.done else program
 
         outcomes = pool.solve("hedging", penalised, until, gap=self._gap / 2)
-        proves = not state.done and not any(len(s.heuristic_cuts) for s in pool.subproblems)
-        if state.idle_bounds < _BOUND_PATIENCE:
-            self._raise_bound(outcomes if proves else self._lagrangian(until))
+        if not state.done and not any(len(s.heuristic_cuts) for s in pool.subproblems):
+            self.lower_bound = max(self.lower_bound, pool.mean([o.bound for o in outcomes]))
+        elif state.idle_bounds < _BOUND_PATIENCE and (state.done or self.lower_bound == -inf):
+            self._raise_bound(until)
         if (plans := self._plans(outcomes)) is None:
             return False
         plans[:, :statuses] = plans[:, :statuses].round()
@@ -153,20 +155,24 @@ class ProgressiveHedging:
         plans = [o.values[sub.first[: sub.decisions]] for o, sub in pairs if o.values is not None]
         return np.array(plans) if len(plans) == len(outcomes) else None
 
-    def _lagrangian(self, until: float) -> list[Outcome]:
-        """The scenario MILPs with the multipliers, and with valid constraints alone."""
+    def _raise_bound(self, until: float) -> None:
+        """Solve the scenario MILPs with multipliers, and with valid constraints alone.
+
+        The rounds' multipliers overshoot, so these go only part of the way to them from the best.
+        """
+        state = self._rounds
+        step = _BOUND_STEP ** (1 + state.idle_bounds)
+        multipliers = self._bounding + step * (state.multipliers - self._bounding)
 
         def priced(index: int, sub: Subproblem) -> Program:
             valid = replace(sub.relaxation(proving=True), integers=sub.program.integers)
-            return valid.priced(sub.first[: sub.decisions], self._rounds.multipliers[index])
+            return valid.priced(sub.first[: sub.decisions], multipliers[index])
 
-        return self._pool.solve("bounding", priced, until, gap=self._gap / 2)
-
-    def _raise_bound(self, outcomes: Sequence[Outcome]) -> None:
-        self._rounds.idle_bounds += 1
+        outcomes = self._pool.solve("bounding", priced, until, gap=self._gap / 2)
         if (bound := self._pool.mean([outcome.bound for outcome in outcomes])) > self.lower_bound:
-            self.lower_bound, self._bounding = bound, self._rounds.multipliers
-            self._rounds.idle_bounds = 0
+            self.lower_bound, self._bounding = bound, multipliers
+        else:
+            state.idle_bounds += 1
 
     def _finish(self) -> None:
         """Reach one first stage that every scenario can follow, if the rounds left it in doubt."""
