@@ -1,8 +1,8 @@
-"""The multi-area paper's systems, from its own workbooks."""
+"""The studies of the multi-area and Bernstein papers, and the former's own workbooks."""
 
 import numpy as np
 import pytest
-from builders import metrics, problem
+from builders import problem
 
 import freqloop
 
@@ -17,19 +17,55 @@ def test_proven_optima_on_39_buses(ieee39, method, status, cost):
     assert facts["insecure_periods"] == (list(range(8, 16)) if method == "none" else [])
 
 
-def test_the_papers_comparison(ieee39):
-    labels = ["none", "inertia", "droop", "sensitivity", "inertia:cuts.per_area=true", "auto"]
-    table = freqloop.compare(ieee39, labels, gap=0.004).to_dataframe()
-    assert list(table.status[["none", *labels[1:4], "auto"]]) == ["insecure", *["secure"] * 4]
-    assert table.cost["none"] < table.cost["auto"] <= 1_280_633
-    assert table.cost["auto"] <= table.cost[labels[1:4]].min()
-
-
-def test_a_single_area_schedule_can_fail_by_area(ieee39):
-    result = freqloop.solve(ieee39, overrides={"dynamics.coupling": "single_area"})
+def test_auto_comes_close_to_the_optimum_on_39_buses(ieee39):
+    result = freqloop.solve(ieee39, gap=0.004)
     assert result.status == "secure"
-    by_area = metrics(problem(ieee39), online=result.commitment.values)
-    assert by_area[..., 0].max() > 1.05 * ieee39.limits.rocof_hz_per_s
+    assert 1_279_992 < result.cost <= 1_280_633
+
+
+def parts_add_up(table):
+    return np.allclose(table.filter(like="cost_").sum(axis=1), table.cost)
+
+
+def test_the_multi_area_study(shared, paper):
+    tables = paper("multi-area")
+    assert all(map(parts_add_up, tables.values()))
+    small, models, large = (tables[name] for name in ("cuts-39", "models-39", "cuts-118"))
+    for table in small, large:
+        assert table.status.iloc[0] == "insecure"
+        assert set(table.status.iloc[1:]) == {"secure"}
+        none, inertia, droop, sensitivity = table.cost.iloc[:4]
+        assert none < table.cost["auto"] <= sensitivity + 0.01 < min(inertia, droop)
+    assert large.cost["15 sensitivity"] < large.cost["16 no motors"]
+
+    assert list(models.status) == ["secure", "secure", "insecure", "secure"]
+    assert models.rocof_hz_per_s["8 that schedule by area"] > 1.05 * 0.5
+    by_area, one_frequency, _, fewer_motors = models.cost
+    assert one_frequency < by_area < fewer_motors
+
+
+def test_the_bernstein_study(paper):
+    tables = paper("bernstein")
+    assert all(map(parts_add_up, tables.values()))
+    small, varied, large = (tables[name] for name in ("cases-6", "risk-and-radius", "cases-118"))
+    for table in small, large:
+        assert list(table.status[:2]) == ["insecure", "secure"]
+        assert table.nadir_hz.iloc[1] <= 0.5 < table.nadir_hz.iloc[0]
+        assert table.cost["1 no limits"] < table.cost["2 bernstein"]
+    printed = small.loc["1 no limits", ["rocof_hz_per_s", "settling_hz"]]
+    assert list(printed) == pytest.approx([0.2625, 0.5131], abs=1e-4)
+    assert small.cost["3 no dead band"] < small.cost["2 bernstein"] < small.cost["4 fixed droop"]
+    assert small.settling_hz["3 no dead band"] > 0.3
+    assert small.cost["3 with lags of 7 s"] < small.cost["5 piecewise"]
+
+    assert set(varied.status) == {"secure"}
+    for rising_caution in (
+        ["deterministic", "risk 0.3", "risk 0.02"],
+        ["radius 0.001", "radius 0.1"],
+    ):
+        assert (np.diff(varied.cost[rising_caution]) > 0).all()
+        assert (np.diff(varied.redispatch_cost[rising_caution]) < 0).all()
+    assert not (varied.worst_violation_rate > varied.risk).any()
 
 
 def test_118_buses_end_secure(shared):
