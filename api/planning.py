@@ -1,5 +1,6 @@
 """From a study to its problem."""
 
+from .coupling.plan import refuse
 from .grid.planning import problem_on
 from .grid.problem import Problem
 from .grid.scenarios.scenario import ScenarioSet
@@ -12,4 +13,5 @@ def problem_of(
     study: Study, scenarios: ScenarioSet | None = None, first_stage: FirstStage | None = None
 ) -> Problem:
     """The study's problem, on its own scenarios unless others are given."""
+    refuse("study", study)
     return problem_on(study, scenarios or scenarios_of(study), first_stage)

@@ -8,7 +8,7 @@ from typing import Any
 
 import xarray as xr
 
-from .coupling.methods.confirmation import check_confirmable
+from .coupling.plan import check_confirmable
 from .formats.results.folder import check_folder
 from .loading import Source, load_for_metrics, with_settings
 from .results.simulation import describe_simulation

@@ -11,11 +11,13 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from .coupling.methods.confirmation import check_confirmable
+from .coupling.plan import Verification, check_confirmable, find_schedule, plan_for, refuse
 from .coupling.search import Progress
+from .dynamics.workers import cluster
 from .evaluating import tried_on
 from .formats.results.folder import check_folder
 from .formats.schedules.parts import Given, Parts
+from .formats.schedules.stored import schedule_in
 from .grid.errors import InputError
 from .grid.problem import Problem
 from .grid.schedule import Schedule
@@ -23,9 +25,11 @@ from .grid.study import Study
 from .loading import Source, load, load_for_metrics, with_settings
 from .planning import problem_of
 from .results.checked import concluded, describe_checked
+from .results.solved import describe
 from .saving import save
 from .storms.scenarios import scenarios_of
 from .uc.dispatch import dispatch as least_cost_dispatch
+from .uc.formulation.deviation_penalty import price_of_leaving
 from .validation.verification.checking import check
 from .validation.verification.confirming import doubted_in
 from .validation.verification.external_schedule import read_schedule
@@ -76,9 +80,10 @@ def verify(
     began = time.perf_counter()
     if not tolerance_mw >= 0:
         raise InputError("The audit's tolerance must be 0 MW or more.")
+    others = {"dispatch": dispatch, "reserve": reserve, "transfers": transfers, "droop": droop}
+    named = {key for key, part in (others | {"commitment": commitment}).items() if part is not None}
+    refuse("verify", asked := Verification(named, repair, screen, engine))
     if screen:
-        if engine not in (None, "andes"):
-            raise InputError(f"Screening chooses cases for ANDES. Remove the engine `{engine}`.")
         engine, overrides = "andes", {**(overrides or {}), "andes.screen": True}
     settings = with_settings(
         overrides,
@@ -90,8 +95,6 @@ def verify(
         solver=solver,
     )
     if commitment is None:
-        if repair or any(part is not None for part in (dispatch, reserve, transfers, droop)):
-            raise InputError("A repair, and any other part of a schedule, needs --commitment too.")
         if out is not None:
             check_folder(Path(out))
         result = _verdict_on_own_dispatch(load_for_metrics(source, settings))
@@ -99,29 +102,28 @@ def verify(
         if out is not None:
             save(result, out)
         return result
-    parts = Parts.of(
-        commitment, dispatch=dispatch, reserve=reserve, transfers=transfers, droop=droop
-    )
+    parts = Parts.of(commitment, **others)
     if out is not None:
         for folder in (Path(out), Path(out, "given"))[: 1 + repair]:
             check_folder(folder, inputs=parts.files)
     if scenarios_of(study := load(source, settings)) is not None:
-        if repair or transfers is not None or droop is not None:
-            raise InputError(
-                "With scenarios, `verify` takes a commitment, a dispatch and a reserve. To secure "
-                "a commitment by dispatch alone, use `evaluate`."
-            )
-        result = _verdict_on_scenarios(study, parts, tolerance_mw)
+        refuse("verify", asked._replace(scenarios=True))
+        problem, schedule = problem_of(study), None
     else:
         problem, schedule = read_schedule(problem_of(study).study, parts)
+    if repair:
+        plan_for(problem)
+    if schedule is None:
+        result = _verdict_on_scenarios(problem, parts, tolerance_mw)
+    else:
         result = _verdict(problem, schedule, tolerance_mw)
     result.attrs["seconds_total"] = time.perf_counter() - began
     if repair and result.status == "insecure":
         if out is not None:
             save(result, Path(out, "given"))
-        result = _repaired(problem, schedule, result, progress)
+        result = _repaired(problem, schedule or schedule_in(result, problem), result, progress)
         result.attrs["seconds_total"] = time.perf_counter() - began
-    elif repair:
+    elif repair and "dispatch_mw" in result:
         result.attrs["repair"] = change(result, result)
     if out is not None:
         save(result, out)
@@ -134,8 +136,8 @@ def _verdict_on_own_dispatch(study: Study) -> xr.Dataset:
     return result.drop_dims("cost_part").assign_attrs(cost=nan, audit="null")
 
 
-def _verdict_on_scenarios(study: Study, parts: Parts, tolerance_mw: float) -> xr.Dataset:
-    problem = problem_of(study)
+def _verdict_on_scenarios(problem: Problem, parts: Parts, tolerance_mw: float) -> xr.Dataset:
+    study = problem.study
     if has_second_stage(problem, parts):
         notes: list[str] = []
         schedule = read_all_stages(problem, parts, notes)
@@ -178,10 +180,11 @@ def _verdict(problem: Problem, schedule: Schedule, tolerance_mw: float) -> xr.Da
 def _repaired(
     problem: Problem, schedule: Schedule, given: xr.Dataset, progress: Progress | None
 ) -> xr.Dataset:
-    from .solving import search
-    from .uc.formulation.deviation_penalty import price_of_leaving
-
-    result = search(problem, progress, partial(price_of_leaving, schedule), doubted_in(given))
+    days = dict(zip(problem.time.day_names, (schedule[d] for d in problem.time.days), strict=True))
+    near = {"preference": partial(price_of_leaving, days), "line_in": schedule.line_in}
+    with cluster(problem.study.solve.scheduler):
+        found = find_schedule(problem, progress, doubted=doubted_in(given), **near)
+    result = describe(problem, found)
     result.attrs["lower_bound"] = nan  # it bounds cost plus distance, which means nothing to a user
     if result.status == "secure":
         result.attrs["repair"] = change(given, result)

@@ -7,29 +7,33 @@ To add an algorithm, write a function of a `Task` and its methods, and enter it 
 
 import inspect
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from math import inf
-from typing import Any
+from typing import Any, NamedTuple
 
+from ..dynamics.engines.andes.engine import AndesEngine
 from ..grid.errors import InputError, suggest
 from ..grid.problem import Problem
 from ..grid.settings.approximation import EMBEDDED_METHODS
+from ..grid.study import Study
 from ..uc.extension import meets_extension
+from ..uc.solvers.other_programs import gives_duals
 from .cuts.custom import CutFunction, custom_cuts
 from .cuts.resources import droop_cuts, inertia_cuts
 from .cuts.sensitivity import sensitivity_cuts
 from .loop import CutFamily, cut_until_secure, propose_once
 from .methods.andes_loop import confirm_in_andes, judge_in_andes
 from .methods.auto import SMALL, linearize_limits
-from .methods.confirmation import check_confirmable
 from .methods.embedded import check_embedded, embed
 from .methods.exact import exact
 from .methods.extensive import extensive_form
+from .methods.held_repairs import restore_near
 from .methods.l_shaped import l_shaped
 from .methods.progressive_hedging import progressive_hedging
-from .methods.restoration import is_unsettled, restore
+from .methods.restoration import is_unsettled
+from .methods.scenario_blocks import blocks_of
 from .methods.second_stage import second_stage
 from .search import Progress, Search, SolveResult
 from .task import Method, Task
@@ -88,7 +92,7 @@ def _wants_decomposition(problem: Problem) -> bool:
     large = time.periods * len(problem.case.thermal) > _EXTENSIVE_UP_TO
     suits = choice == "auto" and (large or problem.study.solve.scheduler is not None)
     named = problem.study.stochastic.decomposition is not None
-    return len(time.days) > 1 and not problem.restoration.damage and (named or suits)
+    return len(time.days) > 1 and (named or (suits and not problem.restoration.damage))
 
 
 ALGORITHMS = {
@@ -102,7 +106,7 @@ ALGORITHMS = {
         judge_in_andes,
         lambda p: p.events and p.study.solve.engine == "andes" and p.study.solve.method != "none",
     ),
-    "restoration": Algorithm("restoration in stages", restore, is_unsettled),
+    "restoration": Algorithm("restoration in stages", restore_near, is_unsettled),
     "second_stage": Algorithm(
         "a given first stage, with each scenario dispatched alone",
         second_stage,
@@ -113,7 +117,11 @@ ALGORITHMS = {
         progressive_hedging,
         lambda p: _wants_decomposition(p) and p.study.stochastic.algorithm == "progressive_hedging",
     ),
-    "l_shaped": Algorithm("L-shaped decomposition by scenario", l_shaped, _wants_decomposition),
+    "l_shaped": Algorithm(
+        "L-shaped decomposition by scenario",
+        l_shaped,
+        lambda p: _wants_decomposition(p) and p.study.stochastic.algorithm != "progressive_hedging",
+    ),
     "extensive": Algorithm("extensive form", extensive_form, lambda p: len(p.time.days) > 1),
     "milp": Algorithm("one MILP", extensive_form, lambda _: True),
 }
@@ -124,11 +132,71 @@ def _free_units(problem: Problem) -> int:
     return sum(not unit.must_run for unit in problem.case.thermal) * bool(problem.events)
 
 
-_WHOLE_MODEL: dict[str, Callable[[Problem], object]] = {
+def _is_linear_ac(study: Study) -> bool:
+    return study.restoration is not None and study.restoration.flow == "linear_ac"
+
+
+def _needs_whole_milp(problem: Problem) -> bool:
+    """Whether its method is a registered function that drives a `Search` in a way of its own."""
+    name = problem.study.solve.method
+    if name in ("auto", "none", *FAMILIES) or name not in METHODS:
+        return False
+    return _takes(METHODS[name], "search") and blocks_of(METHODS[name]) is None
+
+
+class Verification(NamedTuple):
+    """What `verify` is asked for."""
+
+    parts: Collection[str]
+    """The names of the parts of a schedule that are given."""
+    repair: bool
+    screen: bool
+    engine: str | None
+    scenarios: bool = False
+
+
+_WHOLE_MODEL: dict[str, Callable[[Any], object]] = {
     "the constraints of `extend` may tie them together": lambda p: p.hooks.extend,
     "`export` writes one model": lambda p: p.hooks.watch,
 }
-CONFLICTS: dict[str, dict[str, Callable[[Problem], object]]] = {
+_BY_SCENARIO: dict[str, Callable[[Any], object]] = {
+    **_WHOLE_MODEL,
+    "this method drives a search of its own, which needs the whole MILP": _needs_whole_milp,
+}
+CONFLICTS: dict[str, dict[str, Callable[[Any], object]]] = {
+    "study": {
+        'restoration.flow = "linear_ac" needs lines, and the case has none. Use `dc`': lambda s: (
+            _is_linear_ac(s) and not s.case.lines
+        ),
+        'restoration.flow = "linear_ac" needs the network, and network.model is "none". '
+        "Use `dc`": lambda s: _is_linear_ac(s) and s.network.model == "none",
+        'restoration.flow = "linear_ac" cannot take stochastic.abrupt_drop, whose real-time '
+        "action has only DC flows. Use `dc`": lambda s: (
+            _is_linear_ac(s) and s.stochastic.abrupt_drop
+        ),
+    },
+    "verify": {
+        "Screening chooses cases for ANDES, so it takes no other engine. Remove the engine": (
+            lambda v: v.screen and v.engine not in (None, "andes")
+        ),
+        "A repair, and any other part of a schedule, needs --commitment too": lambda v: (
+            "commitment" not in v.parts and (v.repair or v.parts)
+        ),
+        "Each scenario has transfers and droops of its own, which one table cannot give. Leave "
+        "them out, or give a result as the commitment": lambda v: (
+            v.scenarios and {"transfers", "droop"} & {*v.parts}
+        ),
+    },
+    "judges": {
+        "Confirming in ANDES needs a network, and the case has no lines. Add them, or leave out "
+        "--confirm (solve.confirm)": lambda p: (
+            p.events and not p.case.lines and p.study.solve.confirm
+        ),
+        "The engine `andes` needs a network, and the case has no lines. Add them, or use the "
+        "engine `batch`": lambda p: (
+            p.events and not p.case.lines and p.study.solve.engine == "andes"
+        ),
+    },
     "second_stage": _WHOLE_MODEL,
     "enumeration": {
         "capped responses make security depend on dispatch, which cannot be enumerated. It needs "
@@ -140,15 +208,11 @@ CONFLICTS: dict[str, dict[str, Callable[[Problem], object]]] = {
             event.step_mw is None for event in p.events
         ),
     },
+    "progressive_hedging": _BY_SCENARIO,
     "l_shaped": {
-        **_WHOLE_MODEL,
-        "its subproblems need the solver `highs`": lambda p: (
-            p.study.solve.solver.lower() != "highs"
-        ),
-        "its subproblems take only cuts, and this method needs the whole MILP": lambda p: (
-            (name := p.study.solve.method) not in ("auto", "none", *FAMILIES)
-            and name in METHODS
-            and _takes(METHODS[name], "search")
+        **_BY_SCENARIO,
+        "Benders cuts need the duals of an LP, and this solver gives Pyomo none": lambda p: (
+            p.study.solve.solver.lower() != "highs" and not gives_duals(p.study.solve.solver)
         ),
     },
     "confirm": {
@@ -163,12 +227,26 @@ CONFLICTS: dict[str, dict[str, Callable[[Problem], object]]] = {
 }
 """What rules out each part, by its reason. A part that the study asks for by name is refused. One
 that would have been chosen for it gives way to the next, and the result says so. ANDES confirms in
-any case: a conflict only keeps it from tightening the limits."""
+any case: a conflict only keeps it from tightening the limits. The first three are always
+refused: `study` tests a `Study`, `verify` a `Verification`, and the others a `Problem`."""
 
 
-def conflict(part: str, problem: Problem) -> str | None:
+def conflict(part: str, problem: Problem | Study | Verification) -> str | None:
     """Why a part cannot take a problem, if it cannot."""
     return next((why for why, holds in CONFLICTS.get(part, {}).items() if holds(problem)), None)
+
+
+def refuse(part: str, asked: Problem | Study | Verification) -> None:
+    """Raise `InputError` if a part has a conflict."""
+    if why := conflict(part, asked):
+        raise InputError(f"{why}.")
+
+
+def check_confirmable(problem: Problem) -> None:
+    """Refuse, before any search, a judgement that ANDES cannot give."""
+    refuse("judges", problem)
+    if problem.events and problem.study.solve.confirm:
+        AndesEngine(problem)
 
 
 def name_of(method: str | CutFunction | None) -> str | None:
@@ -249,7 +327,7 @@ def plan_for(problem: Problem, function: CutFunction | None = None) -> Plan:
                     f'Cannot decompose by scenario: {why}. Set stochastic.algorithm = "extensive".'
                 )
             notes.append(f"The scenarios are solved as one MILP, not by decomposition: {why}.")
-    one_master = not {"second_stage", "l_shaped"} & set(usable)
+    one_master = not {"second_stage", "l_shaped", "progressive_hedging"} & set(usable)
     periods = problem.time.periods if one_master else problem.time.span
     if periods * len(problem.fleet.units) > _MOST_UNIT_PERIODS:
         raise InputError(
@@ -289,4 +367,8 @@ def _run(task: Task) -> SolveResult:
     if not task.problem.is_planned:
         task = replace(task, problem=task.problem.as_planned())
     found = plan.algorithm.run(task, plan.methods)
-    return found.after(SolveResult(algorithm=[plan.algorithm.words], assumptions=plan.notes))
+    words, held = [plan.algorithm.words], task.problem.held
+    decomposed = plan.algorithm.run in (l_shaped, progressive_hedging)
+    if decomposed and held and held.line_in is not None and not held.calm:
+        words.insert(0, "the repairs held, as ordered for all scenarios at once")
+    return found.after(SolveResult(algorithm=words, assumptions=plan.notes))

@@ -8,6 +8,7 @@ from typing import Any
 from joblib import cpu_count
 
 from ..grid.problem import Problem
+from ..grid.record import Flags
 from ..uc.constraint import PeriodConstraint
 from ..uc.master import Preference
 from .cuts.custom import CutFunction
@@ -44,6 +45,8 @@ class Task:
     """The periods and events in which ANDES has rejected an earlier schedule."""
     cuts: Collection[PeriodConstraint] = ()
     """Heuristic cuts to start from."""
+    line_in: Flags | None = None
+    """By period and line: an order of repairs to keep, if it allows a secure schedule."""
 
     @property
     def jobs(self) -> int:

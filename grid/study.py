@@ -72,15 +72,4 @@ class Study(Record):
         if self.costs.load_shedding is None and self.case.load_shedding_cost_per_mwh is None:
             message = "[restoration] weighs repairs against lost load. Give its price per MWh."
             raise FieldError(message, "costs", "load_shedding")
-        if self.stochastic.decomposition:
-            message = "[restoration] plans all paths in one MILP. Use `auto` or `extensive`."
-            raise FieldError(message, "stochastic", "algorithm")
-        if self.restoration.flow == "linear_ac":
-            for wrong, cure in (
-                (not self.case.lines, "the case has no lines"),
-                (self.network.model == "none", 'network.model is "none"'),
-                (self.stochastic.abrupt_drop, "stochastic.abrupt_drop has only DC flows"),
-            ):
-                if wrong:
-                    raise FieldError(f"{cure}. Use `dc`.", "restoration", "flow")
         return self

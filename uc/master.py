@@ -14,7 +14,7 @@ import numpy as np
 from pyomo.core import Block, quicksum
 
 from ..grid.problem import Problem
-from ..grid.record import Floats
+from ..grid.record import Floats, Ints
 from .constraint import PeriodConstraint
 from .formulation.frequency.cuts import Cuts
 from .formulation.handles import model_of
@@ -43,17 +43,19 @@ class Master:
         """`deadline` is on the clock of `time.monotonic`."""
         began = time.perf_counter()
         self.problem, self.model = problem, model_of(problem)
-        self._lower_bound, self._infeasible, self._restricted = -inf, False, False
+        self._lower_bound, self._infeasible = -inf, False
         block = self.model.block("cuts")
         self.cuts = cuts = Cuts(self.model, block)
-        self._preference = variables(block, "preference", 1)
-        block.constraints.add(self._preference[0] == (preference(self.model) if preference else 0))
+        self.preference = variables(block, "preference", 1)
+        block.constraints.add(self.preference[0] == (preference(self.model) if preference else 0))
         self.milp = Milp(self.model, deadline)
-        steering = self._preference[0] + cuts.slack_price * quicksum(cuts.slack)
+        steering = self.preference[0] + cuts.slack_price * quicksum(cuts.slack)
         self._objective = self.model.cost + steering
         self.milp.minimise(self._objective)
         self._uncovered: list[tuple[int, Expression, float]] = []
         self._priced = 0
+        self.heuristic_blocks: list[Block] = []
+        """The blocks in force that may not back a bound."""
         self._replay = Replay(self.milp.solver)
         self.heuristics = Heuristics(self.milp, cuts.slack, self._answer)
         self.build_seconds = time.perf_counter() - began
@@ -96,7 +98,7 @@ class Master:
     def add_block(self, block: Block, valid: bool) -> None:
         """Put a finished `model.block(...)` in force. Unless `valid`, no later bound counts."""
         self.milp.solver.add_block(block)
-        self._restricted |= not valid
+        self.heuristic_blocks += [block] * (not valid)
         self._replay.note_block(block, valid)
 
     def add_slack(self, period: int, cost_per_mw: float) -> Expression:
@@ -122,6 +124,19 @@ class Master:
         question = ("propose", gap, *(("start", start) if start else ()))
         return self._answer(question, lambda: self._optimum(start, gap))
 
+    def dispatch(self, columns: Ints, values: Floats, gap: float) -> Proposal | None:
+        """The cheapest schedule with some columns held. It proves nothing, and ignores the time."""
+        request = Request(fixed=(columns, values), gap=gap)
+        question = "dispatch", columns, values, gap
+        return self._answer(question, lambda: self.milp.solve(request, timed=False))
+
+    def price_slacks(self) -> None:
+        """Bring the objective up to date with `add_slack`. Every solve does so."""
+        if self._priced < len(self._uncovered):
+            paid = quicksum(price * variable for _, variable, price in self._uncovered)
+            self.milp.minimise(self._objective + paid)
+            self._priced = len(self._uncovered)
+
     def _optimum(self, start: Proposal | None, gap: float) -> Outcome:
         if (relaxed := self.relax()) is None:
             return Outcome()
@@ -138,7 +153,7 @@ class Master:
 
     def _proving(self, request: Request) -> Outcome:
         outcome = self.milp.solve(request)
-        if not self._restricted and all(cut.valid for cut in self.cuts.in_force):
+        if not self.heuristic_blocks and all(cut.valid for cut in self.cuts.in_force):
             self._prove(outcome)
         return outcome
 
@@ -149,10 +164,7 @@ class Master:
 
     def _answer(self, question: tuple[Any, ...], solve: Callable[[], Outcome]) -> Proposal | None:
         """The proposal of a solve, or of its record in the journal, which holds the proofs too."""
-        if self._priced < len(self._uncovered):
-            paid = quicksum(price * variable for _, variable, price in self._uncovered)
-            self.milp.minimise(self._objective + paid)
-            self._priced = len(self._uncovered)
+        self.price_slacks()
 
         def with_proofs() -> Outcome:
             return replace(solve(), bound=inf if self._infeasible else self._lower_bound)
@@ -175,7 +187,7 @@ class Master:
         return Proposal(
             schedule=self.model.schedule(values),
             cost=objective - self.cuts.slack_price * float(slack.sum()),
-            preference=float(values(self._preference)[0]) + paid,
+            preference=float(values(self.preference)[0]) + paid,
             objective=objective,
             violated=slack > 1e-6,
             values=solution,

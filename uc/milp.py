@@ -6,7 +6,7 @@ from dataclasses import replace
 from math import inf
 
 import numpy as np
-from pyomo.core import Var, VarList
+from pyomo.core import Constraint, Var, VarList
 
 from ..grid.record import Flags, Floats, Ints
 from .formulation.model import UnitCommitment, Values
@@ -99,8 +99,19 @@ class Milp:
             period[self.solver.columns([variable])] = t % span
         return period
 
-    def as_program(self) -> Program:
-        """What the solver holds, as arrays."""
-        if not isinstance(self.solver, Highs):
-            raise TypeError("only HiGHS gives its arrays")
-        return replace(self.solver.as_program(), limits=self._limits)
+    def in_highs(self) -> Highs:
+        """The solver, or a copy of what it holds, since only HiGHS gives its arrays."""
+        if isinstance(self.solver, Highs):
+            return self.solver
+        copy = Highs()
+        copy.add_variables(self.solver.variables)
+        copy.lower, copy.upper = self.solver.lower, self.solver.upper
+        copy.integers = self.solver.integers
+        copy.add_constraints(self.model.pyomo.component_data_objects(Constraint, active=True))
+        copy.minimise(self.objective)
+        return copy
+
+    def as_program(self, highs: Highs | None = None) -> Program:
+        """What the solver holds, as arrays. `highs` is the answer of `in_highs`, if at hand."""
+        name = "highs" if isinstance(self.solver, Highs) else self.model.problem.study.solve.solver
+        return replace((highs or self.in_highs()).as_program(), limits=self._limits, solver=name)

@@ -9,7 +9,6 @@ from joblib import cpu_count
 from ...dynamics.assessment import Assessment, happens, usage_of
 from ...dynamics.engines.andes.engine import AndesEngine, measured
 from ...dynamics.trials import trials_of
-from ...grid.errors import InputError
 from ...grid.problem import Problem
 from ...grid.record import Flags, Floats, Ints
 from ...grid.schedule import Schedule
@@ -42,18 +41,6 @@ class Confirmation:
         metrics, rejected = assessment.metrics.copy(), ~self.passed
         metrics[self.period[rejected], self.event[rejected]] = self.andes[rejected]
         return replace(assessment, metrics=metrics)
-
-
-def check_confirmable(problem: Problem) -> None:
-    """Refuse, before any search, a confirmation that ANDES cannot give."""
-    if not (problem.study.solve.confirm and problem.events):
-        return
-    if not problem.case.lines:
-        raise InputError(
-            f"Confirming in ANDES needs a network, and the case '{problem.case.name}' has no "
-            "lines. Add them, or leave out --confirm (solve.confirm)."
-        )
-    AndesEngine(problem)
 
 
 def by_margin(problem: Problem, schedule: Schedule, assessment: Assessment) -> tuple[Ints, Ints]:

@@ -36,6 +36,11 @@ _GUIDE_ROUNDS = 16
 _GUIDE_MARGIN = 0.001
 _TIGHTER = (0.7, 0.998)
 """The range of the factor by which one round tightens a limit."""
+REPAIRS = {
+    "loop": ("then cuts that linearise the limits", "The cuts of `auto`"),
+    "tighten": ("then tighter limits", "Tighter limits"),
+}
+"""By `approximation.if_insecure`: words for the result's algorithm, and for its reasons."""
 
 
 def check_embedded(problem: Problem) -> None:
@@ -261,22 +266,31 @@ def embed(search: Search, name: str) -> None:
     search.best = candidate
     if candidate.assessment.secure:
         return
-    search.reasons.append(
-        f"The constraints of `{name}` let an insecure schedule through: in simulation it uses "
-        f"{candidate.assessment.worst_usage:.2%} of a limit, and fails in "
-        f"{search.problem.time.in_words(np.flatnonzero(candidate.assessment.insecure))}."
-    )
+    search.reasons += let_through(search.problem, name, candidate)
     if settings.if_insecure == "report":
-        search.reasons.append('Set approximation.if_insecure to "tighten" or "loop" to repair it.')
         return
+    search.fallbacks.append(REPAIRS[settings.if_insecure][0])
     if settings.if_insecure == "loop":
-        search.fallbacks.append("then cuts that linearise the limits")
         linearize_limits(search)
     else:
-        search.fallbacks.append("then tighter limits")
         _tighten_until_secure(search, embedding, candidate)
-    repair = "The cuts of `auto`" if settings.if_insecure == "loop" else "Tighter limits"
-    search.reasons.append(f"{repair} {'repaired' if search.secure else 'did not repair'} that.")
+    search.reasons.append(repair_verdict(settings.if_insecure, search.secure))
+
+
+def let_through(problem: Problem, name: str, candidate: Candidate) -> list[str]:
+    """What to say of an insecure schedule that meets an approximation's constraints."""
+    cure = 'Set approximation.if_insecure to "tighten" or "loop" to repair it.'
+    return [
+        f"The constraints of `{name}` let an insecure schedule through: in simulation it uses "
+        f"{candidate.assessment.worst_usage:.2%} of a limit, and fails in "
+        f"{problem.time.in_words(np.flatnonzero(candidate.assessment.insecure))}.",
+        *[cure] * (problem.study.approximation.if_insecure == "report"),
+    ]
+
+
+def repair_verdict(if_insecure: str, secure: bool) -> str:
+    """What to say of its repair."""
+    return f"{REPAIRS[if_insecure][1]} {'repaired' if secure else 'did not repair'} that."
 
 
 def _guided_start(search: Search, embedding: Embedding, relaxed: Proposal) -> Proposal | None:

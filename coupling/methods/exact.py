@@ -12,7 +12,7 @@ from ...uc.formulation.frequency.choices import choice_among
 from ..search import Candidate, Search
 from .enumeration import variations, worst_usage
 
-_AT_RISK = 0.85
+AT_RISK = 0.85
 """A period is enumerated in advance if the relaxation uses this much of a limit."""
 
 
@@ -22,9 +22,9 @@ def exact(search: Search, gap: float = 1e-7) -> None:
     if (relaxed := master.relax()) is None:
         return
     candidate = search.simulate(relaxed, "relaxation")
-    pending = candidate.assessment.usage.max(axis=(1, 2, 3), initial=0.0) > _AT_RISK
+    pending = candidate.assessment.usage.max(axis=(1, 2, 3), initial=0.0) > AT_RISK
     done = np.zeros_like(pending)
-    while _restrict(search, candidate, pending) and (proposal := master.propose(gap=gap)):
+    while restrict(search, candidate, pending) and (proposal := master.propose(gap=gap)):
         candidate, done = search.simulate(proposal), done | pending
         pending = candidate.assessment.insecure & ~(done & _is_exhaustive(search.problem))
         if not pending.any() or search.exhausted:
@@ -45,7 +45,7 @@ def _is_exhaustive(problem: Problem) -> bool:
     return problem.prices.shedding is None and not problem.frequency.has_line_losses
 
 
-def _restrict(search: Search, candidate: Candidate, periods: Flags) -> bool:
+def restrict(search: Search, candidate: Candidate, periods: Flags) -> bool:
     """Hand the master these periods' secure commitments. False if time ran out or one has none."""
     problem, hopeless = search.problem, {}
     valid = _is_exhaustive(problem)

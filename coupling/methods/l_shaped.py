@@ -7,6 +7,7 @@ infeasibility come from the LP relaxation under valid constraints alone.
 import time
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 from math import inf
 from typing import Any
 
@@ -27,8 +28,11 @@ from ..loop import CutFamily, no_cut
 from ..search import OUT_OF_ITERATIONS, OUT_OF_TIME, Candidate, Search, SolveResult, Step, best_of
 from ..task import Method, Task
 from .auto import cut_the_relaxation
+from .embedded import REPAIRS, let_through, repair_verdict
+from .exact import exact
 from .extensive import extensive_form
 from .infeasibility import explained
+from .scenario_blocks import Blocks, blocks_of
 from .second_stage import dispatch_each, is_heavy, joined
 
 _LINEARIZED_ROUNDS = 8
@@ -50,7 +54,7 @@ def l_shaped(task: Task, methods: Sequence[Method], kind: Decomposition = LShape
 
 
 def _decompose(task: Task, method: Method, kind: Decomposition) -> SolveResult:
-    """Cuts come from the method's family, or else linearise the limits."""
+    """The method adds blocks, or the cuts of its family. Any other cuts linearise the limits."""
     problem, family, total = task.problem, method.family, SolveResult()
     began, settings = time.perf_counter(), problem.study.solve
     secures = bool(problem.events) and settings.method != "none"
@@ -58,7 +62,10 @@ def _decompose(task: Task, method: Method, kind: Decomposition) -> SolveResult:
     chances = np.array([problem.time.probability[bundle].sum() for bundle in bundles])
     hedging = kind(problem, task.deadline, lambda cost: report("hedging", cost))
     cuts: list[list[PeriodConstraint]] = [[] for _ in problem.time.days]
-    if secures and family is None:
+    lazy = blocks_of(method.run) if secures else None
+    blocks = [lazy(task, problem.part(bundle), method) for bundle in bundles] if lazy else []
+    cure, failed_once, spare = problem.study.approximation.if_insecure, False, SolveResult()
+    if secures and family is None and not blocks:
         cuts = run_all(_first_cuts, problem.parts, workers, in_python=True)
     for cut in task.cuts:
         scenario, period = divmod(cut.period, problem.time.span)
@@ -73,22 +80,38 @@ def _decompose(task: Task, method: Method, kind: Decomposition) -> SolveResult:
         total.steps.append(step)
         task.progress(step)
 
-    for round_ in range(settings.max_iterations if family else _LINEARIZED_ROUNDS):
+    for round_ in range(settings.max_iterations if family or blocks else _LINEARIZED_ROUNDS):
         clock = time.perf_counter()
         given = [(problem.part(bundle), _shifted(problem, bundle, cuts)) for bundle in bundles]
-        subproblems = run_all(compile_subproblem, given, workers, in_python=True)
+        if blocks:
+            subproblems = [b.subproblem(c) for b, (_, c) in zip(blocks, given, strict=True)]
+        else:
+            build = partial(compile_subproblem, preference=task.preference)
+            subproblems = run_all(build, given, workers, in_python=True)
         total.seconds["build"] += time.perf_counter() - clock
         clock = time.perf_counter()
         hedging.solve(subproblems, chances, task.jobs)
         total.seconds["milp"] += time.perf_counter() - clock
         if hedging.best is None:
             break
-        results = dispatch_each(task, as_first_stage(problem, hedging.best), [method], inf)
+        if blocks:
+            results = _dispatched(blocks, bundles, hedging.best)
+        else:
+            results = dispatch_each(task, as_first_stage(problem, hedging.best), [method], inf)
         total.add_effort(found := joined(problem, results))
+        if any(each.grew for each in blocks) and time.monotonic() < task.deadline:
+            if found.best is not None:
+                spare.keep(found.best)
+            continue
         if (candidate := found.best) is None:
             break
         verdict = candidate.assessment
-        report("milp", candidate.proposal.cost, verdict.worst_usage, int(verdict.insecure.sum()))
+        report(
+            "milp",
+            candidate.proposal.cost - candidate.proposal.preference,
+            verdict.worst_usage,
+            int(verdict.insecure.sum()),
+        )
         total.keep(candidate)
         if total.best is candidate:
             total.algorithm, total.assumptions = (
@@ -97,19 +120,52 @@ def _decompose(task: Task, method: Method, kind: Decomposition) -> SolveResult:
             )
         if verdict.secure or not secures or time.monotonic() >= task.deadline:
             break
-        margin = np.full(problem.time.span, min(MARGIN * _MARGIN_GROWTH**round_, _MOST_MARGIN))
+        if blocks and method.run is exact:
+            total.reasons.append(no_cut(problem, candidate))
+            break
+        if blocks:
+            if not failed_once:
+                total.reasons += let_through(problem, method.name, candidate)
+            failed_once = True
+            if cure == "tighten" and sum(each.tighten() for each in blocks):
+                continue
+            if cure != "loop":
+                break
+        growth = _MARGIN_GROWTH ** min(round_, _LINEARIZED_ROUNDS)
+        margin = np.full(problem.time.span, min(MARGIN * growth, _MOST_MARGIN))
         failed = [(p, r.best, family, margin) for p, r in zip(problem.parts, results, strict=True)]
         if not any(added := run_all(_cuts, failed, task.jobs)):
             total.reasons.append(no_cut(problem, candidate))
             break
         cuts = [known + more for known, more in zip(cuts, added, strict=True)]
     else:
-        total.reasons += [OUT_OF_ITERATIONS] * (family is not None)
+        total.reasons += [OUT_OF_ITERATIONS] * bool(family or blocks)
+    if spare.best and (total.best is None or (spare.secure and cure != "report")):
+        total.keep(spare.best)
+    for each in blocks:
+        total.add_effort(each.search.result())
+        total.algorithm = [method.words]
+        if total.best is None:
+            total.reasons += [why for why in each.search.reasons if why not in total.reasons]
+    if failed_once and cure != "report":
+        total.algorithm.append(REPAIRS[cure][0])
+        total.reasons.append(repair_verdict(cure, total.secure))
     if time.monotonic() >= task.deadline:
         total.reasons.append(OUT_OF_TIME)
     total.infeasible = hedging.lower_bound == inf
     total.lower_bound = -inf if total.infeasible else hedging.lower_bound
     return total
+
+
+def _dispatched(
+    blocks: Sequence[Blocks], bundles: Sequence[Ints], decisions: Floats
+) -> list[SolveResult]:
+    """By scenario, the dispatch of a first stage under every block of its method."""
+    results: dict[int, SolveResult] = {}
+    for each, bundle in zip(blocks, bundles, strict=True):
+        each.dispatch(decisions)
+        results |= zip(bundle.tolist(), each.by_scenario(), strict=True)
+    return [results[scenario] for scenario in sorted(results)]
 
 
 def _bundles(problem: Problem) -> list[Ints]:

@@ -15,7 +15,7 @@ from ...dynamics.workers import run_all
 from ...grid.errors import listing
 from ...grid.problem import Problem
 from ...grid.schedule import FirstStage, Schedule
-from ...uc.master import Proposal
+from ...uc.master import Preference, Proposal
 from ..loop import propose_once
 from ..search import OUT_OF_TIME, Candidate, Search, SolveResult, best_of, cut_short
 from ..task import Method, Task
@@ -45,18 +45,19 @@ def dispatch_each(
 ) -> list[SolveResult]:
     """By scenario, the best dispatch. Where none is secure, the one that comes nearest."""
     problem, until = task.problem, time.time() + deadline - time.monotonic()
-    days = [(problem.part([s], first_stage), methods, until) for s in range(len(problem.time.days))]
+    parts = (problem.part([index], first_stage) for index in range(len(problem.time.days)))
+    days = [(part, methods, until, task.preference) for part in parts]
     return run_all(_dispatch, days, task.jobs if is_heavy(problem) else 1, in_python=True)
 
 
-def _dispatch(given: tuple[Problem, Sequence[Method], float]) -> SolveResult:
+def _dispatch(given: tuple[Problem, Sequence[Method], float, Preference | None]) -> SolveResult:
     """The deadline is by `time.time`, which the machines of a cluster share."""
-    problem, methods, until = given
+    problem, methods, until, preference = given
     problem = problem.solved_with(gap=problem.study.solve.gap / 10)  # the first stage had the rest
 
     def run(method: Method, until: float) -> SolveResult:
         deadline = time.monotonic() + until - time.time()
-        search = Search(problem, method.name, deadline, lambda _step: None, 1)
+        search = Search(problem, method.name, deadline, lambda _step: None, 1, preference)
         method.run(search)
         return search.result(method.words)
 

@@ -36,17 +36,18 @@ def test_auto_says_what_it_chose(cap, words):
 
 
 def test_a_conflict_refuses_a_request_and_explains_a_choice(monkeypatch):
+    monkeypatch.setitem(plan.METHODS, "own", lambda search: plan.propose_once(search))
     with pytest.raises(freqloop.InputError, match="needs the whole MILP"):
-        solve(stormy(stochastic={"algorithm": "hedging"}), method="exact")
+        solve(stormy(stochastic={"algorithm": "hedging"}), method="own")
     monkeypatch.setattr(plan, "_EXTENSIVE_UP_TO", 0)
     assert solve(stormy()).algorithm.startswith("L-shaped")
-    result = solve(stormy(), method="exact")
+    result = solve(stormy(), method="own")
     assert result.algorithm.startswith("extensive form")
     assert "not by decomposition" in result.assumptions
 
 
 def test_a_decomposition_that_fails_names_its_fallback(monkeypatch):
-    monkeypatch.setattr(l_shaped.Hedging, "solve", lambda *_: None)
+    monkeypatch.setattr(l_shaped.LShaped, "solve", lambda *_: None)
     result = solve(stormy(stochastic={"algorithm": "hedging"}))
     assert result.status == "secure"
     assert "extensive form, after the decomposition found no first stage" in result.algorithm

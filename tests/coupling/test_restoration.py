@@ -232,7 +232,6 @@ def test_the_example_has_the_papers_size_and_the_files_reactive_data():
         ({"restoration.crews": -1}, "restoration.crews"),
         ({"restoration.crew": 2}, "crews"),
         ({"restoration.flow": "linear_ac", "network.model": "none"}, "Use `dc`"),
-        ({"stochastic.algorithm": "hedging"}, "one MILP"),
         ({"scenarios": None}, "needs a storm"),
         ({"period_hours": 0.5}, "case of one period"),
     ],

@@ -50,6 +50,7 @@ class BendersMaster:
             lhs=np.zeros(0),
             rhs=np.zeros(0),
             integers=np.arange(first.statuses),
+            solver=first.program.solver,
         )
         self._idle: Ints = np.zeros(0, dtype=np.intp)
         """By cut, for how many solves it has not been touched."""

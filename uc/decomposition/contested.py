@@ -23,6 +23,7 @@ def contested_form(subproblems: Sequence[Subproblem], chances: Floats, agreed: F
     placed = list(zip(programs, starts[:-1], strict=True))
     flows = [replace(f, sources=f.sources + at) for p, at in placed for f in p.limits.flows]
     side_by_side = Program(
+        solver=subproblems[0].program.solver,
         cost=np.concatenate([chance * p.cost for chance, p in zip(chances, programs, strict=True)]),
         offset=float(chances @ [program.offset for program in programs]),
         lower=np.concatenate([program.lower for program in programs]),

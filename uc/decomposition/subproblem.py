@@ -5,17 +5,18 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
-from pyomo.core import Var
+from pyomo.core import Constraint, Var
 from scipy import sparse
+from scipy.sparse.csgraph import connected_components
 
 from ...grid.problem import Problem
 from ...grid.record import Flags, Floats, Ints
 from ...grid.schedule import FirstStage
 from ..constraint import PeriodConstraint
-from ..master import Master
-from ..solvers.highs import Highs
+from ..master import Master, Preference
 from ..solvers.matrix_model import Program
 from ..solvers.outcome import Outcome
+from ..solvers.sparse_rows import BulkConstraints
 
 _ZERO = 1e-9
 
@@ -48,10 +49,10 @@ class Subproblem:
 
     def relaxation(self, proving: bool) -> Program:
         """Its LP relaxation, without the heuristic cuts if it is for `proving`."""
-        lhs = self.program.lhs.copy()
+        lhs, rhs = self.program.lhs.copy(), self.program.rhs.copy()
         if proving:
-            lhs[self.heuristic_cuts] = -np.inf
-        return replace(self.program.relaxed(), lhs=lhs)
+            lhs[self.heuristic_cuts], rhs[self.heuristic_cuts] = -np.inf, np.inf
+        return replace(self.program.relaxed(), lhs=lhs, rhs=rhs)
 
     def drawn_to(self, program: Program, anchor: Floats, penalty: Floats) -> Program:
         """The program plus sum(penalty * |decision - anchor|), up to a constant.
@@ -118,16 +119,29 @@ def _reach(matrix: sparse.csr_array, lower: Floats, upper: Floats) -> tuple[Floa
     return rising @ lower + falling @ upper, rising @ upper + falling @ lower
 
 
-def compile_subproblem(given: tuple[Problem, Sequence[PeriodConstraint]]) -> Subproblem:
+def compile_subproblem(
+    given: tuple[Problem, Sequence[PeriodConstraint]], preference: Preference | None = None
+) -> Subproblem:
     """The one model, built for these scenarios and constraints, as arrays."""
     problem, constraints = given
-    master = Master(problem)
+    master = Master(problem, preference=preference)
     master.add(constraints)
-    milp, columns = master.milp, master.milp.solver.columns
-    program, period = milp.as_program(), milp.column_periods(master.cuts.response_periods)
-    assert isinstance(milp.solver, Highs)
+    return subproblem_of(master)
+
+
+def subproblem_of(master: Master, own_columns: int | None = None) -> Subproblem:
+    """A master as it stands. The columns after its `own_columns` came with a method's blocks."""
+    master.price_slacks()
+    milp, columns, highs = master.milp, master.milp.solver.columns, master.milp.in_highs()
+    program, period = milp.as_program(highs), milp.column_periods(master.cuts.response_periods)
+    program = _with_preference_as_prices(program, int(columns(master.preference)[0]))
+    if own_columns is not None:
+        period = _with_periods_of_blocks(program.matrix, period[:own_columns])
     unproven = [constraint for cut, constraint in master.cuts.in_force.items() if not cut.valid]
-    heuristic_cuts = np.fromiter(map(milp.solver.position, unproven), dtype=np.intp)
+    for block in master.heuristic_blocks:
+        assert not any(isinstance(c, BulkConstraints) for c in block.component_objects(Constraint))
+        unproven += block.component_data_objects(Constraint)
+    heuristic_cuts = np.fromiter(map(highs.position, unproven), dtype=np.intp)
     on, *reserves = (
         columns(variable for series in by_place.values() for variable in series)
         for by_place in master.model.first_stage()
@@ -162,6 +176,34 @@ def compile_subproblem(given: tuple[Problem, Sequence[PeriodConstraint]]) -> Sub
         heuristic_cuts=heuristic_cuts,
         anchors=len(program.lhs) + np.arange(count),
     )
+
+
+def _with_preference_as_prices(program: Program, column: int) -> Program:
+    """The column's definition, substituted in the objective. It would tie all periods together."""
+    (row,) = program.matrix[:, [column]].nonzero()[0]
+    if len((definition := program.matrix[[row]]).indices) == 1:
+        return program
+    share = program.cost[column] / definition[0, column]
+    lhs, rhs = program.lhs.copy(), program.rhs.copy()
+    lhs[row], rhs[row] = -np.inf, np.inf
+    cost = program.cost - share * definition.toarray()[0]
+    offset = program.offset + float(share * program.lhs[row])
+    free = replace(program, cost=cost, offset=offset, lhs=lhs, rhs=rhs)
+    return free.fixed(np.array([column]), np.zeros(1))
+
+
+def _with_periods_of_blocks(matrix: sparse.csr_array, known: Ints) -> Ints:
+    """Each further column gets the last period of the known ones that constraints tie it to.
+
+    Benders cuts hold whatever the periods are, but fall apart by period only with the right ones.
+    """
+    further, old = abs(matrix[:, len(known) :]), matrix[:, : len(known)].tocoo()
+    by_row = np.full(matrix.shape[0], -1)
+    np.maximum.at(by_row, old.row, known[old.col])
+    count, group = connected_components(further.T @ further, directed=False)
+    by_group, entries = np.full(count, -1), further.tocoo()
+    np.maximum.at(by_group, group[entries.col], by_row[entries.row])
+    return np.append(known, by_group[group])
 
 
 def as_first_stage(problem: Problem, decisions: Floats) -> FirstStage:

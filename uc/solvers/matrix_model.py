@@ -9,8 +9,10 @@ import numpy as np
 from scipy import sparse
 
 from ...grid.record import Floats, Ints
+from .base import Request
 from .highs_calls import add_matrix, make_integer, new_instance, run, set_options
 from .line_limits import LineLimits, Places, solve_lazily
+from .other_programs import solve_elsewhere
 from .outcome import Basis, Outcome
 
 _STATUSES = np.array(
@@ -32,6 +34,7 @@ class Program:
     rhs: Floats
     integers: Ints
     limits: LineLimits = field(default_factory=LineLimits)
+    solver: str = "highs"
 
     def arrays(self) -> tuple[Any, ...]:
         """All that defines it, line limits aside."""
@@ -125,7 +128,10 @@ def _solve_elastic(program: Program, price: float) -> Outcome:
 
 
 def _solve(job: Job) -> Outcome:
-    program, highs = job.program, new_instance()
+    if (program := job.program).solver != "highs":
+        request = Request(relaxed=not len(program.integers), gap=job.gap, seconds=job.seconds)
+        return solve_elsewhere(program, request)
+    highs = new_instance()
     count, is_lp = len(program.cost), not len(program.integers)
     highs.addVars(count, program.lower, program.upper)
     highs.changeColsCost(count, np.arange(count), program.cost)

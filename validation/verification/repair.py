@@ -7,9 +7,13 @@ import xarray as xr
 
 
 def change(given: xr.Dataset, repaired: xr.Dataset) -> str:
-    """The change in cost, statuses and energy between two results, as JSON."""
+    """The change in cost, statuses and energy between two results, as JSON.
+
+    With scenarios, cost and energy are expectations.
+    """
     switched = (given.commitment != repaired.commitment) & given.committable
-    moved_mw = np.abs(given.dispatch_mw.values - repaired.dispatch_mw.values).sum()
+    apart_mw = np.abs(given.dispatch_mw.values - repaired.dispatch_mw.values)
+    moved_mw = given.probability.values @ apart_mw.sum(axis=(1, 2))
     return json.dumps(
         {
             "given_cost": given.cost,

@@ -13,7 +13,10 @@ def choice_among(model: UnitCommitment, period: int, commitments: Flags) -> Bloc
 
     Binary points are corners of the unit cube, so the weights need not be binary.
     """
-    block = model.block(f"choices{period}")
+    name = f"choices{period}"
+    while model.formulation.component(name) is not None:  # a period may be enumerated again
+        name += "_"
+    block = model.block(name)
     block.constraints = ConstraintList()
     weights = variables(block, "weight", len(commitments), bounds=(0, 1))
     block.constraints.add(quicksum(weights) + 0.0 * model.grid.nothing == 1)
