@@ -7,7 +7,7 @@ demo: $(VENV)/.installed
 	$(VENV)/bin/freqloop solve three-area --method inertia --confirm 6 --out results/three-area
 
 test: $(VENV)/.installed
-	$(VENV)/bin/python -m pytest -n 2 --dist worksteal
+	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(VENV)/bin/python -m pytest -n 2 --dist worksteal
 
 $(VENV)/.installed: pyproject.toml
 	$(PYTHON) -m venv $(VENV)

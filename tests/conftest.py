@@ -1,3 +1,4 @@
+import gc
 import runpy
 import subprocess
 import sys
@@ -19,6 +20,9 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
+
+# With ANDES, PyPSA and Pyomo in one process, each full collection walks millions of objects.
+gc.set_threshold(100_000, 50, 100)
 
 SHARED = Path(__file__).resolve().parents[2] / "shared"
 

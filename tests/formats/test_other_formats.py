@@ -226,7 +226,8 @@ def test_without_pypsa_the_extra_is_named(tmp_path, monkeypatch):
 def test_convert_never_replaces_a_file(run, sample, tmp_path):
     done = run("convert", sample("matpower"), "mine.toml")
     assert (done.returncode, "losses of DC1" in done.stdout) == (0, True)
-    assert freqloop.load(tmp_path / "mine.toml").case == freqloop.load(sample("matpower")).case
+    given = freqloop.load(sample("matpower")).case.model_copy(update={"output_mw": None})
+    assert freqloop.load(tmp_path / "mine.toml").case == given  # all but the file's own dispatch
     assert run("convert", sample("pglib"), "mine.toml").returncode == 2
 
 
