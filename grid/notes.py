@@ -2,6 +2,8 @@
 
 from collections.abc import Sequence
 
+import numpy as np
+
 from .components.case import Case
 from .components.demand import Motors
 from .errors import listing
@@ -105,11 +107,22 @@ def dynamics_notes(
     return [*notes, *frequency.assumptions]
 
 
+def shedding_notes(layout: Layout, prices: Prices) -> list[str]:
+    """On loads that lack a price where others have one."""
+    firm = np.flatnonzero((layout.grid.load_mw > 0).any(axis=0) & ~prices.may_shed)
+    if prices.shedding is None or not len(firm):
+        return []
+    names = listing(layout.case.buses[bus].name for bus in firm)
+    return [f"No load may be shed at bus {names}, for want of a price (costs.load_shedding)."]
+
+
 def scenario_notes(study: Study, prices: Prices) -> list[str]:
     """On the prices that only scenarios need."""
     notes = []
     if prices.spillage is not None and study.costs.spillage is None:
-        notes.append(f"Spilt output is priced like shedding, at {prices.spillage:g} per MWh.")
+        least = prices.spillage_by_bus.min()
+        span = f"{least:g} to " * bool(least < prices.spillage) + f"{prices.spillage:g}"
+        notes.append(f"Spilt output is priced like shedding, at {span} per MWh.")
     keys = ["reserve_delivery_min"] * study.stochastic.abrupt_drop
     if keys and study.stochastic.demand_reserve_share:
         keys += ["demand_reserve_cost_per_mwh", "demand_response_cost_per_mwh"]

@@ -82,7 +82,7 @@ class Problem(Layout):
         events = spell_out(study.contingency, layout, restoration.repairs)
         frequency, prices = frequency_data(study, layout), prices_of(study.costs, layout)
         assumptions = [*layout.case.assumptions, *notes.schedule_notes(layout.case), *wind_notes]
-        assumptions += notes.scenario_notes(study, prices)
+        assumptions += notes.shedding_notes(layout, prices) + notes.scenario_notes(study, prices)
         assumptions += restoration_notes(layout, restoration)
         warnings = [*layout.case.warnings, *unusual_values(study), *idle_keys(study)]
         if events:
@@ -172,6 +172,11 @@ class Problem(Layout):
         names = set(other.time.day_names)
         other = other._with(tightening={k: f for k, f in self.tightening.items() if k[0] in names})
         return other.as_planned() if self.is_planned else other
+
+    @cached_property
+    def most_shed_mw(self) -> Floats:
+        """By period and bus: the load that has a price of shedding."""
+        return read_only(np.maximum(self.grid.load_mw, 0) * self.prices.may_shed)
 
     @cached_property
     def most_spilt_mw(self) -> Floats:

@@ -69,7 +69,8 @@ class Study(Record):
     def _check_restoration(self) -> Self:
         if self.restoration is None:
             return self
-        if self.costs.load_shedding is None and self.case.load_shedding_cost_per_mwh is None:
+        prices = {bus.load_shedding_cost_per_mwh for bus in self.case.buses}
+        if prices | {self.costs.load_shedding, self.case.load_shedding_cost_per_mwh} == {None}:
             message = "[restoration] weighs repairs against lost load. Give its price per MWh."
             raise FieldError(message, "costs", "load_shedding")
         return self

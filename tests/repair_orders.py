@@ -7,6 +7,10 @@ from builders import case, unit
 from scipy.optimize import Bounds, LinearConstraint, milp
 from stormy import study
 
+from freqloop.coupling.plan import find_schedule
+from freqloop.grid.schedule import Held
+from freqloop.planning import problem_of
+
 PERIODS = 6
 _ENDS = [(0, 1), (1, 2), (2, 3), (3, 0), (0, 2), (3, 4)]
 
@@ -40,21 +44,32 @@ def meshed(seed, rated=True, **overrides):
 
 def brute_force(given):
     """The least cost over every start of every repair."""
+    price = given.restoration.repair_cost_per_h
+    return min(hours * price + _operation(given, closed) for closed, hours in orders(given))
+
+
+def secure_costs(given):
+    """The cost of each order that can be secured, with that order held."""
+    problem = problem_of(given)
+    found = (find_schedule(problem.holding(Held(closed))) for closed, _ in orders(given))
+    return [each.best.proposal.cost for each in found if each.secure]
+
+
+def orders(given):
+    """Every order of repairs: the lines in service by period, and the hours of work."""
     settings, outages = given.restoration, given.scenarios.members[0].outages
     lines = [int(outage.line[1:]) for outage in outages]
     work = [int(given.case.lines[k].repair_h) for k in lines]
     starts = [[None, *range(o.period, PERIODS - w)] for o, w in zip(outages, work, strict=True)]
-    costs = []
     for chosen in product(*starts):
-        closed, busy = np.ones((PERIODS, len(_ENDS)), dtype=bool), np.zeros(PERIODS)
+        closed, busy = np.ones((PERIODS, len(given.case.lines)), dtype=bool), np.zeros(PERIODS)
         for outage, line, hours, start in zip(outages, lines, work, chosen, strict=True):
             closed[outage.period - 1 :, line] = False
             if start is not None:
                 closed[start + hours :, line] = True
                 busy[start : start + hours] += 1
         if busy.max() <= settings.crews:
-            costs.append(busy.sum() * settings.repair_cost_per_h + _operation(given, closed))
-    return min(costs)
+            yield closed, busy.sum()
 
 
 def _operation(given, closed):

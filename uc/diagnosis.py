@@ -95,7 +95,7 @@ def _least_slack(problem: Problem, deadline: float, whole: bool = True) -> _Slac
     """The least shedding, surplus and missing reserve: in the relaxation, else in the MILP."""
     model = UnitCommitment(problem, elastic=True)
     milp = Milp(model, deadline)
-    shed = list(model.grid.shed.values()) if problem.prices.shedding is None else []
+    shed = model.grid.unpriced_shed
     spilt = list(model.grid.spilt.values())
     short = {
         reserve.name: model.reserves.shortfall[product]

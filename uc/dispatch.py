@@ -27,10 +27,7 @@ def dispatch(problem: Problem, online: Floats) -> Schedule:
         milp = Milp(model)
         price = 100 * _dearest_mwh(problem) * problem.time.hours
         grid, reserves = model.grid, model.reserves.shortfall
-        lost = [
-            *grid.spilt.values(),
-            *(grid.shed.values() if problem.prices.shedding is None else ()),
-        ]
+        lost = [*grid.spilt.values(), *grid.unpriced_shed]
         short = [
             s
             for k, s in reserves.items()

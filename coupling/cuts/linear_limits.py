@@ -119,7 +119,7 @@ def _limits(engine: Engine, trial: Trials, margin: float) -> Iterator[PeriodCons
         settling_hz = min(limits[SETTLING], limits[NADIR])
         holders = 1.0 * ((present > 0) & plant.holds_frequency)
         if (load_mw := float(problem.grid.load_mw[period, buses].sum())) > 0:
-            shed = buses / load_mw if problem.prices.shedding is not None else None
+            shed = buses / load_mw if problem.most_shed_mw[period, buses].any() else None
             if holders.any() or shed is not None:
                 yield PeriodConstraint(period, 1.0, online=holders, shed=shed)
         if (size_mw := abs(loss_mw := float(loss_by_bus[buses].sum()))) < 1e-6:

@@ -24,7 +24,7 @@ def variations(problem: Problem, period: int, base: Flags, free: Ints) -> Flags:
         for limit_mw in (problem.fleet.lower_mw[period], problem.fleet.upper_mw[period])
     )
     load_mw = problem.grid.load_mw[period].sum()
-    enough = (most >= load_mw - 1e-6) | (problem.prices.shedding is not None)
+    enough = most + problem.most_shed_mw[period].sum() >= load_mw - 1e-6
     return commitments[enough & (least <= load_mw + 1e-6)]
 
 

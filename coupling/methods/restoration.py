@@ -1,24 +1,23 @@
 """Three-stage restoration (Ding et al., doi:10.1109/TSG.2020.3048234), solved by fix-and-optimise.
 
-The repairs are settled first. A cut on an island assumes that island, so the method secures a plan
-only once they are held. Only the bound and the infeasibility of the first step are proven.
+A cut on an island assumes that island, so the method secures a plan only once its repairs are held.
+Only the bound and the infeasibility of the first search, which has no frequency limits, are proven.
 """
 
 import time
 from collections.abc import Sequence
 from dataclasses import replace
 from math import inf
-from typing import Literal
 
 import numpy as np
 
 from ...grid.problem import Problem
 from ...grid.restoration.damage import AHEAD, AWAY, INSIDE, Damage
 from ...grid.schedule import Held, Schedule
-from ...uc.decomposition.repair_order import find_order
 from ...uc.heuristics.voltage_support import with_voltage_support
-from ..search import OUT_OF_TIME, Progress, SolveResult, Step, cut_short
+from ..search import SolveResult, cut_short
 from ..task import Method, Task
+from .secure_order import cheapest_secure_order, first_order
 
 _EARLY_SHARE = 0.7
 
@@ -54,13 +53,21 @@ def _plan(task: Task, problem: Problem, deadline: float) -> SolveResult:
     if not problem.restoration.repairs:
         return task.on(problem.holding(held), deadline=deadline)
     goes_on = _secures(problem) or problem.study.stochastic.abrupt_drop
-    ordering, schedule = _order(problem, _part_of(deadline) if goes_on else deadline, task.progress)
-    if schedule is None:
+    ordering, plan = first_order(
+        problem, _part_of(deadline) if goes_on else deadline, task.progress
+    )
+    if plan is None:
         return ordering
-    held = replace(held, line_in=schedule.line_in)
-    if not goes_on:  # only the dispatch is left, which is quick
-        held, deadline = replace(held, online=schedule.online[:, : len(problem.case.thermal)]), inf
-    found = task.on(problem.holding(held), deadline=deadline)
+    if _secures(problem):
+        found = cheapest_secure_order(
+            replace(task, problem=problem, deadline=deadline), plan, ordering.lower_bound
+        )
+    else:
+        held = replace(held, line_in=plan.schedule.line_in)
+        if not goes_on:  # only the dispatch is left, which is quick
+            online = plan.schedule.online[:, : len(problem.case.thermal)]
+            held, deadline = replace(held, online=online), inf
+        found = task.on(problem.holding(held), deadline=deadline)
     return _unproven(found, ordering.lower_bound, "the repairs").after(ordering)
 
 
@@ -133,41 +140,3 @@ def _unprepared(problem: Problem, damage: Damage, calm: Schedule) -> Held:
         np.where(kept, x[:, :thermal], np.nan) for x in (calm.online, calm.output_mw)
     )
     return Held(online=online, output_mw=output_mw)
-
-
-def _order(
-    problem: Problem, deadline: float, progress: Progress
-) -> tuple[SolveResult, Schedule | None]:
-    """The plan before any frequency limit. A given first stage leaves each path on its own."""
-    began, study, steps = time.monotonic(), problem.study, list[Step]()
-    if study.stochastic.abrupt_drop:  # the cover for a drop only adds cost, so the bound holds
-        plain = study.replace(stochastic=study.stochastic.replace(abrupt_drop=False))
-        problem = problem.holding(problem.held or Held(), plain)
-
-    def report(cost: float, bound: float) -> None:
-        stage: Literal["relaxation", "repairs"] = "repairs" if cost < inf else "relaxation"
-        figures = cost if cost < inf else bound, 0.0, 0, 0, time.monotonic() - began, bound
-        steps.append(Step(study.solve.method, 0, stage, *figures))
-        progress(steps[-1])
-
-    parts = [problem] if problem.first_stage is None or any(problem.hooks) else problem.parts
-    orders = [find_order(part, deadline, report) for part in parts]
-    bounds = [order.bound for order in orders]
-    bound = bounds[0] if len(parts) == 1 else float(problem.time.probability @ bounds)
-    found = SolveResult(
-        lower_bound=bound,
-        infeasible=inf in bounds,
-        algorithm=["a search for the order of repairs"],
-        steps=steps,
-    )
-    found.seconds["build"] = sum(order.build_seconds for order in orders)
-    found.seconds["milp"] = sum(order.solve_seconds for order in orders)
-    if found.infeasible:
-        found.reasons.append(
-            "No order of repairs gives a schedule. Check the reserve rule, the reserve "
-            "requirements, and the minimum times of units that the storm freezes."
-        )
-    elif time.monotonic() >= deadline and not all(order.within_gap for order in orders):
-        found.reasons.append(OUT_OF_TIME)
-    plans = [order.schedule for order in orders if order.schedule is not None]
-    return found, Schedule.join(plans) if len(plans) == len(orders) else None

@@ -31,6 +31,8 @@ class Bus(Record):
     """Maximum voltage. Default: 1.1."""
     voltage_setpoint_pu: Annotated[Real, Field(ge=0.5, le=1.5)] | None = None
     """The voltage that its units hold in ANDES. Default: the mean of those given, or 1."""
+    load_shedding_cost_per_mwh: NonNegative | None = None
+    """Price of its load that is not served. Default: the study's, or else the case's."""
 
     @model_validator(mode="after")
     def _check(self) -> Self:

@@ -8,7 +8,11 @@ from ..record import AnyCase, NonNegative, Positive, Record, Share
 
 LEAST_SEVERITY = {"mild": 2 / 3, "moderate": 1 / 3, "severe": 0.0}
 """At each level of damage, the outages of at least this severity happen."""
-_EXACT_AC_UP_TO = 1000
+
+
+def is_small(bus_periods: int) -> bool:
+    """Whether the whole MILP of a plan is quick enough to be solved in AC, or many times."""
+    return bus_periods <= 1000
 
 
 class RestorationSettings(Record):
@@ -33,10 +37,17 @@ class RestorationSettings(Record):
     ac_search: Annotated[Literal["auto", "exact", "from_dc"], AnyCase] = "auto"
     """`exact` solves the linear AC model to the gap. `from_dc` keeps the DC plan's repairs and adds
     units for the voltages, which is quick but gives no bound. `auto` goes by size."""
+    orders: Annotated[int, Field(ge=1, le=1000, strict=True)] | None = None
+    """The most orders of repairs that are secured and compared. Default: 12, or 2 above 1,000
+    buses times periods times paths. With 1, the order is chosen without the frequency limits."""
+
+    def most_orders(self, bus_periods: int) -> int:
+        """How many orders may be secured at this size."""
+        return self.orders or (12 if is_small(bus_periods) else 2)
 
     def begins_on_dc(self, bus_periods: int) -> bool:
         """Whether a linear AC plan of this size is made from the DC plan."""
-        large = self.ac_search == "auto" and bus_periods > _EXACT_AC_UP_TO
+        large = self.ac_search == "auto" and not is_small(bus_periods)
         return self.flow == "linear_ac" and (large or self.ac_search == "from_dc")
 
     @property

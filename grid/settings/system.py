@@ -45,6 +45,8 @@ class Costs(Record):
     solar_curtailment: NonNegative = 0.0
     """Solar power that is available and not used."""
     load_shedding: NonNegative | None = None
-    """Load that is not served. Default: the case's price; without any, none may be shed."""
+    """Load that is not served, at each bus without a price of its own. Default: the case's price;
+    without any, none may be shed."""
     spillage: NonNegative | None = None
-    """With scenarios: thermal output that nothing can take. Default: the price of shedding."""
+    """With scenarios: thermal output that nothing can take. Default: the price of shedding at its
+    bus, or the highest where the bus has none."""

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from builders import case, dispatch, solve, unit
-from repair_orders import brute_force, meshed
+from repair_orders import brute_force, meshed, secure_costs
 from stormy import farm, study
 
 import freqloop
@@ -159,6 +159,73 @@ def test_the_loop_secures_each_split_with_the_repairs_held():
     assert secured.cost > blind.cost + 10_000
 
 
+def fragile(prices=(None, None, None), **overrides):
+    """The 40 MW at B can live on B's own unit, unless it trips. The 10 MW at C have no unit."""
+    system = case(
+        [50] * 6,
+        unit("cheap", 200, 10, bus="A", inertia_s=8),
+        unit("local", 50, 20, bus="B", no_load_cost_per_h=1),
+        buses=[
+            {"name": name, "load_weight": weight, "load_shedding_cost_per_mwh": price}
+            for name, weight, price in zip("ABC", (0, 4, 1), prices, strict=True)
+        ],
+        lines=[
+            {"name": f"L{k}", "from_bus": "A", "to_bus": end, "reactance_pu": 0.1, "repair_h": 2}
+            for k, end in enumerate("BC")
+        ],
+    )
+    outages = [{"line": f"L{k}", "period": 1} for k in range(2)]
+    table = {"crews": 1, "repair_cost_per_h": 5, "reserve_rule": False}
+    return study(system, [{"outages": outages}], restoration=table, solve__gap=0, **overrides)
+
+
+TRIP = {
+    "contingency": [
+        {"kind": "unit_trip", "units": ["local"]},
+        {"kind": "load_step", "mw": 1, "bus": "A"},
+    ],
+    "limits": {"nadir_hz": 1.0},
+}
+
+
+def first_repaired(result):
+    return result.line.values[result.repairing.values[0, 1]].tolist()
+
+
+def test_the_order_is_chosen_by_its_secure_cost():
+    given = fragile(**TRIP)
+    blind, secured = solve(given, method="none"), solve(given)
+    held = solve(given, {"restoration.orders": 1})
+    assert [first_repaired(each) for each in (blind, held, secured)] == [["L1"], ["L1"], ["L0"]]
+    assert (blind.status, held.status, secured.status) == ("insecure", "secure", "secure")
+    # B is dark for three hours and C for five, where the plain order has it the other way round.
+    assert secured.cost == pytest.approx(170 * 1000 + 130 * 10 + 4 * 5)
+    assert held.cost == pytest.approx(230 * 1000 + 70 * 10 + 4 * 5)
+    assert secured.cost == pytest.approx(min(secure_costs(given)))
+    assert secured.lower_bound == pytest.approx(blind.cost)
+    assert "orders secured and compared" in secured.algorithm and "not proven" in secured.algorithm
+    assert "limit of 1 (restoration.orders)" in held.assumptions
+
+
+def test_a_bus_with_a_dear_load_is_repaired_first():
+    plain = fragile((None, 100, 5000))
+
+    dear, even = (
+        solve(given.replace(case=given.case.replace(thermal=given.case.thermal[:1])))
+        for given in (plain, fragile())
+    )
+    assert (first_repaired(dear), first_repaired(even)) == (["L1"], ["L0"])
+    shedding = dear.cost_by_part.sel(cost_part="shedding")
+    assert shedding == pytest.approx(3 * 10 * 5000 + 5 * 40 * 100)
+    assert dear.lower_bound == pytest.approx(dear.cost)
+
+
+def test_a_load_without_a_price_must_be_served_in_a_storm():
+    assert solve(fragile((None, None, 700), costs__load_shedding=None)).status == "unchecked"
+    stranded = solve(fragile((None, 700, None), costs__load_shedding=None))
+    assert stranded.status == "infeasible" and "price of shedding to bus C" in stranded.reasons
+
+
 @pytest.fixture(scope="module")
 def planned():
     given = star(restoration__flow="linear_ac")
@@ -223,6 +290,15 @@ def test_the_example_has_the_papers_size_and_the_files_reactive_data():
     assert data.charging_mvar[0, :3] == pytest.approx([1.27, 1.27, 0])
     assert (*data.unit_mvar[:, 0], *data.voltage_pu[:, 0]) == (-5, 15, 0.94, 1.06)
     assert np.flatnonzero(data.shunt_mvar[0]).tolist() == [4, 36]
+
+
+def test_preparing_repairing_and_more_crews_each_pay_as_in_the_paper(paper):
+    tables = paper("three-stage")
+    cost, by_crews = tables["strategies"]["cost"], tables["crews"]["cost"]
+    assert cost["S1"] < cost["S2"] < cost["S4"] and cost["S1"] < cost["S3"] < cost["S4"]
+    assert (np.diff(by_crews) < 0).all()
+    parts = tables["strategies"].loc[:, "cost":"gap, %"].iloc[:, 1:-1]
+    assert parts.sum(axis=1).values == pytest.approx(cost.values, abs=5)
 
 
 @pytest.mark.parametrize(

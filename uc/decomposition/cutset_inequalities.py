@@ -181,4 +181,4 @@ class _Period:
         terms += [float(cut.arcs[k]) * self._arcs[k] for k in np.flatnonzero(cut.arcs)]
         for weights, by_unit in ((cut.on, model.online), (cut.output, model.output)):
             terms += [float(weights[unit]) * by_unit[unit][t] for unit in np.flatnonzero(weights)]
-        return quicksum(terms) >= float(cut.floor_mw)
+        return quicksum(terms or [model.grid.nothing]) >= float(cut.floor_mw)

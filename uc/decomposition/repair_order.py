@@ -5,7 +5,7 @@ priced with its repairs held, where the topology is data and the model is quick.
 """
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from math import inf
 from typing import NamedTuple
@@ -15,6 +15,7 @@ import numpy as np
 from ...grid.problem import Problem
 from ...grid.record import Flags, Floats
 from ...grid.schedule import Held, Schedule
+from ...grid.settings.restoration import is_small
 from ..formulation.handles import model_of
 from ..heuristics.idle_crews import with_islands_joined
 from ..master import Master
@@ -25,6 +26,7 @@ from ..solvers.highs import Highs
 from ..solvers.matrix_model import Job
 from .cutset_inequalities import CutsetInequalities
 from .lagrangian_relaxation import LagrangianRelaxation
+from .premiums import Premium, add_premiums, expected_premium
 
 Report = Callable[[float, float], None]
 """Takes the best cost so far, and the bound."""
@@ -42,6 +44,8 @@ class Order:
     """The best plan that was found, before any frequency limit, and what is proven."""
 
     schedule: Schedule | None
+    cost: float
+    """Without any premium."""
     bound: float
     """Infinite if there is no plan."""
     within_gap: bool
@@ -67,21 +71,35 @@ def find_order(problem: Problem, deadline: float, report: Report) -> Order:
         search.price(
             with_islands_joined(problem, problem.restoration.damage, problem.grid.topology.line_in)
         )
-    schedule = search.best.schedule if search.best else None
-    return Order(
-        schedule, search.bound, search.within_gap, built - began, time.perf_counter() - built
-    )
+    return search.order(built - began, time.perf_counter() - built)
+
+
+def find_steered_order(problem: Problem, deadline: float, premiums: Sequence[Premium]) -> Order:
+    """The order that is cheapest with the premiums that security has cost so far.
+
+    Those are estimates, so the bound proves nothing. A large problem gets one outline only.
+    """
+    began = time.perf_counter()
+    search = _OrderSearch(problem, deadline, lambda _cost, _bound: None, premiums)
+    built, small = time.perf_counter(), is_small(problem.grid.load_mw.size)
+    search.search_outlines(once=not small)
+    if small or search.best is None:
+        search.close_the_gap()
+    return search.order(built - began, time.perf_counter() - built)
 
 
 class _OrderSearch:
-    def __init__(self, problem: Problem, deadline: float, report: Report) -> None:
+    def __init__(
+        self, problem: Problem, deadline: float, report: Report, premiums: Sequence[Premium] = ()
+    ) -> None:
         self._problem, self._deadline, self._report = problem, deadline, report
         self._gap = problem.study.solve.gap
         self._model = model = model_of(problem)
         self._pockets = CutsetInequalities(model)
+        self._premiums, surcharge = premiums, add_premiums(model, premiums)
         self._milp = Milp(model, deadline)
         self._solver = self._milp.solver
-        self._solver.minimise(model.cost)
+        self._solver.minimise(model.cost + surcharge)
         self._priced: set[bytes] = set()
         self.best: _Plan | None = None
         self.bound = -inf
@@ -103,6 +121,15 @@ class _OrderSearch:
     def _done(self) -> bool:
         return self.within_gap or self.bound == inf or self._seconds <= 0
 
+    def _premium(self, line_in: Flags | None) -> float:
+        return expected_premium(self._problem, self._premiums, line_in)
+
+    def order(self, build_seconds: float, solve_seconds: float) -> Order:
+        """The outcome so far."""
+        schedule = self.best.schedule if self.best else None
+        cost = self._cost - (self._premium(schedule.line_in) if schedule else 0.0)
+        return Order(schedule, cost, self.bound, self.within_gap, build_seconds, solve_seconds)
+
     def _raise_bound(self, bound: float) -> None:
         self.bound = max(self.bound, bound)
         self._report(self._cost, self.bound)
@@ -119,13 +146,14 @@ class _OrderSearch:
         study = study.replace(contingency=(), solve=study.solve.replace(gap=_PART_GAP * self._gap))
         held = problem.holding(replace(problem.held or Held(), line_in=line_in), study)
         master = Master(held, self._deadline)
-        if (plan := master.propose()) is None and self.best is None and master.out_of_time:
+        needed = self.best is None and not self._premiums
+        if (plan := master.propose()) is None and needed and master.out_of_time:
             plan = Master(held).propose(gap=0.5)
-        if plan and plan.cost < self._cost:
-            self.best = _Plan(plan.schedule, plan.cost)
+        if plan and (cost := plan.cost + self._premium(line_in)) < self._cost:
+            self.best = _Plan(plan.schedule, cost)
         self._report(self._cost, self.bound)
 
-    def search_outlines(self) -> None:
+    def search_outlines(self, once: bool = False) -> None:
         """Each outline settles the urgent repairs. Idle crews then join what islands are left."""
         problem, solver, repairs = self._problem, self._solver, self._model.repairs
         if not isinstance(solver, Highs) or repairs is None or problem.restoration.damage is None:
@@ -148,6 +176,8 @@ class _OrderSearch:
             self._raise_bound(found.bound)
             line_in = repairs.line_in(self._milp.lookup(found.values), periods)
             self.price(with_islands_joined(problem, problem.restoration.damage, line_in))
+            if once and self.best:
+                return
             if not self._milp.add_violated_limits(found.values):
                 if periods == problem.time.span:
                     return

@@ -3,6 +3,7 @@
 import numpy as np
 
 from ...grid.problem import Problem
+from ...grid.record import Floats
 from ...grid.schedule import Schedule
 from .schedule import held_mw, runs
 
@@ -28,18 +29,16 @@ def scenario_costs(problem: Problem, schedule: Schedule) -> list[dict[str, float
 
 def _storm_costs(problem: Problem, schedule: Schedule) -> dict[str, float]:
     settings = problem.study.stochastic
-    priced = {
-        "spillage": (schedule.spilt_mw, problem.prices.spillage),
+    priced: dict[str, tuple[Floats | None, Floats | float]] = {
+        "spillage": (schedule.spilt_mw, problem.prices.spillage_by_bus),
         "demand reserve": (schedule.demand_reserve_mw, settings.demand_reserve_cost_per_mwh),
         "real-time demand response": (
             schedule.drop_response_mw,
             settings.demand_response_cost_per_mwh,
         ),
-        "real-time shedding": (schedule.drop_shed_mw, problem.prices.shedding),
+        "real-time shedding": (schedule.drop_shed_mw, problem.prices.shedding_by_bus),
     }
-    total = {
-        part: mw.sum() * (price or 0) for part, (mw, price) in priced.items() if mw is not None
-    }
+    total = {part: (mw * price).sum() for part, (mw, price) in priced.items() if mw is not None}
     if schedule.drop_change_mw is not None:
         prices = [unit.top_price_per_mwh for unit in problem.case.thermal]
         raised_mw = np.maximum(schedule.drop_change_mw[:, : len(prices)], 0)
@@ -74,7 +73,7 @@ def _day_costs(problem: Problem, schedule: Schedule) -> dict[str, float]:
         output = schedule.output_mw[:, problem.fleet.index[store.name]]
         price = np.where(output > 0, store.discharge_cost_per_mwh, store.charge_cost_per_mwh)
         total["production"] += hours * float(price @ np.abs(output))
-    total["shedding"] = hours * schedule.shed_mw.sum() * (problem.prices.shedding or 0.0)
+    total["shedding"] = hours * schedule.shed_mw.sum(axis=0) @ problem.prices.shedding_by_bus
     for product, reserve in enumerate(problem.reserves.products):
         short = np.maximum(
             reserve.requirement_mw - schedule.reserve_mw[:, :, product].sum(axis=1), 0

@@ -45,7 +45,7 @@ def drop_excesses(problem: Problem, schedule: Schedule) -> Iterator[Excess]:
             excess = np.max([output[:, index] - left_mw, change[:, index], -output[:, index]], 0)
         yield "real-time output", unit.name, excess
     served = np.maximum(problem.grid.load_mw, 0) - schedule.shed_mw
-    forbidden = shed * (problem.prices.shedding is None)
+    forbidden = shed * ~problem.prices.may_shed
     excess = np.max([called - held, -called, -shed, called + shed - served, forbidden], axis=0)
     for index, bus in enumerate(problem.case.buses):
         yield "real-time relief", f"bus {bus.name}", excess[:, index]

@@ -217,7 +217,7 @@ def _storage(problem: Problem, schedule: Schedule) -> Iterator[Excess]:
 
 def _network(problem: Problem, schedule: Schedule) -> Iterator[Excess]:
     yield from network_excesses(problem, injections_mw(problem, schedule), schedule.line_in)
-    allowed = np.maximum(problem.grid.load_mw, 0) * (problem.prices.shedding is not None)
+    allowed = np.maximum(problem.grid.load_mw, 0) * problem.prices.may_shed
     excess = np.maximum(schedule.shed_mw - allowed, -schedule.shed_mw)
     spilt = schedule.shed_mw - schedule.relief_mw
     thermal = slice(len(problem.case.thermal))

@@ -123,12 +123,13 @@ def with_flows(problem: Problem, schedule: Schedule, choose_transfers: bool) -> 
     )
     # Imbalance weighs most, or overloads would be eased by shedding load that is in fact served.
     weights = np.where(np.arange(len(watched)) < len(islands), 1e3, 1.0)
-    prices = np.concatenate([np.zeros(len(links)), np.full(buses, 1e-3), weights])
+    cheapest_first = problem.prices.shedding_by_bus[:buses] / (problem.prices.shedding or 1.0)
+    prices = np.concatenate([np.zeros(len(links)), 5e-4 * (1 + cheapest_first), weights])
     transfer, shed = schedule.transfer_mw.copy(), schedule.shed_mw.copy()
     lp = _RepeatedLp(prices, matrix)
     for period, base in enumerate(injections_mw(problem, schedule) @ watched.T):
         bounds = [link.range_mw for link in links]
-        bounds += [(0, max(load_mw, 0)) for load_mw in problem.grid.load_mw[period, :buses]]
+        bounds += [(0, most_mw) for most_mw in problem.most_shed_mw[period, :buses]]
         bounds += [(0, np.inf)] * len(watched)
         chosen = lp.solve(np.append(upper - base, base - lower), np.array(bounds, dtype=float))
         transfer[period, : len(links)] = chosen[: len(links)]

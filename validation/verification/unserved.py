@@ -16,8 +16,7 @@ def unserved_mw(problem: Problem, schedule: Schedule) -> Floats:
     """By period, what is missing in the islands that are too short. Priced shedding is not."""
     grid = problem.grid
     load_mw, missing_mw = np.maximum(grid.load_mw, 0), -injections_mw(problem, schedule)
-    allowed_mw = load_mw * (problem.prices.shedding is not None)
-    missing_mw += np.maximum(schedule.shed_mw - allowed_mw, 0)
+    missing_mw += np.maximum(schedule.shed_mw - problem.most_shed_mw, 0)
     island = grid.topology.changed(schedule.line_in).island if grid.has_outages else grid.bus_island
     place = np.arange(len(load_mw))[:, None], np.broadcast_to(island, load_mw.shape)
     short_mw, demand_mw = np.zeros((2, *load_mw.shape))

@@ -35,11 +35,10 @@ class Grid:
         if switched:
             self._sources += switched.flow.values()
             self._shares = np.vstack([self._shares, switched.shares])
-        self.shed: dict[int, list[Expression]] = {}
+        most_mw = np.maximum(problem.grid.load_mw, 0) if elastic else problem.most_shed_mw
+        self.shed = self._add_sources("shed", most_mw, 1.0)
         """By bus, then period."""
         self.spilt: dict[int, list[Expression]] = {}
-        if elastic or problem.prices.shedding is not None:
-            self.shed = self._add_sources("shed", np.maximum(problem.grid.load_mw, 0), 1.0)
         if elastic:
             anywhere = self._shares.any(axis=0) | (problem.grid.load_mw < 0).any(axis=0)
             most_mw = np.tile(np.where(anywhere, np.inf, 0.0), (problem.time.periods, 1))
@@ -48,13 +47,13 @@ class Grid:
             self.spilt = self._add_sources("spilt", problem.most_spilt_mw, -1.0)
             self.add_spillage_limits(outputs)
         self.cost = problem.time.hours * quicksum(
-            price * expected(problem, series)
+            float(price[bus]) * expected(problem, series)
             for price, by_bus in (
-                (problem.prices.shedding, self.shed),
-                (problem.prices.spillage, self.spilt),
+                (problem.prices.shedding_by_bus, self.shed),
+                (problem.prices.spillage_by_bus, self.spilt),
             )
-            for series in by_bus.values()
-            if price
+            for bus, series in by_bus.items()
+            if price[bus]
         )
         self.nothing = variables(block, "nothing", 1, bounds=(0, 0))[0]
         self.flows: list[PowerFlow[list[Expression]]] = []
@@ -70,8 +69,14 @@ class Grid:
             for variable, mw in zip(added[bus], most_mw[:, bus].tolist(), strict=True):
                 variable.bounds = (0, mw)
         self._sources += added.values()
-        self._shares = np.vstack([self._shares, sign * np.eye(most_mw.shape[1])[buses]])
+        shares = sign * (buses[:, None] == np.arange(most_mw.shape[1]))
+        self._shares = np.vstack([self._shares, shares])
         return added
+
+    @property
+    def unpriced_shed(self) -> list[list[Expression]]:
+        """The shedding that only an elastic model allows."""
+        return [mw for bus, mw in self.shed.items() if not self._problem.prices.may_shed[bus]]
 
     def add_spillage_limits(self, outputs: list[list[Expression]]) -> None:
         """A bus spills only what it produces: spilt <= most - sum(maximum - thermal output)."""

@@ -98,9 +98,9 @@ class Recourse:
                 held = self.demand_reserve[bus][t % problem.time.span]
                 relief.append(self._action(self._response, t, bus, held))
                 changes.append((relief[-1], buses[bus], response_price))
-            if problem.prices.shedding is not None:
+            if problem.prices.may_shed[bus]:
                 relief.append(self._action(self._shed, t, bus, load_mw))
-                changes.append((relief[-1], buses[bus], problem.prices.shedding))
+                changes.append((relief[-1], buses[bus], float(problem.prices.shedding_by_bus[bus])))
                 relief.append(self._grid.shed[bus][t])
             if relief:
                 self._block.constraints.add(quicksum(relief) <= load_mw)
