@@ -7,7 +7,7 @@ import numpy as np
 
 from .components.demand import Direction, Reserve
 from .layout import Layout
-from .record import Flags, FrozenArrays
+from .record import Flags, Floats, FrozenArrays
 from .settings.stochastic import DROP_RESERVE
 from .study import Study
 
@@ -21,6 +21,8 @@ class Reserves(FrozenArrays):
     """By unit and product."""
     drop_product: int | None
     """The reserve against an abrupt drop of wind, which belongs to the first stage."""
+    most_mw: Floats
+    """By unit, the cap on all its products of one direction. Infinite without one."""
 
     def in_direction(self, direction: Direction) -> Flags:
         """By product, whether it has this direction."""
@@ -35,7 +37,13 @@ def reserves_of(study: Study, layout: Layout, responds: Flags) -> Reserves:
     for column, product in enumerate(products):
         names = [unit.name for unit in case.thermal] if product.units is None else product.units
         eligible[[index[name] for name in names], column] = True
-    return Reserves(products, eligible, len(products) - 1 if study.stochastic.abrupt_drop else None)
+    most_mw = np.full(len(index), np.inf)
+    for unit in case.thermal:
+        own = unit.max_reserve_share
+        if (share := study.reserve.max_share if own is None else own) is not None:
+            most_mw[index[unit.name]] = share * unit.p_max_mw
+    drop_product = len(products) - 1 if study.stochastic.abrupt_drop else None
+    return Reserves(products, eligible, drop_product, most_mw)
 
 
 def _study_products(study: Study, layout: Layout, responds: Flags) -> Iterator[Reserve]:

@@ -7,7 +7,7 @@ from typing import Annotated, Self
 from pydantic import Field, model_validator
 
 from ..errors import FieldError
-from ..record import Count, NonNegative, Real, Record
+from ..record import Count, NonNegative, Real, Record, Share
 from .units import Unit
 
 
@@ -70,6 +70,8 @@ class ThermalUnit(Unit):
     """Price of one MW of up reserve for an hour."""
     reserve_down_cost_per_mwh: NonNegative = 0.0
     """Price of one MW of down reserve for an hour."""
+    max_reserve_share: Share | None = None
+    """Cap on reserve in each direction, as a share of capacity. Default: `reserve.max_share`."""
     must_run: bool = False
     """Online in every period."""
     initial_state_h: Real | None = None

@@ -40,6 +40,12 @@ def _rules(study: Study) -> Iterator[tuple[bool, tuple[str, ...], str]]:
     yield not case.thermal, ("scale.thermal",), "the case has no thermal unit"
     reserves = ("reserve.up.renewables", "reserve.down.renewables")
     yield not _has_inverters(study), reserves, _NO_INVERTER
+    held = case.reserves or study.stochastic.abrupt_drop or study.dynamics.response_cap == "reserve"
+    yield (
+        not (held or _changed(study, "reserve.up") or _changed(study, "reserve.down")),
+        ("reserve.max_share",),
+        'no reserve is held. Primary response needs it under dynamics.response_cap = "reserve"',
+    )
     yield not study.contingency, ("limits",), "the study has no [[contingency]]"
     yield study.wind.risk is None, ("wind.radius",), "wind.risk is not given"
     yield study.dynamics.motors is False, ("dynamics.motor_share",), "dynamics.motors is false"

@@ -35,6 +35,9 @@ class ReserveSettings(Record):
 
     up: Requirement = Requirement()
     down: Requirement = Requirement()
+    max_share: Share | None = None
+    """The most that a thermal unit holds in each direction, over all products, as a share of its
+    capacity. A unit's own `max_reserve_share` goes first. Default: no cap."""
 
 
 class Costs(Record):

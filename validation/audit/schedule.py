@@ -196,6 +196,13 @@ def _reserves(problem: Problem, schedule: Schedule) -> Iterator[Excess]:
                 )
             excess = np.maximum(held[:, index] - most_mw, -held[:, index])
             yield f"limit on reserve {reserve.name}", unit.name, excess
+    for direction in ("up", "down"):
+        total_mw = held_mw(problem, schedule, direction)
+        for index, unit in enumerate(problem.case.thermal):
+            shares = unit.max_reserve_share, problem.study.reserve.max_share
+            if (share := next((s for s in shares if s is not None), None)) is not None:
+                excess = total_mw[:, index] - share * unit.p_max_mw
+                yield f"cap on {direction} reserve", unit.name, excess
 
 
 def _storage(problem: Problem, schedule: Schedule) -> Iterator[Excess]:

@@ -96,7 +96,7 @@ def _headroom_mw(problem: Problem, schedule: Schedule) -> tuple[Floats, Floats]:
             (up, down), store.sustained_mw(output[:, index], hours), strict=True
         ):
             headroom[:, index] = np.minimum(headroom[:, index], most_mw)
-    return np.maximum(up, 0), np.maximum(down, 0)
+    return up.clip(0, problem.reserves.most_mw), down.clip(0, problem.reserves.most_mw)
 
 
 def with_flows(problem: Problem, schedule: Schedule, choose_transfers: bool) -> Schedule:

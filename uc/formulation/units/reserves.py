@@ -33,23 +33,27 @@ class Reserves:
             ):
                 self._add_shortfall(product, elastic)
             self.add_requirement(product)
+        for capped in np.flatnonzero(np.isfinite(problem.reserves.most_mw)).tolist():
+            self.add_cap(capped, "up")
+            self.add_cap(capped, "down")
 
     def _add_holding(self, index: int, product: int) -> None:
         problem = self._problem
         unit, reserve = problem.fleet.units[index], problem.reserves.products[product]
-        most_mw, price = None, 0.0
+        most_mw, price = float(problem.reserves.most_mw[index]), 0.0
         if isinstance(unit, ThermalUnit):
             up = reserve.direction == "up"
             ramp = unit.ramp_up_mw_per_h if up else unit.ramp_down_mw_per_h
             price = unit.reserve_up_cost_per_mwh if up else unit.reserve_down_cost_per_mwh
             if ramp is not None and reserve.delivery_min is not None:
-                most_mw = ramp * reserve.delivery_min / 60
+                most_mw = min(most_mw, ramp * reserve.delivery_min / 60)
         elif isinstance(unit, RenewableUnit) and reserve.direction == "up":
             price = unit.reserve_up_cost_per_mwh
         count = (
             problem.time.span if product == problem.reserves.drop_product else problem.time.periods
         )
-        held = variables(self._block, f"held{index}_{product}", count, bounds=(0, most_mw))
+        bounds = (0, most_mw if np.isfinite(most_mw) else None)
+        held = variables(self._block, f"held{index}_{product}", count, bounds=bounds)
         self.held[index, product] = held = held * (problem.time.periods // count)
         if price:
             self.cost += price * problem.time.hours * expected(problem, held)
@@ -71,6 +75,13 @@ class Reserves:
                 self._block.constraints.add(
                     quicksum(source[t] for source in sources) >= required_mw
                 )
+
+    def add_cap(self, unit: int, direction: Direction) -> None:
+        """sum(held) <= share * capacity. A lone product has that as its bound."""
+        if len(held := self._held_by(unit, direction)) > 1:
+            most_mw = float(self._problem.reserves.most_mw[unit])
+            for parts in zip(*held, strict=True):
+                self._block.constraints.add(quicksum(parts) <= most_mw)
 
     def _held_by(self, unit: int, direction: Direction) -> list[list[Expression]]:
         products = np.flatnonzero(
