@@ -18,11 +18,16 @@ _MOST_PER_PERIOD = 4
 
 
 def broken_limits(
-    engine: Engine, candidate: Candidate, margin: Floats | None = None, only: Flags | bool = True
+    engine: Engine,
+    candidate: Candidate,
+    margin: Floats | None = None,
+    only: Flags | bool = True,
+    inertia_only: bool = False,
 ) -> list[PeriodConstraint]:
     """The linear limits violated worst, in `only` some cases. With a margin they are not valid.
 
     An island without inertia: sum(on of units that have it) >= 1, unless it is shut down in time.
+                               With `inertia_only`, this is all.
     The steady state:          damping * limit + sum(min(gain * limit * on, headroom)) >= step,
                                where the damping is that of the served load.
     RoCoF at the first instant, where it is limited and the island is one area:
@@ -36,7 +41,8 @@ def broken_limits(
     broken: dict[int, list[tuple[float, PeriodConstraint]]] = {}
     for index in range(len(trials)):
         trial = trials[[index]]
-        for cut in _limits(engine, trial, 0.0 if margin is None else margin[periods[index]]):
+        own_margin = 0.0 if margin is None else margin[periods[index]]
+        for cut in _limits(engine, trial, own_margin, inertia_only):
             if (excess := cut.floor - left_side(cut, trial)) > _BROKEN:
                 # Another unit may become the largest, and a repair may make another island.
                 certain = not (problem.events[events[index]].largest or problem.restoration.repairs)
@@ -97,7 +103,9 @@ def less_disturbance(
     return replace(cut, floor=floor, output=-weight * output, transfer=-weight * transfer)
 
 
-def _limits(engine: Engine, trial: Trials, margin: float) -> Iterator[PeriodConstraint]:
+def _limits(
+    engine: Engine, trial: Trials, margin: float, inertia_only: bool
+) -> Iterator[PeriodConstraint]:
     problem, plant = engine.problem, engine.plant
     period, island_of = int(trial.period[0]), plant.coupling.island
     loss_by_bus = plant.loss_mw(trial)[0]
@@ -128,11 +136,11 @@ def _limits(engine: Engine, trial: Trials, margin: float) -> Iterator[PeriodCons
         if trial.buses is not None and not holders @ trial.online[0]:
             most_mw = abs(load_mw) + problem.fleet.upper_mw[period].sum() + size_mw
             cuts.append(PeriodConstraint(period, 0.0, holders * 2 * most_mw / size_mw))
-        if instant and areas.sum() == 1:
+        if instant and areas.sum() == 1 and not inertia_only:
             cuts.append(
                 PeriodConstraint(period, 0.0, limits[ROCOF] * plant.inertia * present / size_mw)
             )
-        if np.isfinite(settling_hz):
+        if np.isfinite(settling_hz) and not inertia_only:
             level_mw = plant.asked_mw(settling_hz) * present
             cut = PeriodConstraint(
                 period, -damping[areas].sum() * settling_hz / size_mw, level_mw / size_mw

@@ -13,22 +13,26 @@ import numpy as np
 
 from ...dynamics.approximations.swing import Approximation
 from ...dynamics.metrics import NADIR, ROCOF, SETTLING
+from ...dynamics.model.balance import SPARE_WITHIN_HZ
 from ...dynamics.model.coefficients import Plant
 from ...grid.errors import InputError
 from ...grid.problem import Problem
 from ...grid.record import Floats
 from ...uc.constraint import PeriodConstraint
-from ...uc.formulation.frequency.exposure import Exposure
+from ...uc.formulation.frequency.exposure import SPARE, Exposure
 from ...uc.master import Proposal
-from ..cuts.linear_limits import left_side, less_disturbance
+from ..cuts.linear_limits import broken_limits, left_side, less_disturbance
 from ..search import Candidate, Search
 from . import embedded_constraints as exposures
-from .auto import apply_linear_limits, linearize_limits
+from .auto import linearize_limits
+from .embedded_bound import explain_gap, prove_bound
 from .embedded_constraints import Disturbance
 
 _INSIDE = 1 - 1e-6
 """Constraints aim this far inside a limit, so that the solver's tolerance cannot break it."""
 _NEAR = 0.95
+_LOSSES_AHEAD = 0.1
+"""Constraints allow for this share more line losses than a proposal has, so few are restated."""
 _ADDED_PER_ROUND = 2
 _RELAXATION_ROUNDS = 8
 _GUIDE_FROM_UNITS = 12
@@ -70,6 +74,12 @@ class _Watched:
     limits: Floats
     has_linear: bool = False
     has_nadir: bool = False
+    growth: float = 1.0
+    """The factor for line losses in its linear constraints. They are restated if it is passed."""
+
+    def covers(self, loss: Disturbance) -> bool:
+        """Whether its linear constraints are in force, for at least these line losses."""
+        return self.has_linear and loss.growth <= self.growth
 
     @cached_property
     def approximation(self) -> Approximation:
@@ -95,15 +105,18 @@ class Embedding:
             yield loss, self._watched[key]
 
     def _rocof_hz_per_s(self, loss: Disturbance) -> float:
-        swing, window_s = loss.swing, self._search.problem.study.limits.rocof_window_s
+        swing, window_s = loss.served, self._search.problem.study.limits.rocof_window_s
         inertia = swing.inertia.sum() + swing.window_inertia(window_s)[0]
         return float(swing.loss_mw[0] / max(inertia, 1e-9))
 
     def _linear_usage(self, loss: Disturbance, watched: _Watched) -> float:
-        swing, settling_hz = loss.swing, min(watched.limits[NADIR], watched.limits[SETTLING])
+        swing, settling_hz = loss.served, min(watched.limits[NADIR], watched.limits[SETTLING])
         usage = self._rocof_hz_per_s(loss) / watched.limits[ROCOF]
         if np.isfinite(settling_hz):
             relief_mw = swing.relief_mw(np.array([settling_hz]))[0]
+            if watched.exposure.is_capped:
+                further_mw = relief_mw + swing.steady_damping[0] * SPARE_WITHIN_HZ
+                relief_mw = min(relief_mw, further_mw / (1 + SPARE))
             usage = max(usage, swing.loss_mw[0] / max(relief_mw, 1e-9))
         return float(usage)
 
@@ -121,12 +134,16 @@ class Embedding:
         """Add the RoCoF and settling constraints that a proposal is near. True if it breaks any."""
         broken = False
         for loss, watched in self._losses(proposal):
-            if not watched.has_linear:
-                usage = self._linear_usage(loss, watched)
-                if usage > _NEAR or watched.exposure.is_fixed or loss.trial.buses is not None:
-                    cuts = exposures.linear_constraints(watched.exposure, watched.limits)
-                    self._search.master.add_block(cuts.block, valid=False)
-                    watched.has_linear, broken = True, broken or usage > 1
+            if watched.covers(loss):
+                continue
+            usage, exposure = self._linear_usage(loss, watched), watched.exposure
+            wanted = usage > _NEAR or exposure.is_fixed or loss.trial.buses is not None
+            if usage > 1 or (wanted and not watched.has_linear):
+                if loss.growth > watched.growth:
+                    watched.growth = loss.growth + _LOSSES_AHEAD * (loss.growth - 1)
+                cuts = exposures.linear_constraints(exposure, watched.limits, watched.growth)
+                self._search.master.add_block(cuts.block, valid=False)
+                watched.has_linear, broken = True, broken or usage > 1
         return broken
 
     def cover(self, proposal: Proposal) -> None:
@@ -148,7 +165,7 @@ class Embedding:
     def accepts(self, proposal: Proposal) -> bool:
         """Whether a proposal meets the constraints that are not yet in force too."""
         return not any(
-            (not watched.has_linear and self._linear_usage(loss, watched) > 1)
+            (not watched.covers(loss) and self._linear_usage(loss, watched) > 1)
             or (not watched.has_nadir and self._nadir_usage(loss, watched) > 1)
             for loss, watched in self._losses(proposal)
         )
@@ -237,9 +254,13 @@ class Embedding:
 
 def embed(search: Search, name: str) -> None:
     """Solve under an approximation, and deal with an insecure result as the study says."""
+    prove_bound(search)
+    _embed(search, name)
+    explain_gap(search)
+
+
+def _embed(search: Search, name: str) -> None:
     embedding, settings = Embedding(search, name), search.problem.study.approximation
-    if settings.dead_band:  # the lower bound comes first, since no later constraint may back it
-        apply_linear_limits(search, priced=True)
     if (relaxed := search.master.relax()) is None:
         return
     start = None
@@ -327,12 +348,28 @@ def _solve(search: Search, embedding: Embedding, start: Proposal | None) -> Cand
     """Propose and add constraints until a schedule meets them all. `start` is one that does."""
     while not search.exhausted and (proposal := search.master.propose(start)):
         candidate = search.simulate(proposal)
-        if embedding.accepts(proposal):
+        if not _keep_islands_held(search, candidate) and embedding.accepts(proposal):
             return candidate
         embedding.cover(proposal)
         if start is not None:
             start = _redispatched(search, embedding, start) or start
     return search.simulate(start) if start else None
+
+
+def _keep_islands_held(search: Search, candidate: Candidate) -> bool:
+    """Ask for inertia in each island that has none, unless slack pays for that. True if any.
+
+    The other constraints take it for granted: a steady state needs no inertia on paper.
+    """
+    proposal = candidate.proposal
+    unpaid = (proposal.uncovered_mw <= 1e-4) & ~proposal.violated
+    lost = np.isinf(candidate.assessment.metrics[..., ROCOF]).any(axis=2) & unpaid[:, None]
+    if not lost.any():
+        return False
+    with search.simulating() as engine:
+        cuts = broken_limits(engine, candidate, only=lost, inertia_only=True)
+    search.master.add([replace(cut, valid=False, elastic=True) for cut in cuts])
+    return bool(cuts)
 
 
 def _redispatched(search: Search, embedding: Embedding, proposal: Proposal) -> Proposal | None:

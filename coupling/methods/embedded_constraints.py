@@ -55,7 +55,17 @@ class Disturbance:
     sign: float
     """1 for a deficit, -1 for a surplus."""
     swing: Swing
-    """Its one point, as the constraints see it."""
+    """Its one point, as the nadir constraints see it."""
+    damping: float
+    """MW per Hz, of served load and online machines."""
+    growth: float
+    """The factor by which rising line losses enlarge it."""
+
+    @property
+    def served(self) -> Swing:
+        """Its point as the linear limits see it, with its true damping and its line losses."""
+        loss_mw = self.growth * self.swing.loss_mw
+        return replace(self.swing, loss_mw=loss_mw, damping=np.array([self.damping]))
 
     @property
     def period(self) -> int:
@@ -95,8 +105,15 @@ def _losses(plant: Plant, schedule: Schedule, period: int, events: Ints) -> Iter
     trials = trials_of(plant.problem, schedule, np.full(len(events), period), events)
     for island in np.unique(plant.coupling.island).tolist() if len(trials) else ():
         swing, sign = _as_embedded(plant, trials, island)
-        for index in np.flatnonzero(swing.loss_mw > 1e-6).tolist():
-            yield Disturbance(trials[[index]], island, float(sign[index]), swing[[index]])
+        areas, buses = plant.coupling.island == island, plant.problem.grid.network.island == island
+        damping = (plant.load_damping(trials) + plant.machine_damping(trials)) @ areas
+        growth = plant.loss_factors(trials)[:, buses].max(axis=1, initial=1.0)
+        motor_gain = plant.motor_gain(trials) @ areas
+        for i in np.flatnonzero(swing.loss_mw > 1e-6).tolist():
+            point = replace(swing[[i]], motor_gain=float(motor_gain[i]))
+            yield Disturbance(
+                trials[[i]], island, float(sign[i]), point, float(damping[i]), float(growth[i])
+            )
 
 
 def identity(plant: Plant, loss: Disturbance) -> tuple[object, ...]:
@@ -150,13 +167,25 @@ def exposure_to(model: UnitCommitment, plant: Plant, loss: Disturbance) -> Expos
         most_mw = min(most_mw, _most_bearable_mw(problem, fleet))
     direction: Any = "up" if loss.sign > 0 else "down"
     per_mw = problem.study.dynamics.load_damping_pu / problem.frequency.nominal_hz
+    machines = plant.damping * plant.remaining(everything)[0] * (problem.fleet.buses @ buses)
+    idle = quicksum(
+        float(machines[i]) * (float(everything.online[0, i]) - model.is_online(i, t))
+        for i in np.flatnonzero(machines).tolist()
+    )
+    unserved = per_mw * quicksum(shed)
     return Exposure(
         model,
         t,
         direction,
         quicksum(terms) if sources else most_mw,
         replace(fleet, loss_mw=np.array([most_mw])),
-        lost_damping=0.0 if trial.buses is None else per_mw * quicksum(shed),
+        lost_damping=0.0 if trial.buses is None else unserved,
+        idle_damping=idle + (unserved if trial.buses is None else 0.0),
+        lost_motor_gain=quicksum(
+            float(gain) * model.grid.shed[bus][t]
+            for bus, gain in enumerate(plant.motor_gain_per_mw(trial) * buses)
+            if gain and bus in model.grid.shed
+        ),
     )
 
 
@@ -188,8 +217,10 @@ def _fitting_points(exposure: Exposure) -> Swing:
     return points[useful] if useful.any() else exposure.fleet
 
 
-def linear_constraints(exposure: Exposure, limits: Floats) -> ConstraintBlock:
+def linear_constraints(exposure: Exposure, limits: Floats, growth: float) -> ConstraintBlock:
     """A block with the RoCoF and settling limits. Settling is never deeper than the nadir."""
+    largest = replace(exposure.fleet, loss_mw=growth * exposure.fleet.loss_mw)
+    exposure = replace(exposure, loss_mw=growth * exposure.loss_mw, fleet=largest)
     constraints, rocof_hz_per_s, settling_hz = (
         ConstraintBlock(exposure.model),
         float(limits[0]),

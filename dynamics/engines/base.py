@@ -8,7 +8,7 @@ import numpy as np
 
 from ...grid.problem import Problem
 from ...grid.record import Flags, Floats
-from ..model.balance import Model, steady_state_hz
+from ..model.balance import Model, is_neutral, steady_state_hz
 from ..model.coefficients import Plant
 from ..trials import Trials
 
@@ -84,6 +84,8 @@ class ReducedEngine(Engine):
         settling = steady_state_hz(model)
         if until_s is None:
             peaks = self._until_past_nadir(model, settling)
+            stays_hz = np.maximum(settling, peaks[..., 2])
+            settling = np.where(is_neutral(model, settling), stays_hz, settling)
         else:
             peaks = self.integrate(model, max(until_s, self.problem.study.limits.rocof_window_s))
         nadir = np.maximum(peaks[..., 1], settling) if until_s is None else peaks[..., 1]

@@ -9,6 +9,12 @@ from ...grid.record import Flags, Floats, Ints
 from .governors import Responders, dead_band
 from .motors import MotorConstants
 
+LEAST_SPARE = 1e-3
+"""The share by which relief must be able to exceed a disturbance, to bring frequency back."""
+SPARE_WITHIN_HZ = 1.0
+"""How far beyond the balance that excess may lie."""
+_ROUNDING = 1e-12
+
 
 @dataclass(frozen=True, eq=False)
 class Model:
@@ -71,10 +77,11 @@ def damper_matrix(damper: Floats, inertia: Floats, island: Ints) -> Floats:
     return np.swapaxes(slip, -1, -2) @ (damper[..., None] * slip)
 
 
-def steady_state_hz(model: Model) -> Floats:
+def steady_state_hz(model: Model, spare: float = -_ROUNDING) -> Floats:
     """The size of the final deviation by trial and area; infinite where balance never returns.
 
-    All areas of an island end at one frequency, at which relief equals the disturbance.
+    All areas of an island end at one frequency, at which relief equals the disturbance and
+    a `spare` share of it.
     """
     from .settling import balance_hz
 
@@ -82,13 +89,29 @@ def steady_state_hz(model: Model) -> Floats:
     for island in np.unique(model.island):
         areas = model.island == island
         size_hz[:, areas] = balance_hz(
-            model.disturbance_mw[:, areas].sum(axis=1),
+            model.disturbance_mw[:, areas].sum(axis=1) * (1 + spare),
             model.steady_damping[:, areas].sum(axis=1),
             np.flatnonzero(areas[units.area]),
             *map(dense, (model.gain, model.room_up_mw, model.room_down_mw, units.dead_band_hz)),
             units.dead_band_slope,
         )[:, None]
     return np.where(model.affected, size_hz, 0.0)
+
+
+def is_neutral(model: Model, balance_hz: Floats) -> Flags:
+    """By trial and area: nothing brings frequency back to its balance once it has passed it.
+
+    With valves at their limits just as they meet the disturbance, and no damping, every deeper
+    deviation is a balance too. Frequency then stays wherever its swing ends.
+    """
+    same_island = model.island[:, None] == model.island
+    damped_mw = SPARE_WITHIN_HZ * model.steady_damping @ same_island
+    neutral = damped_mw < LEAST_SPARE * np.abs(model.disturbance_mw @ same_island)
+    if len(weak := np.flatnonzero(neutral.any(axis=1))):
+        neutral[weak] &= steady_state_hz(model[weak], LEAST_SPARE) > (
+            balance_hz[weak] + SPARE_WITHIN_HZ
+        )
+    return neutral
 
 
 def dense(values: Floats) -> Floats:

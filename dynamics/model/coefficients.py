@@ -111,6 +111,14 @@ class Plant:
         whole_mw = self.problem.grid.load_mw[trials.period] @ self._bus_in_area
         return gain * np.clip(trials.load_mw @ self._merge / np.maximum(whole_mw, _TINY), 0, 1)
 
+    def motor_gain_per_mw(self, trial: Trials) -> Floats:
+        """For a batch of one trial, by bus: the MW per Hz of motors that go with a MW shed."""
+        whole_mw = self.problem.grid.load_mw[trial.period[0]] @ self._bus_in_area
+        per_mw = self._motor_mva / self.motors.slip_hz * (whole_mw > _TINY)
+        return (
+            self._bus_in_area @ (per_mw / np.maximum(whole_mw, _TINY)) * (trial.buses is not None)
+        )
+
     def load_damping(self, trials: Trials) -> Floats:
         """By trial and area, MW per Hz."""
         per_hz = self.problem.study.dynamics.load_damping_pu / self.problem.frequency.nominal_hz

@@ -1,16 +1,20 @@
 """One disturbance in one period as the model sees it, and the limits on it that are linear."""
 
 from dataclasses import dataclass, replace
+from math import exp
 
 import numpy as np
-from pyomo.core import Block, ConstraintList, VarList, quicksum
+from pyomo.core import Block, ConstraintList, VarList, is_constant, quicksum
 
 from ....dynamics.approximations.swing import Swing
+from ....dynamics.model.balance import LEAST_SPARE, SPARE_WITHIN_HZ
 from ....grid.components.demand import Direction
 from ....grid.record import Floats
 from ..model import UnitCommitment
 from ..units.commitment import Expression
 
+SPARE = 2 * LEAST_SPARE
+"""Twice what a simulation asks, to be clear of the solver's tolerance."""
 _MOST_ENUMERATED = 2048
 _DIRECTIONS = 48
 
@@ -28,7 +32,12 @@ class Exposure:
     fleet: Swing
     """One point: the largest disturbance, and every remaining unit online at its greatest gain."""
     lost_damping: Expression = 0.0
-    """MW per Hz of the fleet's damping that shedding takes away."""
+    """MW per Hz of the fleet's damping that shedding takes away in an island."""
+    idle_damping: Expression = 0.0
+    """What else may be missing of it: that of offline machines, and of load shed on a whole grid.
+    Only the linear limits count this and the next."""
+    lost_motor_gain: Expression = 0.0
+    """MW per Hz of the motors that shedding takes away in an island."""
 
     @property
     def is_fixed(self) -> bool:
@@ -39,6 +48,11 @@ class Exposure:
         """With the damping that is missing at this deviation counted as part of the disturbance."""
         missing_mw = self.lost_damping * deviation_hz
         return replace(self, loss_mw=self.loss_mw + missing_mw, lost_damping=0.0)
+
+    def damping(self, motor_share: float) -> Expression:
+        """MW per Hz of served load and online machines, and this share of the motors' gain."""
+        own = float(self.fleet.damping[0]) - self.lost_damping - self.idle_damping
+        return own + motor_share * (self.fleet.motor_gain - self.lost_motor_gain)
 
     @property
     def is_capped(self) -> bool:
@@ -128,11 +142,14 @@ class ConstraintBlock:
 def add_rocof_limit(block: ConstraintBlock, exposure: Exposure, limit_hz_per_s: float) -> None:
     """limit * (sum(inertia * on) + damping * window / 2) >= disturbance.
 
-    It is exact for a window of 0. Over a longer one it leaves out the governors, so it is safe.
+    For an island's centre of inertia it is exact at the first instant. Over a window it leaves out
+    the governors, which is safe unless they first act the wrong way, as hydro turbines do.
     """
-    window_s = exposure.model.problem.study.limits.rocof_window_s
-    inertia = exposure.total_inertia() + float(exposure.fleet.window_inertia(window_s)[0])
-    block.at_least(limit_hz_per_s * inertia, exposure.at(limit_hz_per_s * window_s / 2).loss_mw)
+    fleet, window_s = exposure.fleet, exposure.model.problem.study.limits.rocof_window_s
+    steady = fleet.motor_steady_share
+    damping = exposure.damping(steady + (1 - steady) * exp(-window_s / fleet.motor_time_s))
+    inertia = exposure.total_inertia() + damping * (window_s / 2)
+    block.at_least(limit_hz_per_s * inertia, exposure.loss_mw)
 
 
 def add_response(block: ConstraintBlock, exposure: Exposure, seen_hz: Floats) -> Expression:
@@ -149,7 +166,17 @@ def add_response(block: ConstraintBlock, exposure: Exposure, seen_hz: Floats) ->
 
 
 def add_settling_limit(block: ConstraintBlock, exposure: Exposure, limit_hz: float) -> None:
-    """damping * limit + sum(min(gain * (limit - dead band), headroom)) >= disturbance."""
+    """damping * limit + sum(min(gain * (limit - dead band), headroom)) >= disturbance.
+
+    Where damping can vanish, headroom that only equals the disturbance would leave frequency at
+    its nadir for good. So relief must be able to exceed the disturbance, by a small share.
+    """
     response = add_response(block, exposure, exposure.fleet.seen_hz(limit_hz))
-    damped_mw = float(exposure.fleet.steady_damping[0]) * limit_hz
-    block.at_least(response + damped_mw, exposure.at(limit_hz).loss_mw)
+    damping = exposure.damping(exposure.fleet.motor_steady_share)
+    block.at_least(response + damping * limit_hz, exposure.loss_mw)
+    ample = is_constant(damping) and (
+        damping * SPARE_WITHIN_HZ >= SPARE * exposure.fleet.loss_mw[0]
+    )
+    if exposure.is_capped and not ample:
+        further_mw = response + damping * (limit_hz + SPARE_WITHIN_HZ)
+        block.at_least(further_mw, (1 + SPARE) * exposure.loss_mw)
