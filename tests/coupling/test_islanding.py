@@ -152,18 +152,11 @@ def test_the_ramp_formula_matches_its_ode_and_chords_never_understate_it(seed):
     assert (ramp.turning_depth_hz(chords, between, damping) <= 0.5 + 1e-9).all()
 
 
-def test_the_papers_findings_on_five_buses():
-    models = ["M1", "M2", "M3", "M4", "M5"]
-    table = freqloop.compare(
-        "islanding-5bus",
-        sweep={"islanding.model": models},
-        jobs=1,
-        overrides={"stochastic.fresh": 8},
-    )
-    cost, often = (
-        dict(zip(models, table[key].values.ravel(), strict=True))
-        for key in ("cost", "fresh_violation_probability")
-    )
+def test_the_papers_findings_on_five_buses(paper):
+    table = paper("typhoon-islanding")["5-bus"]
+    cost, often = table.cost, table["% violating"]
     assert cost["M3"] < cost["M2"] < cost["M1"] < cost["M4"] < cost["M5"]
-    assert min(often["M2"], often["M3"]) >= often["M1"] + 0.3
-    assert table.status.values.ravel().tolist() == ["secure", *["insecure"] * 2, *["secure"] * 2]
+    assert min(often["M2"], often["M3"]) >= often["M1"] + 30
+    assert table.status.tolist() == ["secure", *["insecure"] * 2, *["secure"] * 2]
+    assert table.shedding["M3"] < table.shedding["M1"] < table.shedding["M5"]
+    assert 0.99 * cost["M1"] < table.lower_bound["M1"] <= cost["M1"]
