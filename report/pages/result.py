@@ -9,7 +9,7 @@ from ...formats.results.migrations import current_result
 from ...formats.results.simulation import is_simulation, with_all_axes
 from ...formats.results.summary import summary
 from .. import binding, wording
-from ..figures import engines, restoration, simulation, storm
+from ..figures import engines, hedging, restoration, simulation, storm
 from ..figures import schedule as figures
 from ..figures.drawing import Plot
 from .frame import fill
@@ -76,6 +76,13 @@ PLOTS = {
         figures.convergence,
         "step_cost",
         lambda result: result.sizes["step"] > 1,
+    ),
+    "hedging": Plot(
+        "Convergence of progressive hedging",
+        "After a grey line the rounds begin again, with further frequency cuts.",
+        hedging.rounds,
+        "step_disagreement",
+        hedging.has_rounds,
     ),
 }
 

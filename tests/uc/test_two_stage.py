@@ -101,7 +101,7 @@ def test_hedging_returns_a_plan_even_without_time():
     assert result.lower_bound <= result.cost
 
 
-@pytest.mark.parametrize("algorithm", ["extensive", "hedging"])
+@pytest.mark.parametrize("algorithm", ["extensive", "l_shaped", "progressive_hedging"])
 def test_a_scenario_that_cannot_be_served_is_named(algorithm):
     system = case([100], unit("G", 80), renewables=[farm("W", 1, 40)])
     given = {

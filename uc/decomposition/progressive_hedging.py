@@ -35,7 +35,9 @@ _ROUNDS = 10
 _GROWTH = 1.5
 """Of a disputed status's rho, each round. It breaks cycles, and lets a rare scenario be heard."""
 _STEADY = 3
-"""A status counts as agreed once all scenarios have given it one value for this many rounds."""
+"""A status is held once all scenarios have given it one value for this many rounds."""
+_ROUND_GAP, _NODES = 0.01, 20
+"""A round's plans are only votes, so its MILPs stop early."""
 _BOUND_STEP = 0.25
 _BOUND_PATIENCE = 2
 _QUORUM = 1e-6
@@ -92,7 +94,7 @@ class ProgressiveHedging:
             self._checkpoint()
         if self.lower_bound == inf:
             return
-        ending = self._ending() or "a scenario's MILP gave no plan in the time that it had"
+        ending = self._ending() or "a scenario's MILP gave no plan within its limits"
         if not self._rounds.finished:
             self._finish()
         self.assumptions = [self._account(ending)] if self.best is not None else []
@@ -128,9 +130,13 @@ class ProgressiveHedging:
 
         def penalised(index: int, sub: Subproblem) -> Program:
             program = sub.program.priced(sub.first[: sub.decisions], state.multipliers[index])
-            return sub.drawn_to(program, state.mean, state.rho / 2) if state.done else program
+            if not state.done:
+                return program
+            drawn = sub.drawn_to(program, state.mean, state.rho / 2)
+            return drawn.fixed(sub.first[held], state.mean[held].round())
 
-        outcomes = pool.solve("hedging", penalised, until, gap=self._gap / 2)
+        held = np.flatnonzero(state.steady >= _STEADY)
+        outcomes = pool.solve("hedging", penalised, until, gap=_ROUND_GAP, most_nodes=_NODES)
         if not state.done and not any(len(s.heuristic_cuts) for s in pool.subproblems):
             self.lower_bound = max(self.lower_bound, pool.mean([o.bound for o in outcomes]))
         elif state.idle_bounds < _BOUND_PATIENCE and (state.done or self.lower_bound == -inf):
@@ -168,7 +174,7 @@ class ProgressiveHedging:
             valid = replace(sub.relaxation(proving=True), integers=sub.program.integers)
             return valid.priced(sub.first[: sub.decisions], multipliers[index])
 
-        outcomes = self._pool.solve("bounding", priced, until, gap=self._gap / 2)
+        outcomes = self._pool.solve("bounding", priced, until, gap=self._gap, most_nodes=_NODES)
         if (bound := self._pool.mean([outcome.bound for outcome in outcomes])) > self.lower_bound:
             self.lower_bound, self._bounding = bound, multipliers
         else:
@@ -194,7 +200,7 @@ class ProgressiveHedging:
         steady = state.steady >= min(_STEADY, state.done)
         agreed = np.where(steady, state.mean[: sub.statuses].round(), nan)
         program = contested_form(pool.subproblems, pool.chances, agreed)
-        found = pool.solve_whole(program, self._deadline, gap=self._gap / 2)
+        found = pool.solve_whole(program, self._deadline, gap=self._gap)
         if found.values is not None and found.objective < self.cost:
             self.best, self.cost = found.values[sub.first[: sub.decisions]], found.objective
             self._origin = (
@@ -226,7 +232,10 @@ class ProgressiveHedging:
         state = "with consensus" if apart < self._settings.tolerance else "without consensus"
         if done:
             state += f" (disagreement {apart:.3g}, tolerance {self._settings.tolerance:g})"
-        growth = f"The penalty on a disputed status grew by {_GROWTH - 1:.0%} a round. "
+        growth = (
+            f"Each round, the penalty on a disputed status grew by {_GROWTH - 1:.0%}, and a status "
+            f"agreed for {_STEADY} rounds was held. "
+        )
         return (
             f"Progressive hedging stopped at round {max(done - 1, 0)} {state}: {ending}. "
             f"{growth * (done > 2)}The first stage comes from {self._origin}."
