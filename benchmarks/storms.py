@@ -1,6 +1,7 @@
-"""The two-stage model and islanding on 30 buses, and the growth of hedging on 118.
+"""The two-stage model and islanding on 30 buses, and the L-shaped method on 118.
 
-python benchmarks/storms.py {forms,cases,islands,growth} [--jobs N] [--scenarios 10 50 100]
+python benchmarks/storms.py {forms,decompositions,cases,islands,growth} [--jobs N]
+    [--scenarios 10 50 100]
 """
 
 import argparse
@@ -16,7 +17,7 @@ import psutil
 import freqloop
 
 STORM_30 = Path(__file__).with_name("storm-30") / "study.toml"
-HEDGING = "auto:stochastic.algorithm=hedging"
+L_SHAPED = "auto:stochastic.algorithm=l_shaped"
 
 
 def show(table, *columns: str) -> None:
@@ -25,14 +26,24 @@ def show(table, *columns: str) -> None:
 
 
 def forms(arguments: argparse.Namespace) -> None:
-    """The extensive form, hedging, and hedging with neither planes nor refinement."""
-    plain = f"{HEDGING}:stochastic.rounds=30:stochastic.refinements=0"
-    methods = ["auto:stochastic.algorithm=extensive", HEDGING, plain]
+    """The extensive form, the L-shaped method, and the latter's hedged start alone."""
+    plain = f"{L_SHAPED}:stochastic.rounds=30:stochastic.refinements=0"
+    methods = ["auto:stochastic.algorithm=extensive", L_SHAPED, plain]
     table = freqloop.compare(
         STORM_30, methods, jobs=arguments.jobs, overrides={"stochastic.fresh": 0}
     )
     table["% over extensive"] = 100 * (table.cost / table.cost[0] - 1)
     show(table, "cost", "lower_bound", "% over extensive")
+
+
+def decompositions(arguments: argparse.Namespace) -> None:
+    """Both decompositions on `typhoon-coast`, with its frequency limits, in one process."""
+    for algorithm in ("extensive", "l_shaped", "progressive_hedging"):
+        overrides = {"stochastic.algorithm": algorithm, "solve.baseline": False}
+        began = time.process_time()
+        result = freqloop.solve("typhoon-coast", overrides=overrides, jobs=1)
+        figures = f"cost {result.cost:,.0f}, bound {result.lower_bound:,.0f}"
+        print(f"{algorithm}: {result.status}, {figures}, {time.process_time() - began:.0f} CPU s")
 
 
 def cases(arguments: argparse.Namespace) -> None:
@@ -64,7 +75,7 @@ def growth(arguments: argparse.Namespace) -> None:
                 "--set",
                 f"storm.scenarios={count}",
                 "--set",
-                "stochastic.algorithm=hedging",
+                "stochastic.algorithm=l_shaped",
             ]
             command += ["--jobs", str(arguments.jobs)] if arguments.jobs else []
             seconds, cpu_s, peak_mb = _watch(command)
@@ -91,7 +102,7 @@ def _watch(command: list[str]) -> tuple[float, float, float]:
 
 
 def main() -> None:
-    parts = {part.__name__: part for part in (forms, cases, islands, growth)}
+    parts = {part.__name__: part for part in (forms, decompositions, cases, islands, growth)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("part", choices=parts)
     parser.add_argument("--jobs", type=int)

@@ -20,8 +20,8 @@ def test_its_cost_and_bound_bracket_the_extensive_form(hedged):
     assert hedged.lower_bound <= optimum + 1e-6 <= hedged.cost + 2e-6 <= 1.01 * optimum
     assert hedged.lower_bound > hedged.step_lower_bound[0]
     assert hedged.algorithm.startswith("progressive hedging")
-    assert "round 4 without consensus" in hedged.assumptions[0]
-    assert "one MILP over all scenarios" in hedged.assumptions[0]
+    assert "round 4 without consensus" in hedged.assumptions
+    assert "one MILP over all scenarios" in hedged.assumptions
 
 
 def test_the_report_plots_its_rounds(hedged):
@@ -40,13 +40,13 @@ def test_two_scenarios_agree_as_worked_by_hand():
     assert result.step_disagreement[:4].values == pytest.approx([0.5, 0.5, 0.5, 0])
     assert result.step_lower_bound[:2].values == pytest.approx([300, 300 + 50 / 4 / 2])
     assert result.cost == pytest.approx(350)
-    assert "with consensus" in result.assumptions[0]
+    assert "with consensus" in result.assumptions
 
 
 def test_without_time_it_rounds_the_relaxations_and_says_so():
     result = solve(windy(1, 3, 4), PROGRESSIVE, time_limit=1e-3)
     assert np.isfinite(result.cost)
-    assert "LP relaxations" in result.assumptions[0]
+    assert "LP relaxations" in result.assumptions
 
 
 def test_a_stopped_run_goes_on_from_its_round(hedged, tmp_path):
