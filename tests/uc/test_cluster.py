@@ -32,6 +32,13 @@ def test_a_cluster_gives_the_local_result_even_if_a_worker_dies():
         assert len(done) == 2
         assert all(done.values())
 
+        progressive = {"stochastic.algorithm": "progressive_hedging", "stochastic.rounds": 1}
+        here = solve(stormy, progressive, gap=0.01, jobs=1)
+        there = solve(stormy, progressive, gap=0.01, scheduler=cluster.scheduler_address)
+        assert there.status == "secure"
+        assert (there.cost, there.lower_bound) == (here.cost, here.lower_bound)
+        assert client.run(lambda dask_worker: dask_worker.state.executed_count) != done
+
         victim, finished = cluster.workers[0], threading.Event()
         process, address = victim.process.process._process, victim.worker_address
 

@@ -33,7 +33,6 @@ def contested_form(subproblems: Sequence[Subproblem], chances: Floats, agreed: F
         rhs=np.concatenate([program.rhs for program in programs]),
         integers=np.concatenate([program.integers + at for program, at in placed]),
         limits=LineLimits(flows, np.vstack([program.limits.added for program in programs])),
-        solver=programs[0].solver,
     )
     copies = np.array([sub.first + at for sub, at in zip(subproblems, starts[:-1], strict=True)])
     identity = sparse.eye_array(starts[-1], format="csr")
