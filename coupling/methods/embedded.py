@@ -101,7 +101,10 @@ class Embedding:
                 if problem.events[loss.trial.event[0]].from_scenario:
                     slack_mw = master.add_slack(loss.period, slack_cost_per_mw(problem))
                     exposure = replace(exposure, loss_mw=exposure.loss_mw - slack_mw)
-                self._watched[key] = _Watched(self._name, exposure, problem.limits * _INSIDE)
+                limits = problem.limits * _INSIDE
+                # Balance must return even where no limit says how near to nominal.
+                limits[SETTLING] = min(limits[SETTLING], problem.frequency.nominal_hz)
+                self._watched[key] = _Watched(self._name, exposure, limits)
             yield loss, self._watched[key]
 
     def _rocof_hz_per_s(self, loss: Disturbance) -> float:

@@ -83,12 +83,13 @@ def random_study(seed, limit):
 
 def test_what_the_embedded_linear_limits_admit_is_secure():
     usage = {}
-    for seed in SEEDS:
+    for seed in (*SEEDS, 29):  # that one limits only RoCoF, in an island without damping
         limit = LIMITS[seed % 3 == 2]
         drawn = random_study(seed, limit)
         result = solve(drawn, method="ramp", gap=1e-4, jobs=1)
         if result.status in ("secure", "insecure") and "uncovered_mw" not in result:
             usage[seed] = float(result[limit].max()) / getattr(drawn.limits, limit)
+            assert np.isfinite(result.settling_hz).all(), seed
     assert {seed: used for seed, used in usage.items() if used > 1} == {}
     assert sum(used > 0.99 for used in usage.values()) >= len(SEEDS) / 4
 
