@@ -1,13 +1,18 @@
 PYTHON ?= python3
 VENV ?= .venv
 
-.PHONY: demo test
+PYTEST = OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(VENV)/bin/python -m pytest -n 2 --dist worksteal
+
+.PHONY: demo test test-all
 
 demo: $(VENV)/.installed
 	$(VENV)/bin/freqloop solve three-area --method inertia --confirm 6 --out results/three-area
 
 test: $(VENV)/.installed
-	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(VENV)/bin/python -m pytest -n 2 --dist worksteal
+	$(PYTEST) -m "not slow"
+
+test-all: $(VENV)/.installed
+	$(PYTEST)
 
 $(VENV)/.installed: pyproject.toml
 	$(PYTHON) -m venv $(VENV)

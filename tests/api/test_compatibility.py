@@ -9,6 +9,8 @@ import pytest
 from builders import MIDDAY
 
 import freqloop
+from freqloop.grid.problem import Problem
+from freqloop.uc.proposal import Proposal
 
 NOON = MIDDAY | {"horizon.first_period": 12, "horizon.periods": 1}
 PATHS = {
@@ -31,6 +33,17 @@ PATHS = {
     "uc.exposure": "Exposure Rows",
     "uc.rows": "Row",
 }
+
+
+@pytest.fixture(autouse=True)
+def present_names_only():
+    """The former attributes go again, or they would hide their use in any later test."""
+    kept = {kind: set(vars(kind)) for kind in (Problem, Proposal)}
+    yield
+    for kind, names in kept.items():
+        for name in set(vars(kind)) - names:
+            if isinstance(vars(kind)[name], property):
+                delattr(kind, name)
 
 
 def test_every_released_path_imports_in_a_fresh_process():

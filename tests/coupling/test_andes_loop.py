@@ -108,6 +108,7 @@ def test_screening_says_which_engine_judged_each_case(run, tmp_path):
     ]
 
 
+@pytest.mark.slow
 def test_the_bundled_example_runs_the_loop():
     result = freqloop.solve("andes-39", overrides={"horizon.periods": 1}, jobs=1)
     assert (result.status, result.engine) == ("secure", "andes")

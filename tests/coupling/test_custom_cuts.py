@@ -121,6 +121,7 @@ def test_a_function_resumes_and_is_reported(tmp_path):
     assert "one_more" in (tmp_path / "report.html").read_text("utf-8")
 
 
+@pytest.mark.slow
 def test_compare_mixes_names_and_functions_in_a_parallel_sweep():
     methods = ["none", lambda _: [], lambda f: Cut(dict.fromkeys(f.commitment, 1), 4)]
     table = freqloop.compare(fleet(), methods, sweep={"limits.rocof_hz_per_s": [0.25, 1]}, jobs=2)

@@ -54,6 +54,7 @@ def test_auto_secures_capped_responses_in_both_directions(cap, sign):
     assert solve("three-area", overrides, gap=0.005).status == "secure"
 
 
+@pytest.mark.slow
 def test_the_scipy_engine_drives_the_loop():
     overrides = MIDDAY | {"horizon.periods": 1, "horizon.first_period": 12}
     slow, fast = (

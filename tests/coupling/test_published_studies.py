@@ -17,6 +17,7 @@ def test_proven_optima_on_39_buses(ieee39, method, status, cost):
     assert facts["insecure_periods"] == (list(range(8, 16)) if method == "none" else [])
 
 
+@pytest.mark.slow
 def test_auto_comes_close_to_the_optimum_on_39_buses(ieee39):
     result = freqloop.solve(ieee39, gap=0.004)
     assert result.status == "secure"
@@ -68,6 +69,7 @@ def test_the_bernstein_study(paper):
     assert not (varied.worst_violation_rate > varied.risk).any()
 
 
+@pytest.mark.slow
 def test_118_buses_end_secure(shared):
     result = freqloop.solve(shared / "studies/ieee118.toml")
     assert result.status == "secure"
@@ -75,6 +77,7 @@ def test_118_buses_end_secure(shared):
     assert "The machine-level model fails" in result.warnings
 
 
+@pytest.mark.slow
 def test_the_118_bus_workbook_as_published_cannot_be_served(shared):
     result = freqloop.solve(shared / "data/multi-area/IEEE118.xls")
     assert result.status == "infeasible"

@@ -53,8 +53,8 @@ def test_the_39_bus_table(ieee39):
             "dynamics.load_damping_pu": 0,
         },
     )
-    output_mw = hour.upper_mw[0].copy()
-    output_mw[:10] *= (hour.load_mw.sum() - output_mw[10:].sum()) / output_mw[:10].sum()
+    output_mw = hour.fleet.upper_mw[0].copy()
+    output_mw[:10] *= (hour.grid.load_mw.sum() - output_mw[10:].sum()) / output_mw[:10].sum()
     andes, batch = both(hour, output_mw=output_mw)
     rocof, nadir = andes[..., ROCOF].diagonal(), andes[..., NADIR].max(axis=1)
     assert rocof == pytest.approx([0.522, 0.500, 0.541], rel=0.02)
@@ -165,6 +165,7 @@ def test_held_voltages_carry_a_load_that_would_collapse_them():
     assert andes[..., SETTLING] == pytest.approx(5 / 160, rel=0.01)
 
 
+@pytest.mark.slow
 def test_repeats_run_once_in_workers_and_leave_nothing_behind(tmp_path, monkeypatch, capfd, caplog):
     monkeypatch.chdir(tmp_path)
     caplog.set_level(logging.INFO)

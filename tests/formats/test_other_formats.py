@@ -231,6 +231,7 @@ def test_convert_never_replaces_a_file(run, sample, tmp_path):
     assert run("convert", sample("pglib"), "mine.toml").returncode == 2
 
 
+@pytest.mark.slow
 def test_every_public_file_loads_and_converts_without_loss(shared, tmp_path):
     folders = ("matpower", "pglib-uc", "unitcommitment-jl", "multi-area")
     paths = [p for name in folders for p in (shared / "data" / name).iterdir() if p.suffix != ".md"]

@@ -18,6 +18,7 @@ SETTINGS = {
 }
 
 
+@pytest.mark.slow
 def test_a_cluster_gives_the_local_result_even_if_a_worker_dies():
     stormy = freqloop.load(windy(2, 4, 4), SETTINGS)
     local = solve(stormy, gap=0.01, jobs=1)
