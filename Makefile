@@ -6,7 +6,7 @@ PYTEST = OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(VENV)/bin/python -m pytest -
 .PHONY: demo test test-all
 
 demo: $(VENV)/.installed
-	$(VENV)/bin/freqloop solve three-area --method inertia --confirm 6 --out results/three-area
+	$(VENV)/bin/freqloop solve three-area --method inertia --gap 0.005 --confirm 6 --out results/three-area
 
 test: $(VENV)/.installed
 	$(PYTEST) -m "not slow"
