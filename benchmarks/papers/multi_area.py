@@ -36,7 +36,7 @@ ON_118_BUSES: Cases = {
     "13 inertia": ("inertia", {}),
     "14 droop": ("droop", {}),
     "15 sensitivity": ("sensitivity", {}),
-    "16 no motors": ("sensitivity", {"dynamics.motors": False}),
+    "16 no motors": ("sensitivity", {"dynamics.motors": False, "solve.time_limit_s": 60}),
     "auto": ("auto", {}),
 }
 SHORT = {"horizon.first_period": 9, "horizon.periods": 1, "solve.cross_check": False}
