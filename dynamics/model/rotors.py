@@ -118,14 +118,14 @@ class RotorModel(Model):
     def frequency_weights(self) -> Floats:
         """Of one trial, by area and rotor: each area's frequency from the machines' speeds."""
         rotors, areas = self.rotors, np.arange(len(self.own_share))[:, None]
-        own = _as_shares((rotors.area == areas) * rotors.inertia * self.status)
+        own = as_shares((rotors.area == areas) * rotors.inertia * self.status)
         if (self.own_share >= 1).all():
             return own
         centres = (rotors.bus_area == areas) * rotors.bus_weight
-        followed = _as_shares(centres @ self.bus_angles(rotors.bus, rotors.tie_mw * self.status))
+        followed = as_shares(centres @ self.bus_angles(rotors.bus, rotors.tie_mw * self.status))
         return followed + self.own_share[:, None] * (own - followed)
 
 
-def _as_shares(weights: Floats) -> Floats:
+def as_shares(weights: Floats) -> Floats:
     """Rows scaled to sum to 1. A row of zeros stays."""
     return weights / np.maximum(weights.sum(axis=1, keepdims=True), 1e-300)

@@ -5,6 +5,7 @@ import numpy as np
 from ....formats.psse.andes_system import System, new_system, quiet
 from ....grid.components.detailed import VALVE_LIMITS
 from ....grid.record import Floats
+from ...model.rotors import as_shares
 from .controls import DetailedShafts, MachineControls, ValveStops
 from .plan import Index, Outcome, Plan, Valve
 from .responses import SteppedResponses
@@ -163,12 +164,12 @@ class _Simulation:
         )
         inertia = np.array(system.SynGen.get("M", machines, "v"))
         self.island = np.array([machine.island for machine in plan.machines], dtype=int)
-        self.to_centres = _means(inertia * (self.island == plan.island[:, None]))
+        self.to_centres = as_shares(inertia * (self.island == plan.island[:, None]))
         """(area, machine): the centre of inertia of each area's island."""
         areas = np.array([machine.area for machine in plan.machines])
-        own = _means(inertia * (areas == np.arange(len(plan.island))[:, None]))
+        own = as_shares(inertia * (areas == np.arange(len(plan.island))[:, None]))
         units = np.array([machine.unit for machine in plan.machines])
-        followed = _means(plan.follows[:, units] * inertia / np.bincount(units, inertia)[units])
+        followed = as_shares(plan.follows[:, units] * inertia / np.bincount(units, inertia)[units])
         self.to_areas = np.where(own.any(axis=1, keepdims=True), own, followed)
         self.to_areas[plan.island < 0] = 0
         self.controls = MachineControls(plan, system, inertia)
@@ -279,8 +280,3 @@ def _hold(system: System, name: str, idx: Index) -> None:
     if name == "Slack":
         model.a0.v[at] = y[model.a.a[at]]
     system.set_status(name, idx, 1)
-
-
-def _means(weights: Floats) -> Floats:
-    """Rows scaled to sum to 1. A row of zeros stays."""
-    return weights / np.maximum(weights.sum(axis=1, keepdims=True), 1e-300)
