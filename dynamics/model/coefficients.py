@@ -99,7 +99,7 @@ class Plant:
         )
 
     def remaining(self, trials: Trials) -> Floats:
-        """By trial and unit, the share of it that is there to meet the event if it is online."""
+        """By trial and unit, the share that is neither tripped nor outside the trial's island."""
         inside = 1.0 if trials.buses is None else trials.buses @ self.problem.fleet.buses.T
         return ~trials.tripped * inside
 
@@ -129,7 +129,7 @@ class Plant:
         return (trials.online * self.remaining(trials) * self.damping) @ self._unit_in_area
 
     def steady_damping(self, trials: Trials) -> Floats:
-        """By trial and area, MW per Hz: what load and motors give up for good."""
+        """By trial and area, MW per Hz: the steady-state damping of load and motors."""
         return self.load_damping(trials) + self.motor_gain(trials) * self.motors.steady_share
 
     def loss_mw(self, trials: Trials) -> Floats:
@@ -137,19 +137,21 @@ class Plant:
         return disturbance_mw(self.problem, trials)
 
     def loss_factors(self, trials: Trials) -> Floats:
-        """By trial and bus, what the change of the lines' losses makes of the disturbance.
+        """By trial and bus, the factor on the disturbance for the change in line losses.
 
         Inertia makes up a deficit at first, and primary response later, so each weighs a half.
         Settling takes no factor below 1, which keeps the lossless balance a necessary condition.
         """
+        if not self.problem.frequency.has_line_losses:
+            return np.ones((len(trials), self.problem.grid.network.size))
+        return self._loss_factors(trials, self._unscaled_mw(trials), self.remaining(trials))
+
+    def _unscaled_mw(self, trials: Trials) -> Floats:
+        return self.loss_mw(trials.scaled(np.ones(len(trials))))
+
+    def _loss_factors(self, trials: Trials, loss_mw: Floats, remaining: Floats) -> Floats:
         problem = self.problem
-        if not problem.frequency.has_line_losses:
-            return np.ones((len(trials), problem.grid.network.size))
-        loss_mw = self.loss_mw(trials.scaled(np.ones(len(trials))))
-        remaining, depth_hz = (
-            self.remaining(trials),
-            _TYPICAL_DEPTH_PU * problem.frequency.nominal_hz,
-        )
+        depth_hz = _TYPICAL_DEPTH_PU * problem.frequency.nominal_hz
         response_mw = trials.online * self.gain_in(trials) * depth_hz
         if self.capped:
             deficit = loss_mw.sum(axis=1, keepdims=True) >= 0
@@ -170,20 +172,21 @@ class Plant:
 
     def frequency_weights(self, trial: Trials) -> Floats:
         """For a batch of one trial, by area and unit: an area's frequency from machines' speeds."""
-        model = self._rotor_model(trial, self.loss_mw(trial))[0]
+        model = self._rotor_model(trial)[0]
         return model.frequency_weights() @ np.eye(len(self.inertia))[self.rotors.unit]
 
     def model(self, trials: Trials) -> Model:
         """The frequency model of every trial."""
-        loss_mw = self.loss_mw(trials)
         if isinstance(self.coupling, Coupling):
-            return self._area_model(self.coupling, trials, loss_mw)
-        return self._rotor_model(trials, loss_mw)
+            return self._area_model(self.coupling, trials)
+        return self._rotor_model(trials)
 
-    def _common(self, trials: Trials, loss_mw: Floats, held: Flags) -> dict[str, Any]:
+    def _common(
+        self, trials: Trials, loss_mw: Floats, remaining: Floats, held: Flags
+    ) -> dict[str, Any]:
         """The fields that both models have. `held` marks the areas that have a frequency."""
-        remaining, units = self.remaining(trials), self.responders.unit
-        online = (trials.online * remaining)[:, units]
+        running, units = trials.online * remaining, self.responders.unit
+        online = running[:, units]
         present = (online > 0) * remaining[:, units]
         unlimited = np.full(online.shape, np.inf)
         affected, size_mw = np.ones(held.shape, dtype=bool), np.abs(loss_mw) @ self._bus_in_area
@@ -196,7 +199,7 @@ class Plant:
             "responders": self.responders,
             "motors": self.motors,
             "island": self.coupling.island,
-            "damping": self.load_damping(trials) + self.machine_damping(trials),
+            "damping": self.load_damping(trials) + (running * self.damping) @ self._unit_in_area,
             "motor_gain": self.motor_gain(trials),
             "gain": online * self.gain_in(trials)[:, units],
             "room_up_mw": trials.room_up_mw[:, units] * present if self.capped else unlimited,
@@ -205,8 +208,9 @@ class Plant:
             "lost": affected & ~(held @ same_island) & (needed_mw @ same_island > ROUNDING_MW),
         }
 
-    def _area_model(self, coupling: Coupling, trials: Trials, loss_mw: Floats) -> AreaModel:
-        online = trials.online * self.remaining(trials)
+    def _area_model(self, coupling: Coupling, trials: Trials) -> AreaModel:
+        loss_mw, remaining = self.loss_mw(trials), self.remaining(trials)
+        online = trials.online * remaining
         given = online, loss_mw, trials.output_mw * trials.tripped * trials.scale[:, None]
         if trials.buses is None or trials.line_in_after is None:
             coupled = coupling.couple(*given)
@@ -215,7 +219,7 @@ class Plant:
         inertia = (online * self.inertia) @ self._unit_in_area
         mobility = inverse_inertia(inertia, coupled, self.problem.frequency.nominal_hz)
         return AreaModel(
-            **self._common(trials, loss_mw, np.einsum("baa->ba", mobility) > 0),
+            **self._common(trials, loss_mw, remaining, np.einsum("baa->ba", mobility) > 0),
             disturbance_mw=coupled.disturbance_mw,
             inverse_inertia=mobility,
             stiffness=coupled.stiffness,
@@ -224,28 +228,32 @@ class Plant:
             ),
         )
 
-    def _rotor_model(self, trials: Trials, loss_mw: Floats) -> RotorModel:
+    def _rotor_model(self, trials: Trials) -> RotorModel:
         problem, rotors, island = self.problem, self.rotors, self.problem.grid.network.island
+        unscaled_mw, remaining = self._unscaled_mw(trials), self.remaining(trials)
+        loss_mw = unscaled_mw * trials.scale[:, None]
+        factor: Floats = np.ones(loss_mw.shape)
+        if problem.frequency.has_line_losses:
+            factor = self._loss_factors(trials, unscaled_mw, remaining)
         inside = np.ones(loss_mw.shape, dtype=bool) if trials.buses is None else trials.buses
         status = (trials.online * ~trials.tripped)[:, rotors.unit] * inside[:, rotors.bus]
         status *= status > LEAST_STATUS
         running = status * rotors.share @ np.eye(len(self.areas))[rotors.area]
-        common = self._common(trials, loss_mw, running > 0)
+        common = self._common(trials, loss_mw, remaining, running > 0)
         has_machine = status @ np.eye(island.max() + 1)[island[rotors.bus]] > 0
         shed_mw = 0.0 if trials.shed_mw is None else trials.shed_mw
         served_mw = (np.maximum(problem.grid.load_mw[trials.period] - shed_mw, 0) + _TINY) * inside
         motor_mw = rotors.bus_weight * inside if trials.buses is None else served_mw
-        line_in, remaining = trials.line_in_after, self.remaining(trials)[:, self.responders.unit]
+        line_in, share = trials.line_in_after, remaining[:, self.responders.unit]
         if line_in is None:
             line_in = np.broadcast_to(True, (len(trials), len(problem.case.lines)))
-        factor = self.loss_factors(trials)
         return RotorModel(
             **common,
             disturbance_mw=(loss_mw * np.maximum(factor, 1.0)) @ self._bus_in_area,
             rotors=rotors,
             status=status,
             own_share=np.minimum(running.round(9), 1.0),
-            inside_share=np.where(remaining > 0, remaining, 1.0),
+            inside_share=np.where(share > 0, share, 1.0),
             bus_damping=self._over_buses(self.load_damping(trials), served_mw),
             motor_mva=self._over_buses(common["motor_gain"] * self.motors.slip_hz, motor_mw),
             bus_disturbance_mw=loss_mw * factor,
@@ -254,6 +262,6 @@ class Plant:
         )
 
     def _over_buses(self, by_area: Floats, weight: Floats) -> Floats:
-        """Each area's amount, shared among its buses by weight. Specks are left out."""
+        """Each area's amount, shared among its buses by weight. Tiny shares are dropped."""
         share = weight / np.maximum(weight @ self._bus_in_area, 1e-300)[:, self.rotors.bus_area]
         return by_area[:, self.rotors.bus_area] * share * (share > _TINY)
