@@ -92,6 +92,13 @@ class SolveResult:
         if self.best is None or candidate.rank < self.best.rank:
             self.best = candidate
 
+    @contextmanager
+    def timing(self, part: str) -> Iterator[None]:
+        """Count the time spent inside under this key of `seconds`."""
+        began = time.perf_counter()
+        yield
+        self.seconds[part] += time.perf_counter() - began
+
     def add_effort(self, other: "SolveResult") -> None:
         """Count another search's simulations and time too."""
         self.simulations += other.simulations
@@ -132,8 +139,8 @@ class Search:
         problem: Problem,
         method: str,
         deadline: float,
-        progress: Progress,
-        jobs: int,
+        progress: Progress = lambda _step: None,
+        jobs: int = 1,
         preference: Preference | None = None,
     ) -> None:
         self._began = time.perf_counter()

@@ -7,6 +7,7 @@ only tighten, so the schedule is secure on the reduced model too, and the first 
 """
 
 import time
+from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -31,13 +32,55 @@ _WORTH_EASING = 0.99
 _NONE_PASSES = "No schedule that was tried passes in ANDES, though one may exist."
 
 
-class _Rounds:
+def confirm_in_andes(task: Task, _methods: Sequence[Method]) -> SolveResult:
+    """Tighten the limits until ANDES passes the tightest cases."""
+    return _TightestCases(task).run()
+
+
+def judge_in_andes(task: Task, _methods: Sequence[Method]) -> SolveResult:
+    """Correct the reduced model until ANDES passes every case, and go on if it eased a limit."""
+    return _EveryCase(task).run()
+
+
+class _AndesLoop(ABC):
     """Several searches with ANDES between them, as one run on one budget."""
 
-    def __init__(self, task: Task, reduced: Problem, calibration: Corrections | Tightening) -> None:
-        self.task, self._reduced, self._calibration = task, reduced, calibration
+    calibration: Corrections | Tightening
+
+    def __init__(self, task: Task, reduced: Problem, plain: bool) -> None:
+        self.task, self.problem, self._reduced = task, task.problem, reduced
         self.found, self._began = SolveResult(doubted=set(task.doubted)), time.monotonic()
-        self._iterations, self._judged = 0, list[Proposal]()
+        self._iterations, self.judged = 0, list[Proposal]()
+        self.first = self.search(calibrated=False, plain=plain)
+        """The search under the study's own limits. It alone backs the bound."""
+        self.found.lower_bound = self.first.lower_bound
+        self.found.infeasible = self.first.infeasible
+
+    @abstractmethod
+    def propose(self) -> Proposal | None:
+        """The next schedule for ANDES, if one is worth judging."""
+
+    @abstractmethod
+    def judge(self, proposal: Proposal) -> bool:
+        """Run ANDES on a schedule, `record` it and calibrate. True if the loop is done."""
+
+    def run(self) -> SolveResult:
+        """Propose and judge in turn. The result has the reason if no schedule has passed."""
+        found, reason = self.found, _NONE_PASSES
+        for _ in range(_MOST_ROUNDS):
+            if (proposal := self.propose()) is None:
+                break
+            with found.timing("simulation"):
+                done = self.judge(proposal)
+            if done or self.limit_reached:
+                break
+        else:
+            reason = f"The search ended after {_MOST_ROUNDS} rounds with ANDES."
+        if not self.judged:
+            return replace(found, best=self.first.best, reasons=self.first.reasons)
+        if not found.secure or self.limit_reached == OUT_OF_TIME:
+            found.reasons = [self.limit_reached or reason]
+        return found
 
     @property
     def limit_reached(self) -> str | None:
@@ -46,8 +89,8 @@ class _Rounds:
         spent = self._iterations >= self._reduced.study.solve.max_iterations
         return OUT_OF_ITERATIONS if spent else None
 
-    def search(self, proving: bool = False, plain: bool = False) -> SolveResult:
-        """One search on the reduced model. Unless it is `proving`, that is calibrated."""
+    def search(self, calibrated: bool = True, plain: bool = False) -> SolveResult:
+        """One search on the reduced model. A `plain` one has no frequency constraints."""
         earlier, settings, found = self._iterations, self._reduced.study.solve, self.found
         problem = self._reduced.solved_with(
             method="none" if plain else settings.method,
@@ -55,120 +98,119 @@ class _Rounds:
         )
 
         def report(step: Step) -> None:
-            bound = step.lower_bound if proving else found.lower_bound
+            bound = found.lower_bound if calibrated else step.lower_bound
             self._report(replace(step, iteration=earlier + step.iteration, lower_bound=bound))
 
         latest = self.task.on(
-            problem if proving else problem.tightened(self._calibration.factor.copy()),
+            problem.tightened(self.calibration.factor.copy()) if calibrated else problem,
             progress=report,
             function=None if plain else self.task.function,
-            cuts=self._calibration.cuts,
+            cuts=self.calibration.cuts,
         )
         self._iterations += sum(step.stage == "milp" for step in latest.steps)
         found.add_effort(latest)
         found.algorithm, found.assumptions = latest.algorithm, latest.assumptions
-        if proving:
-            found.lower_bound, found.infeasible = latest.lower_bound, latest.infeasible
         return latest
 
     def is_new(self, proposal: Proposal) -> bool:
-        return not any(proposal.schedule.is_like(old.schedule) for old in self._judged)
+        return not any(proposal.schedule.is_like(old.schedule) for old in self.judged)
 
-    def record(self, proposal: Proposal, metrics: Floats, began: float) -> bool:
-        """Take in ANDES's metrics of a schedule, whose runs `began` then. True if it passes."""
-        found, verdict = self.found, Assessment(metrics, self._reduced.limits)
-        found.seconds["simulation"] += time.perf_counter() - began
-        found.keep(Candidate(proposal, verdict))
-        self._judged.append(proposal)
-        figures = verdict.worst_usage, int(verdict.insecure.sum()), len(self._calibration.cuts), 0.0
+    def record(self, proposal: Proposal, metrics: Floats) -> bool:
+        """Keep and report a schedule with ANDES's metrics. True if it passes."""
+        verdict = Assessment(metrics, self._reduced.limits)
+        self.found.keep(Candidate(proposal, verdict))
+        self.judged.append(proposal)
+        figures = verdict.worst_usage, int(verdict.insecure.sum()), len(self.calibration.cuts), 0.0
         method, cost = self._reduced.study.solve.method, proposal.cost - proposal.preference
         self._report(Step(method, self._iterations, "andes", cost, *figures))
         return verdict.secure
-
-    def result(self, out_of_rounds: bool) -> SolveResult:
-        """The outcome, with the reason if no schedule has passed."""
-        stopped = f"The search ended after {_MOST_ROUNDS} rounds with ANDES."
-        if not self.found.secure or self.limit_reached == OUT_OF_TIME:
-            self.found.reasons = [
-                self.limit_reached or (stopped if out_of_rounds else _NONE_PASSES)
-            ]
-        return self.found
 
     def _report(self, step: Step) -> None:
         self.found.steps.append(step := replace(step, seconds=time.monotonic() - self._began))
         self.task.progress(step)
 
 
-def confirm_in_andes(task: Task, _methods: Sequence[Method]) -> SolveResult:
-    """Tighten the limits until ANDES passes the tightest cases."""
-    problem = task.problem
-    fast = make_engine(problem.study.solve.engine, problem, task.jobs)
-    tightening = Tightening(problem, len(fast.plant.areas))
-    rounds = _Rounds(task, problem.solved_with(confirm=0), tightening)
-    found = rounds.found
-    for round_ in range(_MOST_ROUNDS + 1):
-        latest = rounds.search(proving=not round_)
-        began, proposal = time.perf_counter(), latest.best and latest.best.proposal
-        assessment = (
-            assess(fast, proposal.schedule) if proposal and rounds.is_new(proposal) else None
-        )
-        if proposal and assessment and assessment.secure:
-            seen = confirm(problem, proposal.schedule, assessment, found.doubted)
-            metrics = np.zeros(assessment.metrics.shape)
-            metrics[seen.period, seen.event] = seen.andes
-            found.simulations += seen.simulations
-            if rounds.record(proposal, metrics, began):
-                found.reasons = [] if round_ else latest.reasons
-                break
+class _TightestCases(_AndesLoop):
+    calibration: Tightening
+
+    def __init__(self, task: Task) -> None:
+        self._fast = make_engine(task.problem.study.solve.engine, task.problem, task.jobs)
+        self.calibration = Tightening(task.problem, len(self._fast.plant.areas))
+        super().__init__(task, task.problem.solved_with(confirm=0), plain=False)
+
+    def propose(self) -> Proposal | None:
+        """Only a schedule that the fast model passes goes to ANDES."""
+        while True:
+            best = (self.search() if self.judged else self.first).best
+            if best and self.is_new(best.proposal):
+                before = self._fast.simulations
+                with self.found.timing("simulation"):
+                    self._assessment = assess(self._fast, best.proposal.schedule)
+                self.found.simulations += self._fast.simulations - before
+                if self._assessment.secure:
+                    return best.proposal
+            if not self.judged or not self.calibration.back_off() or self.limit_reached:
+                return None
+
+    def judge(self, proposal: Proposal) -> bool:
+        found, metrics = self.found, np.zeros(self._assessment.metrics.shape)
+        seen = confirm(self.problem, proposal.schedule, self._assessment, found.doubted)
+        metrics[seen.period, seen.event] = seen.andes
+        found.simulations += seen.simulations
+        if not self.record(proposal, metrics):
             rejected = seen.period[~seen.passed].tolist(), seen.event[~seen.passed].tolist()
             found.doubted |= set(zip(*rejected, strict=True))
-            tightening.learn((seen.period, seen.event), seen.fast, seen.andes)
-        elif not round_:
-            return replace(found, best=latest.best, reasons=latest.reasons)
-        elif not tightening.back_off():
-            break
-        if rounds.limit_reached:
-            break
-    if round_ and found.secure:
-        found.assumptions.append(
-            "ANDES rejected a schedule that the fast model passes, so the search tightened the "
-            f"limits, by up to {1 - 1 / tightening.factor.max():.1%}. The lower bound is that of "
-            "the study's own limits."
-        )
-    found.simulations += fast.simulations
-    return rounds.result(round_ == _MOST_ROUNDS)
+            self.calibration.learn((seen.period, seen.event), seen.fast, seen.andes)
+            return False
+        if len(self.judged) == 1:
+            found.reasons = self.first.reasons
+        else:
+            found.assumptions.append(
+                "ANDES rejected a schedule that the fast model passes, so the search tightened the "
+                f"limits, by up to {1 - 1 / self.calibration.factor.max():.1%}. The lower bound is "
+                "that of the study's own limits."
+            )
+        return True
 
 
-def judge_in_andes(task: Task, _methods: Sequence[Method]) -> SolveResult:
-    """Correct the reduced model until ANDES passes every case, and go on if it eased a limit."""
-    problem, judge = task.problem, AndesEngine(task.problem, task.jobs)
-    corrections = Corrections(problem, len(judge.plant.areas))
-    rounds = _Rounds(task, problem.solved_with(engine="batch", confirm=0), corrections)
-    found, plain, passed = rounds.found, rounds.search(proving=True, plain=True), 0
-    if plain.best is None:
-        return replace(found, reasons=plain.reasons)
-    for round_ in range(_MOST_ROUNDS):
-        latest = plain if plain.secure and not round_ else rounds.search()
-        if not (found.secure or latest.secure) and corrections.back_off():
-            latest = rounds.search()
+class _EveryCase(_AndesLoop):
+    calibration: Corrections
+
+    def __init__(self, task: Task) -> None:
+        self._andes, self._rounds_secure = AndesEngine(task.problem, task.jobs), 0
+        self.calibration = Corrections(task.problem, len(self._andes.plant.areas))
+        super().__init__(task, task.problem.solved_with(engine="batch", confirm=0), plain=True)
+
+    def run(self) -> SolveResult:
+        found = super().run()
+        found.simulations += self._andes.simulations + self._andes.reduced.simulations
+        return found
+
+    def propose(self) -> Proposal | None:
+        """Once a schedule has passed, only a cheaper one goes to ANDES."""
+        found, plain = self.found, self.first
+        if plain.best is None:
+            return None
+        latest = plain if plain.secure and not self.judged else self.search()
+        if not (found.secure or latest.secure) and self.calibration.back_off():
+            latest = self.search()
         # Where the reduced model allows nothing, ANDES may still be more lenient.
-        proposal = (latest.best or plain.best).proposal
+        proposal, self._is_plain = (latest.best or plain.best).proposal, latest is plain
         if found.secure and found.best:
-            cost = found.best.proposal.cost
-            if not latest.secure or proposal.cost > cost - problem.study.solve.gap / 10 * abs(cost):
-                break
-        if not rounds.is_new(proposal):
-            break
-        began, before = time.perf_counter(), corrections.factor.copy()
-        metrics = _judged(judge, corrections, proposal)
-        rounds.record(proposal, metrics, began)
-        passed += found.secure
-        near = usage_of(metrics, problem.limits) >= problem.study.andes.screen_from
-        eased = latest is not plain and (corrections.factor < _WORTH_EASING * before)[near].any()
-        if rounds.limit_reached or passed > _ROUNDS_ONCE_SECURE or (passed == 1 and not eased):
-            break
-    found.simulations += judge.simulations + judge.reduced.simulations
-    return rounds.result(round_ == _MOST_ROUNDS - 1)
+            cost, gap = found.best.proposal.cost, self.problem.study.solve.gap
+            if not latest.secure or proposal.cost > cost - gap / 10 * abs(cost):
+                return None
+        return proposal if self.is_new(proposal) else None
+
+    def judge(self, proposal: Proposal) -> bool:
+        before = self.calibration.factor.copy()
+        self.record(proposal, metrics := _judged(self._andes, self.calibration, proposal))
+        self._rounds_secure += self.found.secure
+        near = usage_of(metrics, self.problem.limits) >= self.problem.study.andes.screen_from
+        eased = (self.calibration.factor < _WORTH_EASING * before)[near].any()
+        if self._rounds_secure == 1:
+            return self._is_plain or not eased
+        return self._rounds_secure > _ROUNDS_ONCE_SECURE
 
 
 def _judged(judge: AndesEngine, corrections: Corrections, proposal: Proposal) -> Floats:
