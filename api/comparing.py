@@ -13,7 +13,8 @@ import xarray as xr
 from joblib import cpu_count
 
 from .coupling.cuts.custom import CutFunction
-from .coupling.plan import name_of, plan_for
+from .coupling.methods.registry import name_of
+from .coupling.plan import plan_for
 from .coupling.search import Progress
 from .dynamics.workers import run_all
 from .formats.results.comparisons import (

@@ -9,7 +9,8 @@ from typing import Any
 import xarray as xr
 
 from .coupling.cuts.custom import CutFunction
-from .coupling.plan import name_of
+from .coupling.methods.registry import name_of
+from .coupling.plan import find_schedule
 from .dynamics.workers import cluster
 from .formats.results.folder import check_folder
 from .formats.schedules.parts import Given, Parts
@@ -18,8 +19,8 @@ from .grid.scenarios.scenario import ScenarioSet
 from .grid.study import Study
 from .loading import Source, load, with_settings
 from .planning import problem_of
+from .results.solved import describe
 from .saving import save
-from .solving import search
 from .storms.scenarios import fresh_scenarios_of, scenarios_of
 from .validation.verification.external_stages import read_first_stage
 
@@ -77,4 +78,4 @@ def tried_on(
     first_stage = read_first_stage(problem_of(study, scenarios), parts, notes)
     problem = problem_of(study, scenarios, first_stage).noting(notes)
     with cluster(study.solve.scheduler):
-        return search(problem, None, function=function)
+        return describe(problem, find_schedule(problem, function=function))

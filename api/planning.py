@@ -1,6 +1,6 @@
 """From a study to its problem."""
 
-from .coupling.plan import refuse
+from .coupling.conflicts import refuse
 from .grid.planning import problem_on
 from .grid.problem import Problem
 from .grid.scenarios.scenario import ScenarioSet

@@ -10,8 +10,8 @@ from typing import Any
 import xarray as xr
 
 from .coupling.cuts.custom import CutFunction
-from .coupling.methods.confirmation import Doubted
-from .coupling.plan import find_schedule, name_of, plan_for
+from .coupling.methods.registry import name_of
+from .coupling.plan import find_schedule, plan_for
 from .coupling.search import Progress, SolveResult, cut_short
 from .coupling.studies import baseline_cost, solve_study
 from .dynamics.workers import cluster
@@ -27,7 +27,6 @@ from .results.solved import describe
 from .saving import save
 from .storms.scenarios import fresh_scenarios_of
 from .uc.export import Export
-from .uc.master import Preference
 from .uc.solvers.journal import keeping
 
 
@@ -111,15 +110,3 @@ def _with_fresh_trial(
         notes = [f"On fresh scenarios: {note}" for note in notes]
         result.attrs[key] = json.dumps(json.loads(result.attrs[key]) + notes)
     return result.merge(as_fresh(tried), combine_attrs="override") if trial.best else result
-
-
-def search(
-    problem: Problem,
-    progress: Progress | None,
-    preference: Preference | None = None,
-    doubted: Doubted = (),
-    function: CutFunction | None = None,
-) -> xr.Dataset:
-    """The result of the study's method. A confirmation includes the `doubted` cases."""
-    given: Any = {"preference": preference, "doubted": doubted, "function": function}
-    return describe(problem, find_schedule(problem, progress, **given))

@@ -11,7 +11,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from .coupling.plan import Verification, check_confirmable, find_schedule, plan_for, refuse
+from .coupling.conflicts import Verification, refuse
+from .coupling.plan import check_confirmable, find_schedule, plan_for
 from .coupling.search import Progress
 from .dynamics.workers import cluster
 from .evaluating import tried_on

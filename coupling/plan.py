@@ -1,39 +1,35 @@
-"""Which algorithm runs, and what cannot combine.
+"""Which algorithm runs, and with which methods.
 
 A plan is the first of `ALGORITHMS` that the study wants and that nothing in `CONFLICTS` rules out,
 with the methods that it runs. An outer loop hands each of its searches back to be planned in turn.
 To add an algorithm, write a function of a `Task` and its methods, and enter it in those two tables.
 """
 
-import inspect
 import time
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from math import inf
-from typing import Any, NamedTuple
+from typing import Any
 
 from ..dynamics.engines.andes.engine import AndesEngine
 from ..grid.errors import InputError, suggest
 from ..grid.problem import Problem
 from ..grid.settings.approximation import EMBEDDED_METHODS
-from ..grid.study import Study
 from ..uc.extension import meets_extension
-from ..uc.solvers.other_programs import gives_duals
+from .conflicts import CONFLICTS as CONFLICTS
+from .conflicts import WHOLE_MODEL, conflict, refuse
 from .cuts.custom import CutFunction, custom_cuts
-from .cuts.resources import droop_cuts, inertia_cuts
-from .cuts.sensitivity import sensitivity_cuts
 from .loop import CutFamily, cut_until_secure, propose_once
 from .methods.andes_loop import confirm_in_andes, judge_in_andes
 from .methods.auto import SMALL, linearize_limits
-from .methods.embedded import check_embedded, embed
 from .methods.exact import exact
 from .methods.extensive import extensive_form
 from .methods.held_repairs import restore_near
-from .methods.l_shaped import l_shaped
-from .methods.progressive_hedging import progressive_hedging
+from .methods.l_shaped import l_shaped, progressive_hedging
+from .methods.lazy_embedding import check_embedded
+from .methods.registry import COMBINED, FAMILIES, METHODS, WORDS, takes
 from .methods.restoration import is_unsettled
-from .methods.scenario_blocks import blocks_of
 from .methods.second_stage import second_stage
 from .search import Progress, Search, SolveResult
 from .task import Method, Task
@@ -56,26 +52,7 @@ def auto(search: Search) -> None:
     _under_auto(search.problem, search.problem.first_stage is None).run(search)
 
 
-FAMILIES: dict[str, CutFamily] = {
-    "inertia": inertia_cuts,
-    "droop": droop_cuts,
-    "sensitivity": sensitivity_cuts,
-}
-METHODS: dict[str, Callable[[Search], None] | CutFamily] = {
-    "auto": auto,
-    "none": propose_once,
-    **{name: partial(cut_until_secure, family=family) for name, family in FAMILIES.items()},
-    "exact": exact,
-    **{name: partial(embed, name=name) for name in EMBEDDED_METHODS},
-}
-"""By name: a cut family, or a function that drives a `Search` itself."""
-COMBINED = {"multi-direction": ("inertia", "droop", "sensitivity")}
-"""Methods that run several others side by side and keep the cheapest secure schedule."""
-_WORDS = {
-    "none": "no frequency constraints",
-    "exact": "enumeration of commitments",
-    **{name: f"the {name} approximation embedded in the MILP" for name in EMBEDDED_METHODS},
-}
+METHODS["auto"] = auto
 
 
 @dataclass(frozen=True)
@@ -132,130 +109,11 @@ def _free_units(problem: Problem) -> int:
     return sum(not unit.must_run for unit in problem.case.thermal) * bool(problem.events)
 
 
-def _is_linear_ac(study: Study) -> bool:
-    return study.restoration is not None and study.restoration.flow == "linear_ac"
-
-
-def _needs_whole_milp(problem: Problem) -> bool:
-    """Whether its method is a registered function that drives a `Search` in a way of its own."""
-    name = problem.study.solve.method
-    if name in ("auto", "none", *FAMILIES) or name not in METHODS:
-        return False
-    return _takes(METHODS[name], "search") and blocks_of(METHODS[name]) is None
-
-
-class Verification(NamedTuple):
-    """What `verify` is asked for."""
-
-    parts: Collection[str]
-    """The names of the parts of a schedule that are given."""
-    repair: bool
-    screen: bool
-    engine: str | None
-    scenarios: bool = False
-
-
-_WHOLE_MODEL: dict[str, Callable[[Any], object]] = {
-    "the constraints of `extend` may tie them together": lambda p: p.hooks.extend,
-    "`export` writes one model": lambda p: p.hooks.watch,
-}
-_BY_SCENARIO: dict[str, Callable[[Any], object]] = {
-    **_WHOLE_MODEL,
-    "this method drives a search of its own, which needs the whole MILP": _needs_whole_milp,
-}
-CONFLICTS: dict[str, dict[str, Callable[[Any], object]]] = {
-    "study": {
-        'restoration.flow = "linear_ac" needs lines, and the case has none. Use `dc`': lambda s: (
-            _is_linear_ac(s) and not s.case.lines
-        ),
-        'restoration.flow = "linear_ac" needs the network, and network.model is "none". '
-        "Use `dc`": lambda s: _is_linear_ac(s) and s.network.model == "none",
-        'restoration.flow = "linear_ac" cannot take stochastic.abrupt_drop, whose real-time '
-        "action has only DC flows. Use `dc`": lambda s: (
-            _is_linear_ac(s) and s.stochastic.abrupt_drop
-        ),
-    },
-    "verify": {
-        "Screening chooses cases for ANDES, so it takes no other engine. Remove the engine": (
-            lambda v: v.screen and v.engine not in (None, "andes")
-        ),
-        "A repair, and any other part of a schedule, needs --commitment too": lambda v: (
-            "commitment" not in v.parts and (v.repair or v.parts)
-        ),
-        "Each scenario has transfers and droops of its own, which one table cannot give. Leave "
-        "them out, or give a result as the commitment": lambda v: (
-            v.scenarios and {"transfers", "droop"} & {*v.parts}
-        ),
-    },
-    "judges": {
-        "Confirming in ANDES needs a network, and the case has no lines. Add them, or leave out "
-        "--confirm (solve.confirm)": lambda p: (
-            p.events and not p.case.lines and p.study.solve.confirm
-        ),
-        "The engine `andes` needs a network, and the case has no lines. Add them, or use the "
-        "engine `batch`": lambda p: (
-            p.events and not p.case.lines and p.study.solve.engine == "andes"
-        ),
-    },
-    "second_stage": _WHOLE_MODEL,
-    "enumeration": {
-        "capped responses make security depend on dispatch, which cannot be enumerated. It needs "
-        'dynamics.response_cap = "none"': lambda p: (
-            p.events and p.study.dynamics.response_cap != "none"
-        ),
-        "a decided droop is not enumerated": lambda p: p.frequency.gain_levels,
-        "the size of a trip depends on dispatch, which cannot be enumerated": lambda p: any(
-            event.step_mw is None for event in p.events
-        ),
-    },
-    "progressive_hedging": _BY_SCENARIO,
-    "l_shaped": {
-        **_BY_SCENARIO,
-        "Benders cuts need the duals of an LP, and this solver gives Pyomo none": lambda p: (
-            p.study.solve.solver.lower() != "highs" and not gives_duals(p.study.solve.solver)
-        ),
-    },
-    "confirm": {
-        "the engine `andes` judges every case already": lambda p: p.study.solve.engine == "andes",
-        "the method `none` has no limits to tighten": lambda p: p.study.solve.method == "none",
-        'approximation.if_insecure = "report" leaves an insecure schedule as it is': lambda p: (
-            p.study.solve.method in EMBEDDED_METHODS
-            and p.study.approximation.if_insecure == "report"
-        ),
-        "islanding.model does not plan for every event": lambda p: p.as_planned() is not p,
-    },
-}
-"""What rules out each part, by its reason. A part that the study asks for by name is refused. One
-that would have been chosen for it gives way to the next, and the result says so. ANDES confirms in
-any case: a conflict only keeps it from tightening the limits. The first three are always
-refused: `study` tests a `Study`, `verify` a `Verification`, and the others a `Problem`."""
-
-
-def conflict(part: str, problem: Problem | Study | Verification) -> str | None:
-    """Why a part cannot take a problem, if it cannot."""
-    return next((why for why, holds in CONFLICTS.get(part, {}).items() if holds(problem)), None)
-
-
-def refuse(part: str, asked: Problem | Study | Verification) -> None:
-    """Raise `InputError` if a part has a conflict."""
-    if why := conflict(part, asked):
-        raise InputError(f"{why}.")
-
-
 def check_confirmable(problem: Problem) -> None:
     """Refuse, before any search, a judgement that ANDES cannot give."""
     refuse("judges", problem)
     if problem.events and problem.study.solve.confirm:
         AndesEngine(problem)
-
-
-def name_of(method: str | CutFunction | None) -> str | None:
-    """A method's name in studies and results. A function never passes for a registered method."""
-    if not callable(method):
-        return method
-    named = method if hasattr(method, "__name__") else getattr(method, "func", method)
-    name = getattr(named, "__name__", type(named).__name__).strip("<>").lower()
-    return f"{name} (function)" if name in (*METHODS, *FAMILIES, *COMBINED) else name
 
 
 def _with_cuts(name: str, family: CutFamily) -> Method:
@@ -264,13 +122,13 @@ def _with_cuts(name: str, family: CutFamily) -> Method:
 
 def _under_auto(problem: Problem, one_master: bool) -> Method:
     if not problem.events:
-        return Method("auto", _WORDS["none"], propose_once)
+        return Method("auto", WORDS["none"], propose_once)
     periods = problem.time.periods
     short = one_master and (len(problem.time.days) == 1 or periods <= _LONG_DAY)
     enumerable = short and conflict("enumeration", problem) is None
     if enumerable and _free_units(problem) <= _ENUMERATE_UP_TO:
         # There is one small MILP, so a tight gap costs little.
-        return Method("auto", _WORDS["exact"], partial(exact, gap=problem.study.solve.gap / 100))
+        return Method("auto", WORDS["exact"], partial(exact, gap=problem.study.solve.gap / 100))
     local = enumerable and periods * len(problem.case.thermal) <= SMALL
     return Method("auto", "cuts that linearise the limits", partial(linearize_limits, local=local))
 
@@ -286,20 +144,12 @@ def _methods(problem: Problem, function: CutFunction | None, one_master: bool) -
     for each in COMBINED.get(name, (name,)):
         if (entry := known[each]) is auto:
             methods.append(_under_auto(problem, one_master))
-        elif not _takes(entry, "search"):
+        elif not takes(entry, "search"):
             methods.append(_with_cuts(each, entry))
         else:
-            words = _WORDS.get(each, f"the {'cuts of' if each in FAMILIES else 'method'} `{each}`")
+            words = WORDS.get(each, f"the {'cuts of' if each in FAMILIES else 'method'} `{each}`")
             methods.append(Method(each, words, entry, FAMILIES.get(each)))
     return methods
-
-
-def _takes(function: Callable[..., Any], *arguments: str) -> bool:
-    try:
-        inspect.signature(function).bind(*arguments)
-    except TypeError:
-        return False
-    return True
 
 
 @dataclass(frozen=True)
@@ -322,7 +172,7 @@ def plan_for(problem: Problem, function: CutFunction | None = None) -> Plan:
         if (why := conflict(key, problem)) is None:
             usable.append(key)
         elif key != "confirm" and "second_stage" not in usable and len(problem.time.days) > 1:
-            if problem.study.stochastic.algorithm != "auto" and why not in _WHOLE_MODEL:
+            if problem.study.stochastic.algorithm != "auto" and why not in WHOLE_MODEL:
                 raise InputError(
                     f'Cannot decompose by scenario: {why}. Set stochastic.algorithm = "extensive".'
                 )
@@ -339,7 +189,7 @@ def plan_for(problem: Problem, function: CutFunction | None = None) -> Plan:
 
 def _check_method(problem: Problem, function: CutFunction | None) -> None:
     name, why = problem.study.solve.method, conflict("enumeration", problem)
-    if function is not None and not _takes(function, "failure"):
+    if function is not None and not takes(function, "failure"):
         raise InputError(f"The method `{name}` must take one argument: the period that failed.")
     if (free := _free_units(problem)) > _EXACT_UP_TO:
         why = (

@@ -20,7 +20,6 @@ from ..loop import propose_once
 from ..search import Candidate, Search
 from .local_search import search_neighbours
 
-_ENUMERATE_UP_TO = 11
 _RELAXATION_ROUNDS = 10
 _NEARLY_SECURE = 1.03
 _MOST_MARGIN = 0.1

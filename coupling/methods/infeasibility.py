@@ -34,7 +34,7 @@ def _unsurvivable(problem: Problem, deadline: float) -> list[str]:
     """A sentence on the events whose valid cuts alone leave their scenario without a schedule."""
     names = []
     for part in problem.parts:
-        search = Search(part, "auto", deadline, lambda _step: None, 1)
+        search = Search(part, "auto", deadline)
         if (proposal := search.master.relax()) is None:
             continue
         failing = (search.simulate(proposal, "relaxation").assessment.usage > 1).any(axis=(2, 3))

@@ -19,7 +19,7 @@ from ...grid.record import Floats, Ints
 from ...uc.constraint import PeriodConstraint
 from ...uc.decomposition.l_shaped import LShaped
 from ...uc.decomposition.progressive_hedging import ProgressiveHedging
-from ...uc.decomposition.subproblem import as_first_stage, compile_subproblem
+from ...uc.decomposition.subproblem import Subproblem, as_first_stage, compile_subproblem
 from ..andes_calibration import steering_engine
 from ..cuts.linear_limits import broken_limits
 from ..cuts.linearized_limit import linearized_cuts
@@ -39,13 +39,12 @@ _LINEARIZED_ROUNDS = 8
 _MARGIN_GROWTH = 3.0
 _MOST_MARGIN = 0.1
 
-
 Decomposition = type[LShaped] | type[ProgressiveHedging]
 
 
 def l_shaped(task: Task, methods: Sequence[Method], kind: Decomposition = LShaped) -> SolveResult:
     """The decomposition, once for each method."""
-    found = best_of([_decompose(task, method, kind) for method in methods])
+    found = best_of([_loop_for(task, method, kind).run() for method in methods])
     if found.best or found.infeasible or time.monotonic() >= task.deadline:
         return explained(task, found)
     # Rounding can fail only where neither load nor reserve may fall short.
@@ -53,119 +52,171 @@ def l_shaped(task: Task, methods: Sequence[Method], kind: Decomposition = LShape
     return extensive_form(task, methods).after(found)
 
 
-def _decompose(task: Task, method: Method, kind: Decomposition) -> SolveResult:
-    """The method adds blocks, or the cuts of its family. Any other cuts linearise the limits."""
-    problem, family, total = task.problem, method.family, SolveResult()
-    began, settings = time.perf_counter(), problem.study.solve
-    secures = bool(problem.events) and settings.method != "none"
-    bundles, workers = _bundles(problem), task.jobs if is_heavy(problem) else 1
-    chances = np.array([problem.time.probability[bundle].sum() for bundle in bundles])
-    hedging = kind(problem, task.deadline, lambda cost: report("hedging", cost))
-    cuts: list[list[PeriodConstraint]] = [[] for _ in problem.time.days]
-    lazy = blocks_of(method.run) if secures else None
-    blocks = [lazy(task, problem.part(bundle), method) for bundle in bundles] if lazy else []
-    cure, failed_once, spare = problem.study.approximation.if_insecure, False, SolveResult()
-    if secures and family is None and not blocks:
-        cuts = run_all(_first_cuts, problem.parts, workers, in_python=True)
-    for cut in task.cuts:
-        scenario, period = divmod(cut.period, problem.time.span)
-        cuts[scenario].append(replace(cut, period=period))
+def progressive_hedging(task: Task, methods: Sequence[Method]) -> SolveResult:
+    """The same loop, with progressive hedging to find each first stage."""
+    return l_shaped(task, methods, ProgressiveHedging)
 
-    def report(stage: Any, cost: float, usage: float = 0.0, insecure: int = 0) -> None:
-        iteration = sum(step.stage == "milp" for step in total.steps) + (stage == "milp")
-        figures = sum(map(len, cuts)), time.perf_counter() - began, hedging.lower_bound
-        step = Step(method.name, iteration, stage, cost, usage, insecure, *figures)
-        if stage == "hedging":
-            step = replace(step, disagreement=hedging.disagreement)
-        total.steps.append(step)
-        task.progress(step)
 
-    for round_ in range(settings.max_iterations if family or blocks else _LINEARIZED_ROUNDS):
-        clock = time.perf_counter()
-        given = [(problem.part(bundle), _shifted(problem, bundle, cuts)) for bundle in bundles]
-        if blocks:
-            subproblems = [b.subproblem(c) for b, (_, c) in zip(blocks, given, strict=True)]
+def _loop_for(task: Task, method: Method, kind: Decomposition) -> "_CutLoop":
+    problem = task.problem
+    secures = bool(problem.events) and problem.study.solve.method != "none"
+    if secures and (blocks := blocks_of(method.run)):
+        return _BlockLoop(task, method, kind, blocks)
+    return _CutLoop(task, method, kind, linearizes=secures and method.family is None)
+
+
+class _CutLoop:
+    """Answers an insecure scenario with the method's cuts, or else with linearised limits."""
+
+    def __init__(self, task: Task, method: Method, kind: Decomposition, linearizes: bool) -> None:
+        problem, self._began = task.problem, time.perf_counter()
+        self.task, self.problem, self.method, self.total = task, problem, method, SolveResult()
+        self.bundles, self._workers = _bundles(problem), task.jobs if is_heavy(problem) else 1
+        self._solver = kind(problem, task.deadline, lambda cost: self._report("hedging", cost))
+        self.to_iteration_limit = method.family is not None
+        """Whether it may use all of `solve.max_iterations`, or only a few rounds."""
+        self.cuts: list[list[PeriodConstraint]] = [[] for _ in problem.time.days]
+        if linearizes:
+            self.cuts = run_all(_first_cuts, problem.parts, self._workers, in_python=True)
+        for cut in task.cuts:
+            scenario, period = divmod(cut.period, problem.time.span)
+            self.cuts[scenario].append(replace(cut, period=period))
+
+    def run(self) -> SolveResult:
+        """Run rounds until a schedule is secure, or no further one can help."""
+        total, most = self.total, self.problem.study.solve.max_iterations
+        for round_ in range(most if self.to_iteration_limit else _LINEARIZED_ROUNDS):
+            if not self._round(round_):
+                break
         else:
-            build = partial(compile_subproblem, preference=task.preference)
-            subproblems = run_all(build, given, workers, in_python=True)
-        total.seconds["build"] += time.perf_counter() - clock
-        clock = time.perf_counter()
-        hedging.solve(subproblems, chances, task.jobs)
-        total.seconds["milp"] += time.perf_counter() - clock
-        if hedging.best is None:
-            break
-        if blocks:
-            results = _dispatched(blocks, bundles, hedging.best)
-        else:
-            results = dispatch_each(task, as_first_stage(problem, hedging.best), [method], inf)
+            total.reasons += [OUT_OF_ITERATIONS] * self.to_iteration_limit
+        self.conclude()
+        if self.out_of_time:
+            total.reasons.append(OUT_OF_TIME)
+        total.infeasible = self._solver.lower_bound == inf
+        total.lower_bound = -inf if total.infeasible else self._solver.lower_bound
+        return total
+
+    def _round(self, round_: int) -> bool:
+        """Find a first stage, dispatch and simulate it, and cut. True if another round follows."""
+        problem, total, solver = self.problem, self.total, self._solver
+        chances = np.array([problem.time.probability[bundle].sum() for bundle in self.bundles])
+        with total.timing("build"):
+            subproblems = self.subproblems([_shifted(problem, b, self.cuts) for b in self.bundles])
+        with total.timing("milp"):
+            solver.solve(subproblems, chances, self.task.jobs)
+        if solver.best is None:
+            return False
+        results = self.dispatch(solver.best)
         total.add_effort(found := joined(problem, results))
-        if any(each.grew for each in blocks) and time.monotonic() < task.deadline:
-            if found.best is not None:
-                spare.keep(found.best)
-            continue
+        if self.sets_aside(found):
+            return True
         if (candidate := found.best) is None:
-            break
-        verdict = candidate.assessment
-        report(
-            "milp",
+            return False
+        verdict, cost = (
+            candidate.assessment,
             candidate.proposal.cost - candidate.proposal.preference,
-            verdict.worst_usage,
-            int(verdict.insecure.sum()),
         )
+        self._report("milp", cost, verdict.worst_usage, int(verdict.insecure.sum()))
         total.keep(candidate)
         if total.best is candidate:
-            total.algorithm, total.assumptions = (
-                found.algorithm,
-                hedging.assumptions + found.assumptions,
-            )
-        if verdict.secure or not secures or time.monotonic() >= task.deadline:
-            break
-        if blocks and method.run is exact:
-            total.reasons.append(no_cut(problem, candidate))
-            break
-        if blocks:
-            if not failed_once:
-                total.reasons += let_through(problem, method.name, candidate)
-            failed_once = True
-            if cure == "tighten" and sum(each.tighten() for each in blocks):
-                continue
-            if cure != "loop":
-                break
+            total.algorithm = found.algorithm
+            total.assumptions = solver.assumptions + found.assumptions
+        if verdict.secure or problem.study.solve.method == "none" or self.out_of_time:
+            return False
+        return self.exclude(candidate, results, round_)
+
+    @property
+    def out_of_time(self) -> bool:
+        return time.monotonic() >= self.task.deadline
+
+    def subproblems(self, cuts: Sequence[list[PeriodConstraint]]) -> list[Subproblem]:
+        """By bundle, its subproblem under its cuts."""
+        given = list(zip(map(self.problem.part, self.bundles), cuts, strict=True))
+        build = partial(compile_subproblem, preference=self.task.preference)
+        return run_all(build, given, self._workers, in_python=True)
+
+    def dispatch(self, decisions: Floats) -> list[SolveResult]:
+        """By scenario, the dispatch of a first stage."""
+        return dispatch_each(self.task, as_first_stage(self.problem, decisions), [self.method], inf)
+
+    def sets_aside(self, found: SolveResult) -> bool:
+        """Whether the dispatch changed the subproblems, so that they must be solved again."""
+        return False
+
+    def exclude(self, candidate: Candidate, results: Sequence[SolveResult], round_: int) -> bool:
+        """Add constraints that exclude an insecure schedule. False if there are none."""
+        problem, family = self.problem, self.method.family
         growth = _MARGIN_GROWTH ** min(round_, _LINEARIZED_ROUNDS)
         margin = np.full(problem.time.span, min(MARGIN * growth, _MOST_MARGIN))
         failed = [(p, r.best, family, margin) for p, r in zip(problem.parts, results, strict=True)]
-        if not any(added := run_all(_cuts, failed, task.jobs)):
-            total.reasons.append(no_cut(problem, candidate))
-            break
-        cuts = [known + more for known, more in zip(cuts, added, strict=True)]
-    else:
-        total.reasons += [OUT_OF_ITERATIONS] * bool(family or blocks)
-    if spare.best and (total.best is None or (spare.secure and cure != "report")):
-        total.keep(spare.best)
-    for each in blocks:
-        total.add_effort(each.search.result())
-        total.algorithm = [method.words]
-        if total.best is None:
-            total.reasons += [why for why in each.search.reasons if why not in total.reasons]
-    if failed_once and cure != "report":
-        total.algorithm.append(REPAIRS[cure][0])
-        total.reasons.append(repair_verdict(cure, total.secure))
-    if time.monotonic() >= task.deadline:
-        total.reasons.append(OUT_OF_TIME)
-    total.infeasible = hedging.lower_bound == inf
-    total.lower_bound = -inf if total.infeasible else hedging.lower_bound
-    return total
+        if not any(added := run_all(_cuts, failed, self.task.jobs)):
+            self.total.reasons.append(no_cut(problem, candidate))
+        self.cuts = [known + more for known, more in zip(self.cuts, added, strict=True)]
+        return any(added)
+
+    def conclude(self) -> None:
+        """Complete the result after the last round."""
+
+    def _report(self, stage: Any, cost: float, usage: float = 0.0, insecure: int = 0) -> None:
+        iteration = sum(step.stage == "milp" for step in self.total.steps) + (stage == "milp")
+        cuts, seconds = sum(map(len, self.cuts)), time.perf_counter() - self._began
+        figures = cost, usage, insecure, cuts, seconds, self._solver.lower_bound
+        step = Step(self.method.name, iteration, stage, *figures)
+        if stage == "hedging":
+            step = replace(step, disagreement=self._solver.disagreement)
+        self.total.steps.append(step)
+        self.task.progress(step)
 
 
-def _dispatched(
-    blocks: Sequence[Blocks], bundles: Sequence[Ints], decisions: Floats
-) -> list[SolveResult]:
-    """By scenario, the dispatch of a first stage under every block of its method."""
-    results: dict[int, SolveResult] = {}
-    for each, bundle in zip(blocks, bundles, strict=True):
-        each.dispatch(decisions)
-        results |= zip(bundle.tolist(), each.by_scenario(), strict=True)
-    return [results[scenario] for scenario in sorted(results)]
+class _BlockLoop(_CutLoop):
+    """For `exact` and the embedded methods, which add blocks of variables and constraints."""
+
+    def __init__(self, task: Task, method: Method, kind: Decomposition, make: type[Blocks]) -> None:
+        super().__init__(task, method, kind, linearizes=False)
+        self._blocks = [make(task, self.problem.part(bundle), method) for bundle in self.bundles]
+        self._if_insecure = self.problem.study.approximation.if_insecure
+        self.to_iteration_limit, self._failed, self._set_aside = True, False, SolveResult()
+
+    def subproblems(self, cuts: Sequence[list[PeriodConstraint]]) -> list[Subproblem]:
+        return [each.subproblem(own) for each, own in zip(self._blocks, cuts, strict=True)]
+
+    def dispatch(self, decisions: Floats) -> list[SolveResult]:
+        results: dict[int, SolveResult] = {}
+        for each, bundle in zip(self._blocks, self.bundles, strict=True):
+            each.dispatch(decisions)
+            results |= zip(bundle.tolist(), each.by_scenario(), strict=True)
+        return [results[scenario] for scenario in sorted(results)]
+
+    def sets_aside(self, found: SolveResult) -> bool:
+        again = any(each.grew for each in self._blocks) and not self.out_of_time
+        if again and found.best is not None:
+            self._set_aside.keep(found.best)
+        return again
+
+    def exclude(self, candidate: Candidate, results: Sequence[SolveResult], round_: int) -> bool:
+        if self.method.run is exact:
+            self.total.reasons.append(no_cut(self.problem, candidate))
+            return False
+        if not self._failed:
+            self.total.reasons += let_through(self.problem, self.method.name, candidate)
+        self._failed = True
+        if self._if_insecure == "tighten":
+            return sum(each.tighten() for each in self._blocks) > 0
+        return self._if_insecure == "loop" and super().exclude(candidate, results, round_)
+
+    def conclude(self) -> None:
+        total, earlier, repairs = self.total, self._set_aside, self._if_insecure != "report"
+        if earlier.best and (total.best is None or (earlier.secure and repairs)):
+            total.keep(earlier.best)
+        total.algorithm = [self.method.words]
+        for each in self._blocks:
+            total.add_effort(each.search.result())
+            if total.best is None:
+                total.reasons += [why for why in each.search.reasons if why not in total.reasons]
+        if self._failed and repairs:
+            total.algorithm.append(REPAIRS[self._if_insecure][0])
+            total.reasons.append(repair_verdict(self._if_insecure, total.secure))
 
 
 def _bundles(problem: Problem) -> list[Ints]:
@@ -188,7 +239,7 @@ def _shifted(
 
 
 def _first_cuts(problem: Problem) -> list[PeriodConstraint]:
-    search = Search(problem, "auto", inf, lambda _step: None, 1)
+    search = Search(problem, "auto", inf)
     cut_the_relaxation(search)
     return search.master.rows
 

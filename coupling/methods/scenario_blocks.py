@@ -20,17 +20,16 @@ from ...uc.proposal import Proposal
 from ..search import Candidate, Search, SolveResult
 from ..task import Method, Task
 from .auto import apply_linear_limits
-from .embedded import Embedding, embed
+from .embedded import embed
 from .exact import AT_RISK, exact, restrict
+from .lazy_embedding import Embedding
 
 
 class Blocks(ABC):
     """One bundle's master, with the blocks that it has needed so far."""
 
     def __init__(self, task: Task, problem: Problem, method: Method) -> None:
-        self.search = Search(
-            problem, method.name, task.deadline, lambda _: None, 1, task.preference
-        )
+        self.search = Search(problem, method.name, task.deadline, preference=task.preference)
         self._own_columns = len(self.search.master.milp.solver.lower)
         self._compiled: Subproblem | None = None
         self._cuts = Counter[int]()

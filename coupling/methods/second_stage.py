@@ -57,7 +57,7 @@ def _dispatch(given: tuple[Problem, Sequence[Method], float, Preference | None])
 
     def run(method: Method, until: float) -> SolveResult:
         deadline = time.monotonic() + until - time.time()
-        search = Search(problem, method.name, deadline, lambda _step: None, 1, preference)
+        search = Search(problem, method.name, deadline, preference=preference)
         method.run(search)
         return search.result(method.words)
 

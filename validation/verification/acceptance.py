@@ -2,7 +2,7 @@
 
 from math import isclose
 
-from ...coupling.plan import conflict
+from ...coupling.conflicts import conflict
 from ...dynamics.assessment import usage_of
 from ...grid.problem import Problem
 from ...grid.settings.approximation import EMBEDDED_METHODS
