@@ -22,6 +22,7 @@ from .grid.planning import first_stage_in
 from .grid.problem import Hooks, Problem
 from .loading import Source, load, with_settings
 from .planning import problem_of
+from .results.dataset import with_sentences
 from .results.scenarios import as_fresh
 from .results.solved import describe
 from .saving import save
@@ -106,7 +107,9 @@ def _with_fresh_trial(
     study = load(problem.study, {"solve.confirm": 0, "solve.cross_check": False})
     problem = problem_of(study, fresh, first).hooked(problem.hooks)
     tried = describe(problem, trial := find_schedule(problem, function=function))
-    for key, notes in (("reasons", trial.reasons), ("assumptions", trial.assumptions)):
-        notes = [f"On fresh scenarios: {note}" for note in notes]
-        result.attrs[key] = json.dumps(json.loads(result.attrs[key]) + notes)
+    result = with_sentences(
+        result,
+        reasons=[f"On fresh scenarios: {note}" for note in trial.reasons],
+        assumptions=[f"On fresh scenarios: {note}" for note in trial.assumptions],
+    )
     return result.merge(as_fresh(tried), combine_attrs="override") if trial.best else result

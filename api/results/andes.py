@@ -16,6 +16,7 @@ from ..grid.errors import listing, period_ranges
 from ..grid.problem import Problem
 from ..grid.schedule import Schedule
 from ..grid.study import METRICS
+from .dataset import with_sentences
 
 _CASE = ("scenario", "period", "contingency")
 _MOST_REASONS = 6
@@ -59,13 +60,10 @@ def with_engine_notes(result: xr.Dataset, problem: Problem) -> xr.Dataset:
     """A finished result, with ANDES's assumptions, failures and version among its attributes."""
     if "judged_by" not in result and "confirmation" not in result.attrs:
         return result
-    engine = AndesEngine(problem)
-    added = {
-        "assumptions": [*json.loads(result.attrs["assumptions"]), *engine.assumptions],
-        "reasons": [*json.loads(result.attrs["reasons"]), *_failures(result)],
-        "versions": json.loads(result.attrs["versions"]) | {"andes": version("andes")},
-    }
-    return result.assign_attrs({key: json.dumps(value) for key, value in added.items()})
+    assumptions = list(AndesEngine(problem).assumptions)
+    result = with_sentences(result, assumptions=assumptions, reasons=_failures(result))
+    versions = json.loads(result.attrs["versions"]) | {"andes": version("andes")}
+    return result.assign_attrs(versions=json.dumps(versions))
 
 
 def _failures(result: xr.Dataset) -> list[str]:

@@ -13,7 +13,13 @@ from ..validation.verification.checking import Checked
 from ..validation.verification.confirming import disagreements, record_of, rejections
 from ..validation.verification.unserved import unserved_reasons
 from .andes import with_both_engines, with_confirmation, with_engine_notes
-from .dataset import describe_frequency, describe_problem, describe_schedule, variable
+from .dataset import (
+    describe_frequency,
+    describe_problem,
+    describe_schedule,
+    variable,
+    with_sentences,
+)
 from .restoration import describe_restoration
 from .scenarios import by_scenario, describe_islands, describe_scenarios, describe_stages
 from .wind import describe_wind
@@ -55,22 +61,18 @@ def describe_checked(problem: Problem, checked: Checked | None) -> xr.Dataset:
 def concluded(result: xr.Dataset, problem: Problem, checked: Checked | None) -> xr.Dataset:
     """A result that has its status, made whole. Without a schedule, nothing was `checked`."""
     if checked is not None:
-        result = _adding(result, reasons=unserved_reasons(problem, checked.unserved_mw))
+        result = with_sentences(result, reasons=unserved_reasons(problem, checked.unserved_mw))
         second = checked.cross_check
-        result = _adding(result, warnings=second.warnings, assumptions=second.assumptions)
+        result = with_sentences(result, warnings=second.warnings, assumptions=second.assumptions)
         if second.cases:
             counts = {"cases": second.cases, "failed": second.failed}
             result.attrs["cross_check"] = json.dumps(counts)
         if checked.confirmation:
             record = record_of(problem, checked.confirmation, list(checked.engine.plant.areas))
-            result = _adding(result, reasons=rejections(record), warnings=disagreements(record))
+            result = with_sentences(
+                result, reasons=rejections(record), warnings=disagreements(record)
+            )
             passed = sum(case["passed"] for case in record["cases"][: record["tightest"]])
             result.attrs |= {"confirmation": json.dumps(record), "confirmed": passed}
     result = by_scenario(with_engine_notes(result, problem), problem)
     return result.assign_attrs(judge=judge_of(result))
-
-
-def _adding(result: xr.Dataset, **sentences: list[str]) -> xr.Dataset:
-    return result.assign_attrs(
-        {key: json.dumps(json.loads(result.attrs[key]) + more) for key, more in sentences.items()}
-    )

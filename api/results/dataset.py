@@ -43,6 +43,13 @@ def variable(dims: str, values: Any, units: str) -> xr.Variable:
     return xr.Variable(names, array[None] if names[0] == "scenario" else array, {"units": units})
 
 
+def with_sentences(result: xr.Dataset, **sentences: list[str]) -> xr.Dataset:
+    """A result with more `reasons`, `warnings` or `assumptions`."""
+    return result.assign_attrs(
+        {key: json.dumps(json.loads(result.attrs[key]) + more) for key, more in sentences.items()}
+    )
+
+
 def describe_problem(problem: Problem) -> xr.Dataset:
     """What a result says even where there is no schedule."""
     study, case = problem.study, problem.case

@@ -89,10 +89,8 @@ def by_scenario(result: xr.Dataset, problem: Problem) -> xr.Dataset:
     """A description of the periods end to end, with an entry of `scenario` for each scenario."""
     if not problem.time.scenarios:
         return result
-    shape, names = (
-        (len(problem.time.days), problem.time.span),
-        [s.name for s in problem.time.scenarios],
-    )
+    shape = (len(problem.time.days), problem.time.span)
+    names = [s.name for s in problem.time.scenarios]
     moved = {}
     for name, array in result.drop_vars("probability").data_vars.items():
         dims, values = array.dims, array.values

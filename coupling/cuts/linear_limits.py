@@ -113,7 +113,6 @@ def _limits(
     in_area = np.eye(len(problem.grid.areas))[problem.grid.bus_area]
     unshed = replace(trial, load_mw=(problem.grid.load_mw[[period]] * felt) @ in_area)
     damping = plant.steady_damping(unshed)[0]
-    per_served_mw = problem.study.dynamics.load_damping_pu / problem.frequency.nominal_hz
     instant = problem.study.limits.rocof_window_s == 0 and np.isfinite(problem.limits[ROCOF])
     instant &= (
         not (plant.is_machine_level and problem.frequency.motors)
@@ -154,7 +153,7 @@ def _limits(
                     direction="up" if loss_mw > 0 else "down",
                 )
             if trial.shed_mw is not None and (problem.grid.load_mw[period, buses] >= 0).all():
-                cut = replace(cut, shed=-per_served_mw * settling_hz / size_mw * buses)
+                cut = replace(cut, shed=-plant.damping_per_mw * settling_hz / size_mw * buses)
             cut = with_steady_gains(engine, trial, cut, size_mw)
             damped_mw = plant.damping * present * settling_hz
             cuts.append(replace(cut, online=cut.online + damped_mw / size_mw))

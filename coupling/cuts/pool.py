@@ -27,16 +27,12 @@ class CutPool:
 
     def cut(self, candidate: Candidate, margin: Floats, boldness: float = 1.0) -> bool:
         """Cut where a candidate fails. False if nothing can be learnt from it."""
-        self._withdraw(
-            [cut for cut in self._cuts if candidate.proposal.violated[cut.constraint.period]]
-        )
+        self._withdraw_violated(candidate)
         return self._add(candidate, margin, 1.0, boldness)
 
     def revise(self, candidate: Candidate) -> None:
         """Withdraw the cuts of periods that violate one, and cut near the limits."""
-        self._withdraw(
-            [cut for cut in self._cuts if candidate.proposal.violated[cut.constraint.period]]
-        )
+        self._withdraw_violated(candidate)
         self._add(candidate, np.full(self._search.problem.time.periods, MARGIN), _NEAR_LIMIT)
 
     def renew(self, candidate: Candidate) -> None:
@@ -72,6 +68,10 @@ class CutPool:
         self.tried.append(candidate.proposal.schedule.online)
         self._search.master.add(constraints)
         return bool(constraints)
+
+    def _withdraw_violated(self, candidate: Candidate) -> None:
+        violated = candidate.proposal.violated
+        self._withdraw([cut for cut in self._cuts if violated[cut.constraint.period]])
 
     def _withdraw(self, cuts: list[LinearizedCut]) -> None:
         self._search.master.drop([cut.constraint for cut in cuts])

@@ -166,13 +166,12 @@ def exposure_to(model: UnitCommitment, plant: Plant, loss: Disturbance) -> Expos
     if event.from_scenario:
         most_mw = min(most_mw, _most_bearable_mw(problem, fleet))
     direction: Any = "up" if loss.sign > 0 else "down"
-    per_mw = problem.study.dynamics.load_damping_pu / problem.frequency.nominal_hz
     machines = plant.damping * plant.remaining(everything)[0] * (problem.fleet.buses @ buses)
     idle = quicksum(
         float(machines[i]) * (float(everything.online[0, i]) - model.is_online(i, t))
         for i in np.flatnonzero(machines).tolist()
     )
-    unserved = per_mw * quicksum(shed)
+    unserved = plant.damping_per_mw * quicksum(shed)
     return Exposure(
         model,
         t,
@@ -221,11 +220,9 @@ def linear_constraints(exposure: Exposure, limits: Floats, growth: float) -> Con
     """A block with the RoCoF and settling limits. Settling is never deeper than the nadir."""
     largest = replace(exposure.fleet, loss_mw=growth * exposure.fleet.loss_mw)
     exposure = replace(exposure, loss_mw=growth * exposure.loss_mw, fleet=largest)
-    constraints, rocof_hz_per_s, settling_hz = (
-        ConstraintBlock(exposure.model),
-        float(limits[0]),
-        float(min(limits[1:])),
-    )
+    constraints = ConstraintBlock(exposure.model)
+    rocof_hz_per_s = float(limits[0])
+    settling_hz = float(min(limits[1:]))
     if np.isfinite(rocof_hz_per_s):
         add_rocof_limit(constraints, exposure, rocof_hz_per_s)
     if np.isfinite(settling_hz):

@@ -113,10 +113,8 @@ class _CutLoop:
             return True
         if (candidate := found.best) is None:
             return False
-        verdict, cost = (
-            candidate.assessment,
-            candidate.proposal.cost - candidate.proposal.preference,
-        )
+        verdict = candidate.assessment
+        cost = candidate.proposal.cost - candidate.proposal.preference
         self._report("milp", cost, verdict.worst_usage, int(verdict.insecure.sum()))
         total.keep(candidate)
         if total.best is candidate:

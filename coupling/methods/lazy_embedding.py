@@ -194,10 +194,8 @@ class Embedding:
                 cut = PeriodConstraint(
                     loss.period, 0.0, (borne - borne[0]) @ more / step**2, elastic=True
                 )
-                buses, loss_mw = (
-                    problem.grid.network.island == loss.island,
-                    swing.loss_mw[0] * loss.sign,
-                )
+                buses = problem.grid.network.island == loss.island
+                loss_mw = swing.loss_mw[0] * loss.sign
                 cut = less_disturbance(self._search.engine, loss.trial, cut, buses, 1 / loss_mw)
                 floor = left_side(cut, loss.trial) + 1 + margin - borne[0]
                 cuts[id(watched)] = replace(cut, floor=floor)

@@ -36,6 +36,8 @@ class Plant:
         """By unit, MW s per Hz."""
         self.damping: Floats = np.array([r.damping_pu * r.rating_mva / hz for r in data])
         """By unit, MW per Hz of its own speed. No headroom limits it."""
+        self.damping_per_mw = settings.load_damping_pu / hz
+        """MW per Hz for each MW of served load."""
         self.gain: Floats = problem.frequency.gain_mw_per_hz.copy()
         """By unit, MW per Hz. Where droop is a decision, the most that it can be."""
         for unit, levels in problem.frequency.gain_levels.items():
@@ -121,8 +123,7 @@ class Plant:
 
     def load_damping(self, trials: Trials) -> Floats:
         """By trial and area, MW per Hz."""
-        per_hz = self.problem.study.dynamics.load_damping_pu / self.problem.frequency.nominal_hz
-        return per_hz * np.maximum(trials.load_mw, 0) @ self._merge
+        return self.damping_per_mw * np.maximum(trials.load_mw, 0) @ self._merge
 
     def machine_damping(self, trials: Trials) -> Floats:
         """By trial and area, MW per Hz."""

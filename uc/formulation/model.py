@@ -146,10 +146,8 @@ class UnitCommitment:
     def _add_renewable(self, unit: RenewableUnit) -> Expression:
         """minimum <= output <= upper limit. What is not taken costs the curtailment price."""
         problem, index = self.problem, len(self.output)
-        lower, upper = (
-            problem.fleet.lower_mw[:, index].tolist(),
-            problem.fleet.upper_mw[:, index].tolist(),
-        )
+        lower = problem.fleet.lower_mw[:, index].tolist()
+        upper = problem.fleet.upper_mw[:, index].tolist()
         block = self.block(f"dispatch{index}")
         above = variables(block, "above", problem.time.periods)
         for variable, least, most in zip(above, lower, upper, strict=True):
@@ -349,10 +347,8 @@ class UnitCommitment:
             return replace(schedule, **self._ac.fields(values))
         if not problem.case.lines or problem.study.network.model == "none":
             return schedule
-        topology, injected = (
-            problem.grid.topology.changed(line_in),
-            self._injected_mw(schedule, values),
-        )
+        topology = problem.grid.topology.changed(line_in)
+        injected = self._injected_mw(schedule, values)
         flow_mw = [topology.network(t).flows_mw(mw) for t, mw in enumerate(injected)]
         return replace(schedule, flow_mw=np.array(flow_mw))
 

@@ -108,10 +108,8 @@ class Highs(Solver):
         super().drop_constraints(constraints := list(constraints))
         if not constraints:
             return
-        highs, numbers = (
-            self.instance,
-            [self._position.pop(id(constraint)) for constraint in constraints],
-        )
+        highs = self.instance
+        numbers = [self._position.pop(id(constraint)) for constraint in constraints]
         self._fix(self._fixed[:0], self.lower, self.upper)
         for number in numbers:
             highs.changeRowBounds(number, -inf, inf)
@@ -198,14 +196,8 @@ class Highs(Solver):
     def _restore_basis(self) -> None:
         """Newer constraints begin slack, and newer columns at a bound."""
         if (basis := self._basis) is not None and basis.valid:
-            constraints, columns, kind = (
-                basis.row_status,
-                basis.col_status,
-                highspy.HighsBasisStatus,
-            )
-            basis.row_status = constraints + [kind.kBasic] * (
-                self.instance.getNumRow() - len(constraints)
-            )
+            rows, columns, kind = basis.row_status, basis.col_status, highspy.HighsBasisStatus
+            basis.row_status = rows + [kind.kBasic] * (self.instance.getNumRow() - len(rows))
             basis.col_status = columns + [kind.kLower] * (len(self.lower) - len(columns))
             self.instance.setBasis(basis)
 

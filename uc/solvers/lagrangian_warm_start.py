@@ -48,11 +48,9 @@ def basis_from_prices(
     constraints = np.flatnonzero(floors & (np.diff(program.matrix.indptr) >= _LONG_ROW))
     if not (equal := equal[constraints]).any():
         return None
-    count, floor, unlimited = (
-        len(constraints),
-        program.lhs[constraints],
-        np.full(len(constraints), np.inf),
-    )
+    count = len(constraints)
+    floor = program.lhs[constraints]
+    unlimited = np.full(len(constraints), np.inf)
     prices, bought = price * np.where(equal, 1.0, _OTHER_PRICES), width + np.arange(count)
     highs.addCols(
         count, prices, -unlimited, unlimited, count, bought - width, constraints, np.ones(count)

@@ -113,10 +113,8 @@ def _reserve_rule(
         bus: np.array([not flags[t] and flags[t:].any() for t in range(len(flags))])
         for bus, flags in inside.items()
     }
-    served_mw, buses_ahead = (
-        problem.grid.load_mw - schedule.shed_mw,
-        np.transpose([*ahead.values()]),
-    )
+    served_mw = problem.grid.load_mw - schedule.shed_mw
+    buses_ahead = np.transpose([*ahead.values()])
     needed_mw: Floats = share * (served_mw * buses_ahead).sum(axis=1)
     for index, unit in enumerate(problem.case.thermal):
         needed_mw = np.maximum(needed_mw, unit.p_max_mw * _at_its_bus(problem, index, ahead))
@@ -145,10 +143,8 @@ def _linear_ac(problem: Problem, schedule: Schedule) -> Iterator[Excess]:
     for index, bus in enumerate(problem.case.buses):
         yield "voltage limit", f"bus {bus.name}", outside[:, index]
         yield "shunt range", f"bus {bus.name}", off_range[:, index]
-    topology, injected = (
-        problem.grid.topology.changed(schedule.line_in),
-        injections_mvar(problem, schedule),
-    )
+    topology = problem.grid.topology.changed(schedule.line_in)
+    injected = injections_mvar(problem, schedule)
     for first in np.unique(topology.island):
         left = np.abs((injected * (topology.island == first)).sum(axis=1))
         yield "reactive balance", f"the island of bus {problem.case.buses[first].name}", left

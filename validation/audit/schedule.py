@@ -137,11 +137,9 @@ def _commitment(unit: ThermalUnit, online: Floats, hours: float) -> Iterator[Vio
 
 
 def _ramps(problem: Problem, schedule: Schedule, index: int, unit: ThermalUnit) -> Iterator[Excess]:
-    hours, on, output = (
-        problem.time.hours,
-        schedule.online[:, index] > 0.5,
-        schedule.output_mw[:, index],
-    )
+    hours = problem.time.hours
+    on = schedule.online[:, index] > 0.5
+    output = schedule.output_mw[:, index]
     reach = output.copy()
     if problem.case.reserve_within_ramp:
         up = [reserve.direction == "up" for reserve in problem.reserves.products]

@@ -32,11 +32,9 @@ def most_withdrawn_mw(problem: Problem, period: int) -> Floats:
 
 def line_bounds(problem: Problem, period: int) -> LineBounds:
     """No schedule is lost by these bounds."""
-    network, reactive, base_mva = (
-        problem.grid.network,
-        problem.restoration.reactive,
-        problem.case.base_mva,
-    )
+    network = problem.grid.network
+    reactive = problem.restoration.reactive
+    base_mva = problem.case.base_mva
     impedance, voltage_pu = 1j * base_mva / network.susceptance_mw, 0 * network.susceptance_mw
     if reactive:
         impedance, (least, most) = reactive.impedance_pu, reactive.voltage_pu
