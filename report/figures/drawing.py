@@ -9,10 +9,12 @@ from typing import NamedTuple
 import matplotlib
 import xarray as xr
 from markupsafe import Markup
+from matplotlib.backends.backend_svg import FigureCanvasSVG
 from matplotlib.figure import Figure
 
 from .schedule import STYLE
 
+_SVG_DPI = 72
 _NO_METADATA = {"svg": ("Date", "Creator", "Format", "Type"), "png": ("Software",)}
 
 
@@ -60,5 +62,12 @@ def as_file(figure: Figure, kind: str, dpi: int = 200, description: str | None =
 
 
 def as_markup(figure: Figure) -> Markup:
-    """The figure as an element of a page."""
+    """The figure as an element of a page. Its layout is fixed from then on."""
+    if engine := figure.get_layout_engine():
+        # Left to `savefig`, the layout costs a whole extra drawing.
+        FigureCanvasSVG(figure)
+        figure.set_dpi(_SVG_DPI)
+        with styled():
+            engine.execute(figure)
+            figure.set_layout_engine(None)
     return Markup("<svg" + as_file(figure, "svg").decode().partition("<svg")[2])

@@ -11,7 +11,7 @@ from .lanes import (
     Valves,
     add,
     by_lane,
-    compiled,
+    kernel,
     observe,
     packed_valves,
     report,
@@ -52,7 +52,7 @@ class Fleet(NamedTuple):
     motor_rate: float
 
 
-@compiled
+@kernel
 def integrate(
     batch: Batch,
     fleet: Fleet,

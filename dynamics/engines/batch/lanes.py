@@ -8,8 +8,13 @@ from numba import njit
 from ....grid.record import Floats, Ints
 from .simd import LANES, Pack, any_negative, if_less, load, store
 
-compiled = njit(cache=True, nogil=True, error_model="numpy")
-inlined = njit(forceinline=True, error_model="numpy")
+_OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True}
+kernel = njit(cache=True, nogil=True, **_OPTIONS)
+compiled = njit(no_cpython_wrapper=True, **_OPTIONS)
+"""For what only a kernel calls. An entry from Python would take longer to compile than the rest."""
+in_place = njit(no_cpython_wrapper=True, _nrt=False, **_OPTIONS)
+"""The same, for what makes no array and returns none, and so need not count references."""
+inlined = njit(forceinline=True, no_cpython_wrapper=True, _nrt=False, **_OPTIONS)
 
 
 class Run(NamedTuple):
@@ -156,7 +161,7 @@ def observe(run: Run, step: int, area: int, frequency: Pack, rate: Pack, peaks: 
         store(peaks, slot, frequency)
 
 
-@compiled
+@in_place
 def report(run: Run, peaks: Floats, trials: Ints, found: Floats) -> None:
     """Fill in `found`, by trial and area: the worst RoCoF, the largest deviation and the last."""
     for lane, trial in enumerate(trials):

@@ -19,6 +19,8 @@ from .lanes import (
     add,
     by_lane,
     compiled,
+    in_place,
+    kernel,
     observe,
     packed_valves,
     report,
@@ -102,16 +104,17 @@ def _followed(
     weights, count, pattern = table(len(areas) * len(inertia)), len(inertia), fleet.pattern
     lower, inverse = factorised(pattern, line_in, to_ground)
     for number, area in enumerate(areas):
-        angle, total = table(len(inverse)), table(1)
+        angle = table(len(inverse))
         for bus in range(len(angle)):
             store(angle, bus, fleet.bus_weight[bus] * (fleet.bus_area[bus] == area))
         solve(pattern.first, pattern.row, lower, inverse, angle)
+        total = 0.0 * load(share, area)
         for i in range(count):
             weight = fleet.stiffness[i] * load(inertia, i) * load(angle, fleet.bus[i])
             store(weights, number * count + i, weight)
-            add(total, 0, weight)
+            total = total + weight
         for row in range(number * count, (number + 1) * count):
-            store(weights, row, load(weights, row) * load(share, area) / (load(total, 0) + 1e-300))
+            store(weights, row, load(weights, row) * load(share, area) / (total + 1e-300))
     return weights
 
 
@@ -143,7 +146,7 @@ def _first_instant(
     return angle, frequency
 
 
-@compiled
+@in_place
 def _to_areas(
     machines: Floats,
     offset: int,
@@ -167,7 +170,7 @@ def _to_areas(
         store(found, followers[number], mean)
 
 
-@compiled
+@in_place
 def _damp(
     fleet: Fleet, on: Ints, inertia: Floats, speed: Floats, sums: Floats, power: Floats
 ) -> None:
@@ -191,7 +194,7 @@ def _damp(
         add(power, shafts + i, load(inertia, i) * load(sums, row + 2) / load(sums, row))
 
 
-@compiled
+@kernel
 def integrate(
     batch: Batch,
     fleet: Fleet,
@@ -226,12 +229,14 @@ def integrate(
     followed = _followed(fleet, line_in, to_ground, inertia, other_share, followers)
     angle, before = _first_instant(fleet, line_in, to_ground, motor_mva, damping, disturbance)
 
-    machines, implicit, ahead = table(count * _MACHINE_ROWS), np.zeros(count), table(count + areas)
+    machines, ahead = table(count * _MACHINE_ROWS), table(count + areas)
+    implicit, yielding = np.zeros(count), np.zeros(count)
     for i in on:
         row, mass, rate = i * _MACHINE_ROWS, load(inertia, i), stiffness[i] * load(angle, bus[i])
         resolved = 2 * pi * stiffness[i] * h * h < 1  # else the trapezoidal rule, which is stable
         implicit[i] = 2 * pi * h * h * (1 / 12 if resolved else 1 / 4)
-        norton = stiffness[i] / (1 + implicit[i] * stiffness[i]) * mass
+        yielding[i] = stiffness[i] / (1 + implicit[i] * stiffness[i])
+        norton = yielding[i] * mass
         weight = load(own_share, area[i]) * mass / (load(area_inertia, area[i]) + 1e-300)
         store(machines, row + _RATE, rate)
         store(machines, row + _NORTON, norton)
@@ -239,7 +244,6 @@ def integrate(
         store(machines, row + _MOBILITY, if_less(0.0, mass, 1.0 / mass, 0.0))
         store(ahead, i, h * rate)
         add(grounded, bus[i], norton)
-    yielding = 1 / (1 + implicit * stiffness) * stiffness
     half = h / 2 / motors.inertia
     braking, kept = half / (1 + half * motors.damping), 2 / (1 + half * motors.damping) - 1
     slipping = pi * h * (braking + motors.slip_hz)
@@ -261,10 +265,11 @@ def integrate(
     _to_areas(machines, _RATE, on, area, followers, followed, rates)
     for a in range(areas):
         store(ahead, count + a, h * load(rates, a))
-    new_rates, islands = table(areas), 0
+    new_rates, islands, is_damped = table(areas), 0, False
     for i in on:
         islands = max(islands, fleet.island[i] + 1)
-    is_damped, sums = fleet.damping.any() or fleet.damper.any(), table(3 * islands)
+        is_damped |= fleet.damping[i] != 0 or fleet.damper[i] != 0
+    sums = table(3 * islands)
 
     for step in range(run.steps + 1):
         for b in range(buses):

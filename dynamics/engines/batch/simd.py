@@ -10,7 +10,7 @@ from typing import Any
 
 from llvmlite import ir
 from numba import types
-from numba.extending import intrinsic, models, overload, register_model
+from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
 LANES = 16
 Pack = Any
@@ -104,18 +104,18 @@ def any_negative(_typing: Any, pack: Any) -> Any:
 
 
 def _define(symbol: Callable[..., Any], instruction: str) -> None:
-    @intrinsic
-    def apply(_typing: Any, left: Any, right: Any) -> Any:
-        def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-            vectors = _vectors(context, builder, signature.args, values)
-            return getattr(builder, instruction)(*vectors, flags=_FLAGS)
+    """Make an operator one instruction. An overload would be a function to compile and inline."""
 
-        return _PACK(left, right), emit
+    @type_callable(symbol)
+    def result_type(_typing: Any) -> Any:
+        return lambda left, right: _PACK if _PACK in (left, right) else None
 
-    def choose(left, right):  # type: ignore[no-untyped-def]
-        return (lambda left, right: apply(left, right)) if _PACK in (left, right) else None
-
-    overload(symbol)(choose)
+    @lower_builtin(symbol, _PackType, _PackType)
+    @lower_builtin(symbol, _PackType, types.Number)
+    @lower_builtin(symbol, types.Number, _PackType)
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        vectors = _vectors(context, builder, signature.args, values)
+        return getattr(builder, instruction)(*vectors, flags=_FLAGS)
 
 
 _define(operator.add, "fadd")

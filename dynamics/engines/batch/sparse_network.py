@@ -12,7 +12,7 @@ import numpy as np
 
 from ....grid.network.dc import Network
 from ....grid.record import Floats, Ints
-from .lanes import add, compiled, table
+from .lanes import add, compiled, in_place, table
 from .simd import load, store
 
 
@@ -93,7 +93,7 @@ def factorised(pattern: Pattern, line_in: Floats, to_ground: Floats) -> tuple[Fl
     return lower, diagonal
 
 
-@compiled
+@in_place
 def solve(first: Ints, row: Ints, lower: Floats, inverse: Floats, values: Floats) -> None:
     """Turn the injections in the first rows of `values` into bus angles."""
     for k in range(len(inverse)):
