@@ -26,11 +26,14 @@ def sheds_load(item: Item) -> bool:
     )
 
 
-def shedding_price(items: list[Item], loads: list[Load]) -> float | None:
-    """The one price per MWh that stands for all shedding generators."""
+def shedding_prices(items: list[Item], loads: list[Load]) -> dict[str, float]:
+    """By bus that has shedding generators, the highest of their prices per MWh."""
     if not items:
-        return None
+        return {}
     prices = [item.price("marginal_cost") / item["sign"] for item in items]
+    by_bus: dict[str, float] = {}
+    for item, price in zip(items, prices, strict=True):
+        by_bus[item["bus"]] = max(price, by_bus.get(item["bus"], price))
     short_mw: dict[str | None, Any] = {}
     for load in loads:
         short_mw[load.bus] = short_mw.get(load.bus, 0.0) + np.array(load.demand_mw)
@@ -38,15 +41,15 @@ def shedding_price(items: list[Item], loads: list[Load]) -> float | None:
         item.note("Priced load shedding, up to the load of each bus, and no machine: {}.")
         most_mw = item["sign"] * item["p_nom"] * item.series("p_max_pu")
         short_mw[item["bus"]] = short_mw.get(item["bus"], 0.0) - most_mw
-        if not np.isclose(price, max(prices)):
-            item.doubt("Shedding has one price, the highest, and not the 'marginal_cost' of {}.")
+        if not np.isclose(price, by_bus[item["bus"]]):
+            item.doubt("A bus sheds at one price, its highest, and not the 'marginal_cost' of {}.")
     for bus, mw in short_mw.items():
         if np.any(mw > 0):
             items[0].source.doubts.add(
                 "All load may be shed, beyond the 'p_nom' of the shedding generators at bus {}.",
                 bus,
             )
-    return max(prices)
+    return by_bus
 
 
 class Generator:

@@ -20,7 +20,7 @@ from ..io.netcdf import describe_file
 from ..io.records import build_case
 from ..io.text import check_file_size
 from .pypsa_attributes import Item, Source
-from .pypsa_generators import Generator, shedding_price, sheds_load
+from .pypsa_generators import Generator, shedding_prices, sheds_load
 
 _BASE_MVA = 100.0
 _ALTERNATING = ("AC", "", "electricity")
@@ -99,19 +99,20 @@ def case_of(source: Source) -> Case:
         source.doubts.add(
             "Without lines, all buses form one copper plate, whatever the {}.", "links"
         )
+    prices = shedding_prices(list(filter(sheds_load, generators)), loads)
     fields = {
         "name": network.name or source.path.stem,
         "base_mva": _BASE_MVA,
         "period_hours": source.hours,
         "start": source.start,
-        "buses": _buses(network, buses, loads),
+        "buses": _buses(network, buses, loads, prices if len(set(prices.values())) > 1 else {}),
         "lines": lines,
         "links": [_link(item) for item in source.items("links")],
         "loads": loads,
         "thermal": [record for record in records if isinstance(record, ThermalUnit)],
         "renewables": [record for record in records if isinstance(record, RenewableUnit)],
         "storage": storage,
-        "load_shedding_cost_per_mwh": shedding_price(list(filter(sheds_load, generators)), loads),
+        "load_shedding_cost_per_mwh": max(prices.values(), default=None),
     }
     _name_other_tables(source)
     source.name_the_rest()
@@ -130,7 +131,9 @@ def _name_other_tables(source: Source) -> None:
         source.unused.add("Process", "left out", name, mw=row.p_nom)
 
 
-def _buses(network: Any, items: list[Item], loads: list[Load]) -> list[Bus]:
+def _buses(
+    network: Any, items: list[Item], loads: list[Load], shedding_price: dict[str, float]
+) -> list[Bus]:
     """Areas come from a column `area` or `country`, else each synchronous island is one."""
     table = network.buses
     column = next(
@@ -147,7 +150,13 @@ def _buses(network: Any, items: list[Item], loads: list[Load]) -> list[Bus]:
         if item["carrier"] not in _ALTERNATING:
             item.doubt("Taken as AC, whatever their 'carrier': bus {}.")
     return [
-        item.record(Bus, name=item.name, area=areas[item.name], load_weight=weight[item.name])
+        item.record(
+            Bus,
+            name=item.name,
+            area=areas[item.name],
+            load_weight=weight[item.name],
+            load_shedding_cost_per_mwh=shedding_price.get(item.name),
+        )
         for item in items
     ]
 

@@ -93,6 +93,19 @@ def test_shedding_is_priced(tmp_path):
     assert ours(network, tmp_path).cost == pytest.approx(1800 + 19000 + 10 * 100_000)
 
 
+def test_each_bus_sheds_at_its_own_price(tmp_path):
+    network = town([60, 60, 60, 310])
+    network.add("Bus", "b", v_nom=220)
+    network.add("Line", "ab", bus0="a", bus1="b", x=1, s_nom=100)
+    network.add("Load", "village", bus="b", p_set=20)
+    for bus, price in (("a", 5000), ("b", 1000)):
+        network.add("Generator", f"shed {bus}", bus=bus, p_nom=400, marginal_cost=price)
+    result = ours(network, tmp_path)
+    # The last period is 30 MW short: all of the village goes first.
+    assert result.cost == pytest.approx(2400 + 19000 + 20 * 1000 + 10 * 5000)
+    assert "marginal_cost" not in result.warnings
+
+
 def test_only_machines_have_inertia(tmp_path):
     network, dear = town(), {"bus": "a", "p_nom": 5000, "marginal_cost": 500}
     network.optimize.add_load_shedding()
