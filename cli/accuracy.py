@@ -5,11 +5,11 @@ from typing import Annotated
 
 import typer
 
-from .options import Input, Out, Overrides, shared_arguments
+from . import options
 
 
 def accuracy(
-    source: Input,
+    source: options.Input,
     over: Annotated[
         str | None, typer.Option(help="sweep (default) of inertia and droop, or one point.")
     ] = None,
@@ -18,14 +18,14 @@ def accuracy(
         Path | None, typer.Option(metavar="DIR", help="Measure along this result's schedule.")
     ] = None,
     search: Annotated[bool, typer.Option(help="Look for the most optimistic points.")] = True,
-    overrides: Overrides = None,
-    out: Out = None,
+    overrides: options.Overrides = None,
+    out: options.Out = None,
 ) -> None:
     """Measure bernstein, piecewise and ramp against a precise solution of the ODE."""
     from .. import accuracy_study
     from .display import show_accuracy
 
-    shared = shared_arguments(source, overrides, out, None, "-accuracy")
+    shared = options.shared_arguments(source, overrides, out, None, "-accuracy")
     result = accuracy_study.accuracy(
         source, over=over, period=period, schedule=schedule, search=search, **shared
     )

@@ -4,29 +4,16 @@ from typing import Annotated
 
 import typer
 
-from .options import (
-    METHODS,
-    Engine,
-    Gap,
-    Input,
-    Jobs,
-    Out,
-    Overrides,
-    Quiet,
-    Scheduler,
-    Solver,
-    TimeLimit,
-    finish,
-    shared_arguments,
-    swept,
-)
+from . import options
 
 
 def compare(
-    source: Input,
+    source: options.Input,
     method: Annotated[
         list[str] | None,
-        typer.Option(help=f"{METHODS}, or METHOD:TABLE.KEY=VALUE. Repeatable. Default: the loops."),
+        typer.Option(
+            help=f"{options.METHODS}, or METHOD:TABLE.KEY=VALUE. Repeatable. Default: the loops."
+        ),
     ] = None,
     sweep: Annotated[
         list[str] | None,
@@ -34,25 +21,25 @@ def compare(
             metavar="TABLE.KEY=A,B,...", help="Solve for each value, in parallel. Repeatable."
         ),
     ] = None,
-    engine: Engine = None,
-    gap: Gap = None,
-    time_limit: TimeLimit = None,
-    jobs: Jobs = None,
-    solver: Solver = None,
-    scheduler: Scheduler = None,
-    overrides: Overrides = None,
-    out: Out = None,
-    quiet: Quiet = False,
+    engine: options.Engine = None,
+    gap: options.Gap = None,
+    time_limit: options.TimeLimit = None,
+    jobs: options.Jobs = None,
+    solver: options.Solver = None,
+    scheduler: options.Scheduler = None,
+    overrides: options.Overrides = None,
+    out: options.Out = None,
+    quiet: options.Quiet = False,
 ) -> None:
     """Solve with several methods or values, into one table. Exits 0 if any run is secure."""
     from .. import comparing
     from .display import show_comparison
 
-    shared = shared_arguments(source, overrides, out, quiet)
+    shared = options.shared_arguments(source, overrides, out, quiet)
     table = comparing.compare(
         source,
         method,
-        sweep=dict(map(swept, sweep or ())),
+        sweep=dict(map(options.swept, sweep or ())),
         engine=engine,
         gap=gap,
         time_limit=time_limit,
@@ -62,4 +49,4 @@ def compare(
         **shared,
     )
     show_comparison(table, shared["out"])
-    finish(bool(table.status.isin(["secure", "unchecked"]).any()))
+    options.finish(table.status.values.flat)

@@ -5,13 +5,13 @@ from typing import Annotated
 
 import typer
 
-from .options import Input, Overrides
+from . import options
 
 
 def convert(
-    source: Input,
+    source: options.Input,
     out: Annotated[Path, typer.Argument(metavar="OUT", help="A folder, or a .toml or .xlsx file.")],
-    overrides: Overrides = None,
+    overrides: options.Overrides = None,
 ) -> None:
     """Write any case as a native one: TOML with CSV tables, or one workbook."""
     from .. import converting

@@ -57,6 +57,10 @@ def show_simulations(done: int, total: int) -> None:
 def show_result(result: xr.Dataset, folder: Path) -> None:
     """The verdict, the headline figures and where the files are."""
     console, facts = plain_console(), summary(result)
+
+    def line(label: str, text: str) -> None:
+        console.print(f"  {label:10}{text}")
+
     console.print(
         f"{facts['status']}{wording.judge(facts)}: {wording.verdict(facts)}",
         style=_colour(facts),
@@ -65,43 +69,37 @@ def show_result(result: xr.Dataset, folder: Path) -> None:
     for reason in facts["reasons"] + ([wording.repair(facts["repair"])] if facts["repair"] else []):
         console.print(f"  {reason}")
     if facts["cost"] is not None:
-        bound = (
-            "" if facts["lower_bound"] is None else f" (lower bound {facts['lower_bound']:,.2f})"
-        )
-        console.print(f"  {'Cost':10}{facts['cost']:,.2f}{bound}")
+        bound = facts["lower_bound"]
+        bounded = "" if bound is None else f" (lower bound {bound:,.2f})"
+        line("Cost", f"{facts['cost']:,.2f}{bounded}")
     if premium := wording.premium(facts):
-        console.print(f"  {'':10}{premium}")
+        line("", premium)
     given = facts["method"] in ("verify", "simulate")
     for key, (label, unit) in METRIC_LABELS.items():
         if key in result:
-            limit = (
-                "no limit" if facts["limits"][key] is None else f"limit {facts['limits'][key]:g}"
-            )
+            limit = facts["limits"][key]
+            limited = "no limit" if limit is None else f"limit {limit:g}"
             after = f", {wording.worst_event(result[key])}" if given and result[key].any() else ""
-            console.print(f"  {label:10}{float(result[key].max()):.4f} {unit} ({limit}){after}")
+            line(label, f"{float(result[key].max()):.4f} {unit} ({limited}){after}")
     if "secure" in result and given:
-        console.print(f"  {'Cases':10}{wording.tally(result)}")
+        line("Cases", wording.tally(result))
     if facts.get("algorithm"):
-        console.print(f"  {'Algorithm':10}{facts['algorithm']}")
-    console.print(
-        f"  {'Effort':10}iterations {facts['iterations']}, simulations {facts['simulations']:,}, "
-        f"{facts['seconds']['total']:.1f} s"
-    )
+        line("Algorithm", facts["algorithm"])
+    effort = f"iterations {facts['iterations']}, simulations {facts['simulations']:,}"
+    line("Effort", f"{effort}, {facts['seconds']['total']:.1f} s")
     for label, key in (("Scenarios", "scenarios"), ("Fresh", "fresh")):
         if facts[key]:
-            console.print(f"  {label:10}{wording.risk(facts[key])}")
+            line(label, wording.risk(facts[key]))
     if facts["restoration"]:
-        console.print(f"  {'Repairs':10}{restoration.sentence(facts['restoration'])}")
+        line("Repairs", restoration.sentence(facts["restoration"]))
     if facts["wind"]:
-        console.print(f"  {'Wind':10}{wording.wind(facts['wind'])}")
+        line("Wind", wording.wind(facts["wind"]))
     if judges := facts["judged_by"]:
-        console.print(
-            f"  {'Judged':10}{judges['andes']} cases by andes, {judges['batch']} by batch"
-        )
+        line("Judged", f"{judges['andes']} cases by andes, {judges['batch']} by batch")
     if facts["audit"]:
-        console.print(f"  {'Audit':10}{wording.audit_verdict(facts['audit'])}")
+        line("Audit", wording.audit_verdict(facts["audit"]))
         for found in facts["audit"]["violations"][:_SHOWN]:
-            console.print(f"  {'':10}{wording.violation(found)}")
+            line("", wording.violation(found))
     if facts["worst_cases"] and (given or facts["insecure_periods"]):
         columns = slice(None if any(facts["limits"].values()) else -1)  # no limit, so no margin
         rows = (wording.case_cells(case)[columns] for case in facts["worst_cases"][:_SHOWN])
@@ -112,10 +110,7 @@ def show_result(result: xr.Dataset, folder: Path) -> None:
     shown = assumptions = facts["assumptions"]
     if given and not facts["audit"] and len(assumptions) > _MOST_FOR_ONE_POINT:
         shown = assumptions[:_SHOWN]
-    if assumptions:
-        console.print("Assumptions:")
-    for assumption in shown:
-        console.print(f"  - {assumption}", style="dim")
+    show_assumptions(shown)
     if more := len(assumptions) - len(shown):
         console.print(f"  The report and summary.json have {more} more.")
     console.print(f"Report: {folder / 'report.html'}")
@@ -141,6 +136,14 @@ def show_accuracy(result: xr.Dataset, folder: Path) -> None:
     for assumption in facts["assumptions"]:
         console.print(f"  - {assumption}", style="dim")
     console.print(f"Report: {folder / 'accuracy.html'}")
+
+
+def show_assumptions(assumptions: Sequence[str]) -> None:
+    """A line for each, under a heading."""
+    if assumptions:
+        plain_console().print("Assumptions:")
+    for assumption in assumptions:
+        plain_console().print(f"  - {assumption}", style="dim")
 
 
 def show_warnings(warnings: Iterable[str]) -> None:

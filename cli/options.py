@@ -1,6 +1,7 @@
 """What the commands share: their options, and the way from those to the API."""
 
 import re
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -66,6 +67,6 @@ def swept(text: str) -> tuple[str, list[Any]]:
     return key, [parse_overrides([f"{key}={value}"])[key] for value in values.split(",")]
 
 
-def finish(passed: bool) -> None:
-    """End with the exit status of a verdict."""
-    raise typer.Exit(0 if passed else 1)
+def finish(statuses: Iterable[str]) -> None:
+    """Exit with 0 if any run is secure or had nothing to check, and otherwise with 1."""
+    raise typer.Exit(0 if {"secure", "unchecked"} & set(statuses) else 1)

@@ -5,11 +5,11 @@ from typing import Annotated, Any
 import typer
 
 from ..grid.errors import InputError
-from .options import Engine, Input, Out, Overrides, finish, shared_arguments
+from . import options
 
 
 def simulate(
-    source: Input,
+    source: options.Input,
     period: Annotated[int, typer.Option(help="Counted from the study's start.")] = 1,
     online: Annotated[
         list[str] | None,
@@ -19,22 +19,22 @@ def simulate(
         list[str] | None,
         typer.Option(metavar="NAME=MW,...", help="Repeatable. The other units share the rest."),
     ] = None,
-    engine: Engine = None,
-    overrides: Overrides = None,
-    out: Out = None,
+    engine: options.Engine = None,
+    overrides: options.Overrides = None,
+    out: options.Out = None,
 ) -> None:
     """Simulate every contingency on one commitment, without a MILP, and plot the frequency."""
     from .. import plotting, simulating
     from .display import show_result
 
-    shared = shared_arguments(source, overrides, out, None, "-simulated")
+    shared = options.shared_arguments(source, overrides, out, None, "-simulated")
     result = simulating.simulate(
         source, period, online or None, _outputs(dispatch), engine, **shared
     )
     plotting.save_figures(result, shared["out"])
     show_result(result, shared["out"])
     typer.echo(f"Plot: {shared['out'] / 'trajectories.png'}")
-    finish(result.status in ("secure", "unchecked"))
+    options.finish([result.status])
 
 
 def _outputs(texts: list[str] | None) -> dict[str, Any] | None:

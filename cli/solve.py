@@ -5,49 +5,34 @@ from typing import Annotated
 
 import typer
 
-from .options import (
-    METHODS,
-    Confirm,
-    Engine,
-    Gap,
-    Input,
-    Jobs,
-    Out,
-    Overrides,
-    Quiet,
-    Scheduler,
-    Solver,
-    TimeLimit,
-    finish,
-    shared_arguments,
-)
+from . import options
 
 
 def solve(
-    source: Input,
-    method: Annotated[str | None, typer.Option(help=f"{METHODS}. Default: auto.")] = None,
-    engine: Engine = None,
-    confirm: Confirm = None,
-    gap: Gap = None,
-    time_limit: TimeLimit = None,
-    jobs: Jobs = None,
-    solver: Solver = None,
-    scheduler: Scheduler = None,
-    overrides: Overrides = None,
-    out: Out = None,
+    source: options.Input,
+    method: Annotated[str | None, typer.Option(help=f"{options.METHODS}. Default: auto.")] = None,
+    engine: options.Engine = None,
+    confirm: options.Confirm = None,
+    gap: options.Gap = None,
+    time_limit: options.TimeLimit = None,
+    jobs: options.Jobs = None,
+    solver: options.Solver = None,
+    scheduler: options.Scheduler = None,
+    overrides: options.Overrides = None,
+    out: options.Out = None,
     resume: Annotated[
         bool, typer.Option("--resume", help="Go on from the checkpoint of a run that was stopped.")
     ] = False,
     export: Annotated[
         Path | None, typer.Option(help="Write the last MILP, cuts included, as .mps or .lp.")
     ] = None,
-    quiet: Quiet = False,
+    quiet: options.Quiet = False,
 ) -> None:
     """Find a secure schedule, audit and simulate it, and write the results."""
     from .. import solving
     from .display import show_result
 
-    shared = shared_arguments(source, overrides, out, quiet)
+    shared = options.shared_arguments(source, overrides, out, quiet)
     try:
         result = solving.solve(
             source,
@@ -68,4 +53,4 @@ def solve(
             typer.echo("Stopped. To go on, give the same command with --resume.", err=True)
         raise
     show_result(result, shared["out"])
-    finish(result.status in ("secure", "unchecked"))
+    options.finish([result.status])

@@ -2,13 +2,14 @@
 
 import json
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from ..grid.errors import InputError
+from . import options
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -25,17 +26,6 @@ def _years(text: str) -> tuple[int, int]:
         raise InputError(f"--hold-out {text}: write a year or a range of years, as 2015-2022.")
     first, last = sorted((int(match[1]), int(match[2] or match[1])))
     return first, last
-
-
-def _finish(assumptions: Sequence[str], last_line: str) -> None:
-    from .display import plain_console
-
-    console = plain_console()
-    if assumptions:
-        console.print("Assumptions:")
-    for assumption in assumptions:
-        console.print(f"  - {assumption}", style="dim")
-    console.print(last_line)
 
 
 @app.command()
@@ -65,7 +55,7 @@ def fit(
 ) -> None:
     """Fit speed, heading and intensity by 5-degree cell, for the study key storm.model."""
     from ..storm_study import fit_storms
-    from .display import show_table
+    from .display import plain_console, show_assumptions, show_table
 
     if lead and hold_out is None:
         raise InputError("--lead needs storms to forecast. Add --hold-out FIRST-LAST.")
@@ -98,7 +88,8 @@ def fit(
             for skill in fitted.skill
         ]
         show_table(headings, 0, rows)
-    _finish(fitted.assumptions, f"Model: {out}")
+    show_assumptions(fitted.assumptions)
+    plain_console().print(f"Model: {out}")
 
 
 @app.command()
@@ -109,10 +100,7 @@ def sample(
     fresh: Annotated[
         int, typer.Option(metavar="COUNT", help="Unreduced scenarios that the plan has not seen.")
     ] = 0,
-    overrides: Annotated[
-        list[str] | None,
-        typer.Option("--set", metavar="TABLE.KEY=VALUE", help="Override a study key. Repeatable."),
-    ] = None,
+    overrides: options.Overrides = None,
     out: Annotated[
         Path | None,
         typer.Option(metavar="FILE", help="Default: results/scenarios.nc, or results/fresh.nc."),
@@ -121,13 +109,14 @@ def sample(
     """Sample tracks, farm output and line failures, for the study key scenarios."""
     from ..formats.study import parse_overrides
     from ..storm_study import sample_storm
-    from .display import plain_console
+    from .display import plain_console, show_assumptions
 
     out = out or Path("results", "fresh.nc" if fresh else "scenarios.nc")
     sampled = sample_storm(source, overrides=parse_overrides(overrides or ()), fresh=fresh, out=out)
     for line in _odds(sampled):
         plain_console().print(line)
-    _finish(json.loads(sampled.attrs["assumptions"]), f"Scenarios: {out}")
+    show_assumptions(json.loads(sampled.attrs["assumptions"]))
+    plain_console().print(f"Scenarios: {out}")
 
 
 def _odds(sampled: "xr.Dataset") -> Iterator[str]:

@@ -5,24 +5,11 @@ from typing import Annotated
 
 import typer
 
-from .options import (
-    Confirm,
-    Engine,
-    Gap,
-    Input,
-    Jobs,
-    Out,
-    Overrides,
-    Quiet,
-    Solver,
-    TimeLimit,
-    finish,
-    shared_arguments,
-)
+from . import options
 
 
 def verify(
-    source: Input,
+    source: options.Input,
     commitment: Annotated[
         Path | None,
         typer.Option(
@@ -52,15 +39,15 @@ def verify(
     screen: Annotated[
         bool, typer.Option("--screen", help="Run batch on all cases, and ANDES near the limits.")
     ] = False,
-    engine: Engine = None,
-    confirm: Confirm = None,
-    gap: Gap = None,
-    time_limit: TimeLimit = None,
-    jobs: Jobs = None,
-    solver: Solver = None,
-    overrides: Overrides = None,
-    out: Out = None,
-    quiet: Quiet = False,
+    engine: options.Engine = None,
+    confirm: options.Confirm = None,
+    gap: options.Gap = None,
+    time_limit: options.TimeLimit = None,
+    jobs: options.Jobs = None,
+    solver: options.Solver = None,
+    overrides: options.Overrides = None,
+    out: options.Out = None,
+    quiet: options.Quiet = False,
 ) -> None:
     """Audit and simulate a schedule made elsewhere, or a power flow's own dispatch.
 
@@ -69,7 +56,7 @@ def verify(
     from .. import verifying
     from .display import show_result
 
-    shared = shared_arguments(source, overrides, out, quiet, "-verified")
+    shared = options.shared_arguments(source, overrides, out, quiet, "-verified")
     result = verifying.verify(
         source,
         commitment,
@@ -89,4 +76,4 @@ def verify(
         **shared,
     )
     show_result(result, shared["out"])
-    finish(result.status in ("secure", "unchecked"))
+    options.finish([result.status])

@@ -4,6 +4,7 @@ import re
 import tomllib
 from collections.abc import Callable, Iterable, Mapping
 from copy import deepcopy
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -17,7 +18,7 @@ from ..grid.problem import Problem
 from ..grid.record import Record
 from ..grid.scenarios.scenario import ScenarioSet
 from ..grid.study import Study
-from .cases.network_tables import with_bus_data, with_farms, with_line_data, with_thermal_units
+from .cases.network_tables import with_farms, with_network_data, with_thermal_units
 from .cases.registry import read_case
 from .cases.side_tables import with_load_profile
 from .cases.unit_changes import with_unit_data, with_unit_settings
@@ -29,10 +30,10 @@ from .scenarios.netcdf import is_netcdf, read_scenario_file, set_in
 from .scenarios.tables import read_scenario_table, with_outages
 
 VERSION = 1
-SIDE_TABLES = {
+SIDE_TABLES: dict[str, Callable[[Case, Path], Case]] = {
     "dyr": with_dyr,
-    "bus_data": with_bus_data,
-    "line_data": with_line_data,
+    "bus_data": partial(with_network_data, table="buses", key="bus"),
+    "line_data": partial(with_network_data, table="lines", key="line"),
     "thermal_units": with_thermal_units,
     "farms": with_farms,
     "unit_data": with_unit_data,

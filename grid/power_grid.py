@@ -16,7 +16,7 @@ from .timeline import Timeline
 
 @dataclass(frozen=True, eq=False)
 class Buses(FrozenArrays):
-    """Where things stand."""
+    """The buses, with their areas and load weights."""
 
     areas: tuple[str, ...]
     bus_index: dict[str, int]

@@ -1,4 +1,4 @@
-"""The prices of what a schedule leaves undone."""
+"""Penalty prices: load shedding, spillage and curtailment."""
 
 from dataclasses import dataclass
 
@@ -30,7 +30,7 @@ class Prices(FrozenArrays):
 
     @property
     def spillage(self) -> float | None:
-        """Likewise."""
+        """The highest price of spillage, if any is allowed."""
         return float(self.spillage_by_bus.max()) if self.may_spill else None
 
 

@@ -6,11 +6,11 @@ from typing import Any, Self
 
 import numpy as np
 
-from .record import Flags, Floats, Ints
+from .record import Flags, Floats, FrozenArrays, Ints
 
 
 @dataclass(frozen=True, eq=False)
-class Schedule:
+class Schedule(FrozenArrays):
     """Read-only arrays in case order. Periods are the first axis of each, scenario by scenario."""
 
     online: Floats
@@ -47,10 +47,6 @@ class Schedule:
     """By unit."""
     shunt_mvar: Floats | None = None
     """By bus, from its shunts and its lines' charging."""
-
-    def __post_init__(self) -> None:
-        for array in self._arrays().values():
-            array.setflags(write=False)
 
     def _arrays(self) -> dict[str, Any]:
         given = ((field.name, getattr(self, field.name)) for field in fields(self))
@@ -92,13 +88,8 @@ class Held:
 
     def __getitem__(self, periods: Ints) -> "Held":
         """Some of the periods."""
-        line_in, online, output_mw = self.line_in, self.online, self.output_mw
-        return Held(
-            None if line_in is None else line_in[periods],
-            None if online is None else online[periods],
-            None if output_mw is None else output_mw[periods],
-            self.calm,
-        )
+        arrays = {k: v[periods] for k, v in vars(self).items() if isinstance(v, np.ndarray)}
+        return replace(self, **arrays)
 
 
 @dataclass(frozen=True, eq=False)

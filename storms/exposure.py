@@ -1,4 +1,4 @@
-"""What of a case a storm can reach, and what one track does to it."""
+"""The farms, buses and lines exposed to a storm, and their output and failures along a track."""
 
 from dataclasses import dataclass
 from typing import NamedTuple

@@ -8,7 +8,7 @@ from typing import Any
 from ..formats.cases.network_tables import PLACE_COLUMNS
 from ..formats.cases.side_tables import read_rows
 from ..formats.io.documents import read_json
-from ..formats.io.records import build, dotted, from_row
+from ..formats.io.records import at_key, build, dotted, from_row
 from ..formats.io.text import check_version, read_bytes, write_text
 from ..grid.errors import InputError
 from ..grid.settings.storm import TrackPoint
@@ -25,7 +25,7 @@ def read_track_model(path: Path) -> TrackModel:
     if not isinstance(fields, dict) or fields.pop("format", None) != FORMAT:
         raise InputError(f"{path}: not a track model. {cure}")
     check_version(fields.pop("format_version", None), VERSION, path)
-    return build(TrackModel, fields, lambda at: f"{path}, '{dotted(at)}'")
+    return build(TrackModel, fields, at_key(path))
 
 
 def write_track_model(model: TrackModel, path: Path) -> None:

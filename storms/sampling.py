@@ -122,7 +122,7 @@ def _assumed(exposure: Exposure, storm: StormSettings) -> Iterator[str]:
 
 
 def _missed(sites: Sites, members: list[Scenario]) -> Iterator[str]:
-    """A storm that does nothing is more often a slip in the coordinates than a wish."""
+    """Notes on a storm that has no effect, which often means a mistake in the coordinates."""
     calm = [f.name for f in sites.farms if not any(any(m.cut_off[f.name]) for m in members)]
     if calm:
         yield f"In no scenario does the storm cut off {listing(calm)}."

@@ -32,7 +32,7 @@ class Skill:
 
 
 def skill_of(model: TrackModel, tracks: pd.DataFrame, steps: int, samples: int, seed: int) -> Skill:
-    """The skill so many steps ahead, with `samples` tracks for each forecast."""
+    """The forecast skill at a lead of `steps`, with `samples` tracks for each forecast."""
     history, motion, random = history_of(tracks), Motion(model), np.random.default_rng(seed)
     index = history.followed(steps)
     if not len(index):

@@ -17,7 +17,7 @@ def wrapped(angle_deg: ArrayLike) -> Floats:
 
 
 def distance_km(a: Place, b: Place) -> Floats:
-    """The shortest way over the surface."""
+    """The great-circle distance, by the haversine formula."""
     north_a, north_b, east = np.radians(a[0]), np.radians(b[0]), np.radians(b[1] - a[1])
     half = np.sin((north_b - north_a) / 2) ** 2
     half = half + np.cos(north_a) * np.cos(north_b) * np.sin(east / 2) ** 2
@@ -25,14 +25,14 @@ def distance_km(a: Place, b: Place) -> Floats:
 
 
 def heading_deg(a: Place, b: Place) -> Floats:
-    """The direction in which that way leaves `a`."""
+    """The initial bearing from `a` to `b`."""
     north_a, north_b, east = np.radians(a[0]), np.radians(b[0]), np.radians(b[1] - a[1])
     ahead = np.cos(north_a) * np.sin(north_b) - np.sin(north_a) * np.cos(north_b) * np.cos(east)
     return np.degrees(np.arctan2(np.sin(east) * np.cos(north_b), ahead))
 
 
 def moved(place: Place, toward_deg: Floats, km: Floats) -> Place:
-    """Where a way ends. Its longitude runs on past 180 or 360, without a jump."""
+    """The destination along a bearing. Its longitude runs on past 180 or 360, without a jump."""
     north, toward, arc = np.radians(place[0]), np.radians(toward_deg), km / EARTH_KM
     sin_north, cos_arc, reach = np.sin(north), np.cos(arc), np.cos(north) * np.sin(arc)
     sin_end = np.clip(sin_north * cos_arc + reach * np.cos(toward), -1, 1)

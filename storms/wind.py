@@ -21,13 +21,13 @@ def eyewall(deficit_hpa: Floats, latitude_deg: Floats) -> tuple[Floats, Floats]:
 
 
 def reach_m_per_s(km: Floats, radius_km: Floats, peak: Floats, boundary_km: float) -> Floats:
-    """The wind so far from the centre, with the eye counted as its wall."""
+    """The wind speed at `km` from the centre, taking the eyewall's speed inside the eye."""
     outward = np.maximum(km - radius_km, 0) / np.maximum(boundary_km - radius_km, 1e-3)
     return np.where(outward <= 1, peak * _BOUNDARY_RATIO ** -np.minimum(outward, 1), 0)
 
 
 def wind_m_per_s(km: Floats, radius_km: Floats, peak: Floats, boundary_km: float) -> Floats:
-    """The wind so far from the centre: calm there, highest at the wall, 0 beyond the boundary."""
+    """The wind speed at `km` from the centre: 0 there and beyond the boundary, peak at the wall."""
     rise = _SPEED_PARAMETER * (1 - (1 - 1 / _SPEED_PARAMETER) ** np.minimum(km / radius_km, 1))
     return rise * reach_m_per_s(km, radius_km, peak, boundary_km)
 

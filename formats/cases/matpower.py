@@ -13,12 +13,11 @@ from ...grid.components.thermal import ThermalUnit
 from ...grid.components.units import Condenser
 from ...grid.errors import InputError
 from ..io.cells import as_number
-from ..io.documents import Omissions
-from ..io.records import at_row, build, build_case
+from ..io.reading import CaseReader
+from ..io.records import at_row, build, cost_points
 from ..io.tables import Line as Cells
 from ..io.tables import Names, Row, Sheet, Table
 from ..io.text import read_text
-from ..io.unused import Unused
 from ..reactive_data import bus_fields, line_fields, near_nominal, unit_fields
 from .matpower_text import parse
 from .technologies import NO_MACHINE, NO_MACHINE_NOTE, is_machine, technology_of
@@ -63,10 +62,9 @@ def _angle_limits(row: Row) -> dict[str, float | None]:
     return {"angle_min_deg": lower, "angle_max_deg": upper}
 
 
-class _Reader:
+class _Reader(CaseReader):
     def __init__(self, path: Path) -> None:
-        self.path, self.notes, self.omitted = path, list[str](), Omissions()
-        self.unused = Unused()
+        super().__init__(path)
         self.scalars, self.matrices, self.comments = parse(read_text(path, self.notes), path)
         self.buses = Names("bus", (row.text("bus_i") for row in self._rows("bus")))
         self.isolated = {
@@ -112,8 +110,7 @@ class _Reader:
             "A MATPOWER case is one period. Resistance, "
             "reactive power and voltages count only in the linear AC flow and in ANDES."
         )
-        fields["assumptions"] = self.notes + self.omitted.sentences()
-        return self.unused.noted_on(build_case(fields, self.path, {}))
+        return self.finish(fields)
 
     def _buses(self) -> dict[str, Any]:
         buses, loads = [], []
@@ -150,23 +147,25 @@ class _Reader:
         if not costs:
             self.notes.append("The file has no mpc.gencost, so power costs nothing.")
         for index, row in enumerate(rows):
-            name, least, most = f"G{index + 1}", row.number("Pmin"), row.number("Pmax")
+            name, p_min, p_max = f"G{index + 1}", row.number("Pmin"), row.number("Pmax")
             if not self._in_service(row, name, "bus"):
                 continue
-            if least < 0:
+            if p_min < 0:
                 self.omitted.add("Not modelled: negative output of {}.", name)
-                self.unused.add("mpc.gen", "read without negative output", name, mw=least)
-                least, most = 0.0, max(most, 0.0)
+                self.unused.add("mpc.gen", "read without negative output", name, mw=p_min)
+                p_min, p_max = 0.0, max(p_max, 0.0)
             label = fuels[index] if index < len(fuels) else self.comments[row.line.number]
             if index < len(types):
                 label = _INVERTER_TYPES.get(types[index].upper(), label)
             # A generator that can only draw is a dispatchable load.
-            has_rotor = is_machine(label) and (most > 0 or row.number("Pmin") >= 0)
+            has_rotor = is_machine(label) and (p_max > 0 or row.number("Pmin") >= 0)
             fields: dict[str, Any] = {"name": name, "bus": row.read("bus", self.buses.find)}
             fields |= unit_fields(_limit(row, "Qmin"), _limit(row, "Qmax"))
             technology, locate = technology_of(label), at_row(row)
-            curve = self._costs(costs[index], name, least, most) if costs and least <= most else {}
-            if most == 0 and row.number("Pmin") == 0 and has_rotor:
+            curve = (
+                self._costs(costs[index], name, p_min, p_max) if costs and p_min <= p_max else {}
+            )
+            if p_max == 0 and row.number("Pmin") == 0 and has_rotor:
                 rating = max(abs(row.number("Qmax")), abs(row.number("Qmin")))
                 self.omitted.add(
                     "Without active power, so condensers rated at their MVAr limit: {}.", name
@@ -178,15 +177,15 @@ class _Reader:
                 points = curve.get("cost_curve", [])
                 rise = points[-1]["cost_per_h"] - points[0]["cost_per_h"] if points else 0.0
                 profile: dict[str, Any] = {
-                    "minimum_mw": [least],
-                    "forecast_mw": [most],
+                    "minimum_mw": [p_min],
+                    "forecast_mw": [p_max],
                     "technology": technology,
                 }
-                profile["energy_cost_per_mwh"] = rise and rise / (most - least)
+                profile["energy_cost_per_mwh"] = rise and rise / (p_max - p_min)
                 self.omitted.add("Wind or solar, so available at Pmax for one price: {}.", name)
                 units["renewables"].append(build(RenewableUnit, fields | profile, locate))
             else:
-                limits = {"p_min_mw": least, "p_max_mw": most, "technology": technology}
+                limits = {"p_min_mw": p_min, "p_max_mw": p_max, "technology": technology}
                 if not has_rotor:
                     self.omitted.add(NO_MACHINE_NOTE, name)
                     limits |= NO_MACHINE
@@ -200,21 +199,21 @@ class _Reader:
             return [cell.strip("'\"") for cell in lines[0].cells]
         return [" ".join(line.cells).strip("'\"") for line in lines]
 
-    def _costs(self, row: Row, name: str, least: float, most: float) -> dict[str, Any]:
+    def _costs(self, row: Row, name: str, p_min: float, p_max: float) -> dict[str, Any]:
         piecewise, count = row.number("model") == 1, min(int(row.number("n")), 1000)
         values = [row.number(4 + column) for column in range(count * (1 + piecewise))]
         if piecewise:
             mw, cost = np.array(values[::2]), np.array(values[1::2])
             if count < 2 or (np.diff(mw) <= 0).any():
                 raise InputError(f"{row.place()}: give two or more points, with rising output.")
-            corners = np.unique([least, *mw[(least < mw) & (mw < most)], most])
+            corners = np.unique([p_min, *mw[(p_min < mw) & (mw < p_max)], p_max])
             segment = np.clip(np.searchsorted(mw, corners) - 1, 0, count - 2)
             hourly = cost[segment] + (np.diff(cost) / np.diff(mw))[segment] * (
                 corners - mw[segment]
             )
         else:
             curved = any(values[:-2])
-            corners = np.unique(np.linspace(least, most, 1 + (_SEGMENTS if curved else 1)))
+            corners = np.unique(np.linspace(p_min, p_max, 1 + (_SEGMENTS if curved else 1)))
             with np.errstate(all="ignore"):
                 hourly = np.polyval(values, corners)
             if curved:
@@ -222,10 +221,7 @@ class _Reader:
         return {
             "startup_cost": row.number("startup"),
             "shutdown_cost": row.number("shutdown"),
-            "cost_curve": [
-                {"output_mw": p, "cost_per_h": c}
-                for p, c in zip(corners.tolist(), hourly.tolist(), strict=True)
-            ],
+            "cost_curve": cost_points(zip(corners.tolist(), hourly.tolist(), strict=True)),
         }
 
     def _ends(self, row: Row, name: str) -> dict[str, Any]:

@@ -18,7 +18,7 @@ from ...grid.errors import InputError, suggest
 from ...grid.record import Record
 from ..io.cells import as_text, name_key
 from ..io.decimals import settle_decimal_mark
-from ..io.records import build, build_case, dotted, from_row, plain_type
+from ..io.records import FieldPath, build, build_case, dotted, from_row, plain_type
 from ..io.tables import Names, Row, Sheet, Table, read_csv
 from ..io.text import check_version, read_toml
 
@@ -130,10 +130,7 @@ class Tables:
         if name not in self.sheets:
             return []
         fields = columns_of(kind) if kind else []
-        required = [
-            *keys,
-            *(key for key in fields if kind and kind.model_fields[key].is_required()),
-        ]
+        required = [*keys, *(k for k in fields if kind and kind.model_fields[k].is_required())]
         table = self.sheets[name].exact_table(dict.fromkeys((*keys, *fields), ()), required)
         for row in table.rows:
             if "name" in required and name_key(row.cell("name")) in ("", "total", "totals", "sum"):
@@ -198,23 +195,17 @@ class Tables:
             raise InputError(
                 f"{table.sheet.place}: has no load. Add a column and a row per period."
             )
+
+        def locate(path: FieldPath) -> str:
+            if path and isinstance(path[-1], int):
+                return table.rows[path[-1]].place()
+            return f"{table.sheet.place}, {dotted(path)}"
+
         loads = []
         for column in table.other_columns:
-            at = Row(table, table.header).read(column, lambda cell: _load_place(cell, places))
-            demand = table.numbers(column).tolist()
-            loads.append(
-                build(Load, at | {"demand_mw": demand}, lambda path: self._cell(table, path))
-            )
+            at = table.header_row.read(column, lambda cell: _load_place(cell, places))
+            loads.append(build(Load, at | {"demand_mw": table.numbers(column).tolist()}, locate))
         return loads, len(table.rows)
-
-    @staticmethod
-    def _cell(table: Table, path: tuple[str | int, ...]) -> str:
-        index = path[-1] if path else None
-        return (
-            table.rows[index].place()
-            if isinstance(index, int)
-            else f"{table.sheet.place}, {dotted(path)}"
-        )
 
     def _read_series(self, periods: int) -> None:
         for name, (owner, key) in SERIES_TABLES.items():
@@ -232,7 +223,7 @@ class Tables:
                 if min(values) < 0:
                     row = table.rows[values.index(min(values))]
                     raise InputError(f"{row.place(column)}: is negative. Correct it.")
-                self.extra[owner, Row(table, table.header).read(column, names.find)][key] = values
+                self.extra[owner, table.header_row.read(column, names.find)][key] = values
 
     def _read_details(self) -> None:
         units = self._names("thermal", "thermal unit")

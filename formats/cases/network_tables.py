@@ -19,17 +19,8 @@ PLACE_COLUMNS = {"latitude_deg": ("latitude", "lat"), "longitude_deg": ("longitu
 """Other headings that coordinates go by."""
 
 
-def with_bus_data(case: Case, path: Path) -> Case:
-    """The case with a table's values in place of its buses' own."""
-    return _with_data(case, path, "buses", "bus")
-
-
-def with_line_data(case: Case, path: Path) -> Case:
-    """The case with a table's values in place of its lines' own."""
-    return _with_data(case, path, "lines", "line")
-
-
-def _with_data(case: Case, path: Path, table: str, key: str) -> Case:
+def with_network_data(case: Case, path: Path, table: str, key: str) -> Case:
+    """The case with a file's values in its `buses` or `lines`. The column `key` names each."""
     kind, notes = RECORD_TABLES[table], list[str]()
     columns = {name: PLACE_COLUMNS.get(name, ()) for name in columns_of(kind) if name != "name"}
     records = {record.name: record for record in getattr(case, table)}

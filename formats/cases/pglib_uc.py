@@ -7,15 +7,16 @@ from ...grid.components.case import Case
 from ...grid.components.demand import Load, Reserve
 from ...grid.components.renewables import RenewableUnit
 from ...grid.components.thermal import ThermalUnit
-from ..io.documents import Node, Omissions, read_json
-from ..io.records import build_case
+from ..io.documents import Node, read_json
+from ..io.reading import CaseReader, Remarks
+from ..io.records import cost_points
 from .technologies import NO_MACHINE, NO_MACHINE_NOTE, is_machine, technology_of
 
 
 def read_pglib_uc(path: Path) -> Case:
     """A single-bus case with hourly periods."""
-    notes, omitted = list[str](), Omissions()
-    root = read_json(path, notes)
+    reader = CaseReader(path)
+    root, omitted = read_json(path, reader.notes), reader.omitted
     periods = root.get("time_periods").periods(root.get("time_periods").number())
     demand, reserves = root.get("demand"), root.get("reserves")
     spinning = reserves.record(Reserve, name="spinning", requirement_mw=reserves.series(periods, 0))
@@ -30,11 +31,11 @@ def read_pglib_uc(path: Path) -> Case:
     }
     omitted.unread(root, "the file")
     if any(unit.technology for unit in fields["thermal"] + fields["renewables"]):
-        notes.append("Technologies are taken from words in the units' names.")
-    return build_case(fields | {"assumptions": notes + omitted.sentences()}, path, {})
+        reader.notes.append("Technologies are taken from words in the units' names.")
+    return reader.finish(fields)
 
 
-def _thermal(name: str, node: Node, omitted: Omissions) -> ThermalUnit:
+def _thermal(name: str, node: Node, omitted: Remarks) -> ThermalUnit:
     node.get("name")
     was_on = node.get("unit_on_t0").flag()
     up_h, down_h, output_mw = (
@@ -62,7 +63,7 @@ def _thermal(name: str, node: Node, omitted: Omissions) -> ThermalUnit:
         min_down_h=node.get("time_down_minimum").number(),
         initial_state_h=max(up_h, 1e-9) if was_on else -max(down_h, 1e-9),
         initial_output_mw=output_mw if was_on else None,
-        cost_curve=[{"output_mw": mw, "cost_per_h": cost} for mw, cost in curve.items()],
+        cost_curve=cost_points(curve.items()),
         startup_costs=[
             {"offline_h": step.get("lag").number(), "cost": step.get("cost").number()}
             for step in node.get("startup").elements()
@@ -74,7 +75,7 @@ def _thermal(name: str, node: Node, omitted: Omissions) -> ThermalUnit:
     return unit.ramping_from_minimum(1.0)
 
 
-def _renewable(name: str, node: Node, periods: int, omitted: Omissions) -> RenewableUnit:
+def _renewable(name: str, node: Node, periods: int, omitted: Remarks) -> RenewableUnit:
     node.get("name")
     unit = node.record(
         RenewableUnit,

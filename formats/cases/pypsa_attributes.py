@@ -1,17 +1,15 @@
 """The attributes of a PyPSA network, with a record of which ones were used."""
 
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 
 from ...grid.errors import InputError
-from ...grid.record import Floats, Record
-from ..io.documents import Omissions
-from ..io.records import build
-from ..io.unused import Unused
+from ...grid.record import Floats
+from ..io.reading import CaseReader
+from ..io.records import R, build
 
-R = TypeVar("R", bound=Record)
 _WITHOUT_EFFECT = """
     name type carrier control q_set weight build_year lifetime length terrain_factor
     capital_cost overnight_cost discount_rate fom_cost r g b model tap_side tap_position v_ang_min
@@ -33,12 +31,12 @@ COMMITMENT = (
 )
 
 
-class Source:
+class Source(CaseReader):
     """A network, the length of its periods, and what its reading has to report."""
 
     def __init__(self, network: Any, path: Path) -> None:
-        self.network, self.path = network, path
-        self.omitted, self.doubts, self.unused = Omissions(), Omissions(), Unused()
+        super().__init__(path)
+        self.network = network
         self._items: list[Item] = []
         if network.has_investment_periods or network.has_scenarios:
             raise InputError(f"{path}: has investment periods or scenarios. Export one of them.")
@@ -83,7 +81,7 @@ class Source:
         self._items += items
         return items
 
-    def name_the_rest(self) -> None:
+    def report_unused_attributes(self) -> None:
         """Report each attribute that is not at its default and was never asked for."""
         defaults: dict[str, dict[str, Any]] = {}
         for item in self._items:
@@ -155,7 +153,7 @@ class Item:
         self.source.omitted.add(sentence, self.name)
 
     def doubt(self, sentence: str) -> None:
-        """A reason why the optimum may not be PyPSA's."""
+        """A warning that the optimum may not be PyPSA's."""
         self.source.doubts.add(sentence, self.name)
 
     def record(self, kind: type[R], **fields: Any) -> R:

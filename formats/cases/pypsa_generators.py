@@ -8,6 +8,7 @@ from ...grid.components.demand import Load
 from ...grid.components.renewables import RenewableUnit
 from ...grid.components.thermal import ThermalUnit
 from ...grid.record import Floats
+from ..io.records import cost_points
 from .pypsa_attributes import Item
 from .technologies import NO_MACHINE, NO_MACHINE_NOTE, is_machine, is_shedding, technology_of
 
@@ -154,32 +155,32 @@ class Generator:
         }
 
     def _dispatchable(self) -> dict[str, Any]:
-        least, most, ramps = float(self.lower[0]), float(self.upper[0]), self._ramps()
-        fields = {"p_min_mw": least, "p_max_mw": most} | ramps | self._costs(least, most)
+        p_min, p_max, ramps = float(self.lower[0]), float(self.upper[0]), self._ramps()
+        fields = {"p_min_mw": p_min, "p_max_mw": p_max} | ramps | self._costs(p_min, p_max)
         if self.committable:
-            return fields | self._commitment(least, most)
+            return fields | self._commitment(p_min, p_max)
         self.item.note("Not committable, so always online: {}.")
         if np.isnan(list(ramps.values())).all():
             self.item.without_effect.add("p_init")
-        elif not np.isnan(before := self._initial_mw(least, most)):
+        elif not np.isnan(before := self._initial_mw(p_min, p_max)):
             fields |= {"initial_state_h": self.hours, "initial_output_mw": before}
         return fields | {"must_run": True}
 
-    def _costs(self, least: float, most: float) -> dict[str, Any]:
+    def _costs(self, p_min: float, p_max: float) -> dict[str, Any]:
         item = self.item
         idle = item.price("stand_by_cost") if self.committable else 0.0
         points = item.breakpoints("marginal_cost")
-        if points is not None and self.sign > 0 and not self.drawn.any() and least <= most:
+        if points is not None and self.sign > 0 and not self.drawn.any() and p_min <= p_max:
             # A breakpoint's price holds for the segment that ends there.
             item.used.add("marginal_cost")
             shares, prices = (points[key].to_numpy(float) for key in ("p_pu", "marginal_cost"))
             widths, mw = np.diff(shares) * item["p_nom"], shares * self.size
             hourly = np.cumsum([0, *(widths * prices[1:])]) * item.source.price_factor
-            if least < mw[0] - 1e-9 or most > mw[-1] + 1e-9:
+            if p_min < mw[0] - 1e-9 or p_max > mw[-1] + 1e-9:
                 item.doubt("The piecewise 'marginal_cost' of {} does not span its output.")
-            corners = np.unique([least, *mw[(least < mw) & (mw < most)], most])
+            corners = np.unique([p_min, *mw[(p_min < mw) & (mw < p_max)], p_max])
             pairs = zip(corners.tolist(), np.interp(corners, mw, hourly).tolist(), strict=True)
-            return {"cost_curve": [{"output_mw": p, "cost_per_h": c + idle} for p, c in pairs]}
+            return {"cost_curve": cost_points((p, c + idle) for p, c in pairs)}
         price = self._price()
         costs = {"energy_cost_per_mwh": price, "no_load_cost_per_h": idle - price * self.drawn[0]}
         if not self.drawn.any() and (square := item.price("marginal_cost_quadratic")):
@@ -190,13 +191,13 @@ class Generator:
             costs["cost_segments"] = _QUADRATIC_SEGMENTS
         return costs
 
-    def _initial_mw(self, least: float, most: float) -> float:
+    def _initial_mw(self, p_min: float, p_max: float) -> float:
         before = self.sign * float(self.item["p_init"]) + self.drawn[0]
-        if before < least or before > most:
+        if before < p_min or before > p_max:
             self.item.doubt("The 'p_init' of {} was moved inside its output limits.")
-        return float(np.clip(before, least, most))
+        return float(np.clip(before, p_min, p_max))
 
-    def _commitment(self, least: float, most: float) -> dict[str, Any]:
+    def _commitment(self, p_min: float, p_max: float) -> dict[str, Any]:
         item = self.item
         up, down = item["up_time_before"], item["down_time_before"]
         # A unit that is off, and has no history, may start at once.
@@ -207,24 +208,24 @@ class Generator:
             "shutdown_cost": item.constant("shut_down_cost"),
             "min_up_h": item["min_up_time"] * self.hours,
             "min_down_h": item["min_down_time"] * self.hours,
-            "startup_mw": self._edge_mw("ramp_limit_start_up", "ramp_limit_up", least, most),
-            "shutdown_mw": self._edge_mw("ramp_limit_shut_down", "ramp_limit_down", least, most),
+            "startup_mw": self._edge_mw("ramp_limit_start_up", "ramp_limit_up", p_min, p_max),
+            "shutdown_mw": self._edge_mw("ramp_limit_shut_down", "ramp_limit_down", p_min, p_max),
             "initial_state_h": state * self.hours,
-            "initial_output_mw": self._initial_mw(least, most) if state > 0 else None,
+            "initial_output_mw": self._initial_mw(p_min, p_max) if state > 0 else None,
         }
 
-    def _edge_mw(self, edge: str, ramp: str, least: float, most: float) -> float:
+    def _edge_mw(self, edge: str, ramp: str, p_min: float, p_max: float) -> float:
         """The most output in the first or the last period online."""
         shares = np.array([self.item[edge], self.item.constant(ramp)], dtype=float)
         if np.isnan(shares).all():
-            return max(self.size, most)
+            return max(self.size, p_max)
         edge_mw, ramp_mw = (self.size * np.nan_to_num(shares, nan=1.0)).tolist()
-        if edge_mw < least:
+        if edge_mw < p_min:
             self.item.doubt(f"The '{edge}' of {{}} was raised to its minimum output.")
-        if edge_mw - ramp_mw > least + 1e-9:
+        if edge_mw - ramp_mw > p_min + 1e-9:
             when = "before a stop" if ramp.endswith("up") else "after a start"
             self.item.doubt(
                 f"Not modelled: PyPSA holds the output of {{}} {when} above '{edge}' "
                 f"(1 if not given) less '{ramp}'."
             )
-        return max(edge_mw, least)
+        return max(edge_mw, p_min)

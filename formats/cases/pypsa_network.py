@@ -17,7 +17,6 @@ from ...grid.components.storage import Storage
 from ...grid.components.thermal import ThermalUnit
 from ...grid.errors import InputError
 from ..io.netcdf import describe_file
-from ..io.records import build_case
 from ..io.text import check_file_size
 from .pypsa_attributes import Item, Source
 from .pypsa_generators import Generator, shedding_prices, sheds_load
@@ -114,13 +113,12 @@ def case_of(source: Source) -> Case:
         "storage": storage,
         "load_shedding_cost_per_mwh": max(prices.values(), default=None),
     }
-    _name_other_tables(source)
-    source.name_the_rest()
-    fields |= {"assumptions": source.omitted.sentences(), "warnings": source.doubts.sentences()}
-    return source.unused.noted_on(build_case(fields, source.path, {}))
+    _report_unused_tables(source)
+    source.report_unused_attributes()
+    return source.finish(fields)
 
 
-def _name_other_tables(source: Source) -> None:
+def _report_unused_tables(source: Source) -> None:
     network = source.network
     for name in network.shunt_impedances.index:
         source.omitted.add("Not used, as in PyPSA's optimiser: the shunt impedances {}.", name)
@@ -232,36 +230,36 @@ def _storage_unit(item: Item) -> Storage:
 
 def _store(item: Item) -> Storage | None:
     """A store has no power limit: it can fill or empty in one period."""
-    least, most = (item["e_nom"] * item.constant(f"e_{end}_pu") for end in ("min", "max"))
-    if not (0 <= least <= item["e_initial"] <= most < np.inf and most > 0):
+    e_min, e_max = (item["e_nom"] * item.constant(f"e_{end}_pu") for end in ("min", "max"))
+    if not (0 <= e_min <= item["e_initial"] <= e_max < np.inf and e_max > 0):
         item.doubt("Not modelled, for their 'e_nom' or 'e_initial': the stores {}.")
         item.note("Left out: the stores {}.")
         return None
-    fields = _energy(item, least, most, "e_initial", "e_cyclic")
+    fields = _energy(item, e_min, e_max, "e_initial", "e_cyclic")
     power_mw = fields["capacity_mwh"] / item.source.hours
     fields["name"] = f"store {item.name}"
     return item.record(Storage, discharge_mw=power_mw, charge_mw=power_mw, **fields)
 
 
-def _energy(item: Item, least: float, most: float, initial: str, cyclic: str) -> dict[str, Any]:
+def _energy(item: Item, e_min: float, e_max: float, initial: str, cyclic: str) -> dict[str, Any]:
     """The fields that storage units and stores share."""
     factor, loss = item.source.energy_factor, item.constant("standing_loss")
     start_mwh = item[initial]
     if item[cyclic]:
         item.doubt(f"For '{cyclic}', taken to begin and end half full: {{}}.")
-        start_mwh = (least + most) / 2
+        start_mwh = (e_min + e_max) / 2
     elif loss and start_mwh:
         # PyPSA spares the first period its loss, so we begin with that much more.
         kept = max(1 - loss, 1e-9) ** (item.source.hours * factor)
-        if start_mwh / kept > most:
+        if start_mwh / kept > e_max:
             item.doubt("Unlike in PyPSA, the 'standing_loss' of {} also acts in period 1.")
-        start_mwh = min(start_mwh / kept, max(most, start_mwh))
+        start_mwh = min(start_mwh / kept, max(e_max, start_mwh))
     return {
         "name": item.name,
         "bus": item["bus"],
         "technology": item["carrier"],
-        "minimum_mwh": least / factor,
-        "capacity_mwh": most / factor,
+        "minimum_mwh": e_min / factor,
+        "capacity_mwh": e_max / factor,
         "initial_mwh": start_mwh / factor,
         "final_min_mwh": start_mwh / factor if item[cyclic] else 0.0,
         "loss_per_h": loss if factor == 1 else 1 - max(1 - loss, 0.0) ** factor,

@@ -17,10 +17,9 @@ from ...grid.components.units import Condenser
 from ...grid.errors import InputError
 from ...grid.record import Floats
 from ..io.cells import name_key
-from ..io.documents import Omissions
-from ..io.records import at_row, build, build_case
+from ..io.reading import CaseReader
+from ..io.records import at_row, build, cost_points
 from ..io.tables import Names, Row, Table, read_csv
-from ..io.unused import Unused
 from ..reactive_data import bus_fields, line_fields, near_nominal
 from .technologies import technology_of
 
@@ -148,10 +147,9 @@ class _Series:
         self.span = span
 
 
-class _Reader:
+class _Reader(CaseReader):
     def __init__(self, folder: Path) -> None:
-        self.folder, self.notes, self.omitted = folder, list[str](), Omissions()
-        self.unused = Unused()
+        super().__init__(folder)
         pointers = self._rows(
             "timeseries_pointers", "Simulation", "Object", "Parameter", "Data File"
         )
@@ -174,7 +172,7 @@ class _Reader:
     def _rows(
         self, name: str, *columns: str, optional: tuple[str, ...] = (), needed: bool = True
     ) -> list[Row]:
-        path = _child(self.folder, f"{name}.csv")
+        path = _child(self.path, f"{name}.csv")
         if not needed and not path.exists():
             return []
         table = read_csv(path, self.notes).table(dict.fromkeys(columns + optional, ()), columns)
@@ -207,8 +205,7 @@ class _Reader:
             "Not modelled from RTS-GMLC: real-time series, hydro reservoirs, reactive "
             "limits, emergency ratings, outage rates, emissions and machine damping.",
         ]
-        fields["assumptions"] = self.notes + self.omitted.sentences()
-        return self.unused.noted_on(build_case(fields, self.folder, self.rows))
+        return self.finish(fields, self.rows)
 
     def _buses(self) -> list[Bus]:
         """A bus holds the set point of its machines, or else its voltage in the published flow."""
@@ -234,16 +231,11 @@ class _Reader:
         for area in dict.fromkeys(bus.area for bus in buses) or ["any"]:
             if (demand := self.series.get(area, "MW Load")) is None:
                 raise InputError(
-                    f"{self.folder}: timeseries_pointers.csv has no DAY_AHEAD 'MW Load' for area "
+                    f"{self.path}: timeseries_pointers.csv has no DAY_AHEAD 'MW Load' for area "
                     f"{area}. Add a row for it."
                 )
-            loads.append(
-                build(
-                    Load,
-                    {"area": area, "demand_mw": demand.tolist()},
-                    lambda _: f"{self.folder}, load",
-                )
-            )
+            fields = {"area": area, "demand_mw": demand.tolist()}
+            loads.append(build(Load, fields, f"{self.path}, load"))
         return loads
 
     def _unit(self, row: Row, periods: int) -> tuple[str, Any]:
@@ -307,9 +299,7 @@ class _Reader:
         return {
             "p_min_mw": p_min,
             "p_max_mw": p_max,
-            "cost_curve": [
-                {"output_mw": p, "cost_per_h": c} for p, c in zip(outputs, costs, strict=True)
-            ],
+            "cost_curve": cost_points(zip(outputs, costs, strict=True)),
             "startup_costs": [{"offline_h": h, "cost": cost} for h, cost in starts.items()],
             "shutdown_cost": row.number("Non Fuel Shutdown Cost $"),
             "min_up_h": row.number("Min Up Time Hr"),

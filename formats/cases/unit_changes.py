@@ -70,7 +70,7 @@ def with_unit_data(case: Case, path: Path) -> Case:
     if unused:
         listed = listing(sorted(name for _, name in unused))
         notes.append(f"{path.name} has rows for technologies that no unit has: {listed}.")
-    return _with_units(case, changed, notes, lambda _: str(path))
+    return _with_units(case, changed, notes, str(path))
 
 
 def _from_rows(unit: Unit, rows: list[Row], notes: list[str]) -> Unit:
@@ -113,9 +113,7 @@ def with_unit_settings(case: Case, settings: Mapping[str, Any]) -> Case:
         )
         changed[name] = new
         notes.append(f"Set for unit {name}: {', '.join(changes)}.")
-    return _with_units(
-        case, changed, notes, lambda _: f"the setting {listing(map(repr, settings))}"
-    )
+    return _with_units(case, changed, notes, f"the setting {listing(map(repr, settings))}")
 
 
 def _unit_and_column(key: str, names: Names, units: Mapping[str, Unit]) -> tuple[str, str]:
@@ -163,7 +161,7 @@ def _changed(unit: Unit, layers: list[dict[str, Any]], notes: list[str], locate:
     return build(type(unit), fields, locate)
 
 
-def _with_units(case: Case, changed: Mapping[str, Unit], notes: list[str], locate: Locator) -> Case:
+def _with_units(case: Case, changed: Mapping[str, Unit], notes: list[str], place: str) -> Case:
     modelled = {name for d in (case.detailed.devices if case.detailed else ()) for name in d.units}
     if names := [
         unit.name
@@ -176,4 +174,4 @@ def _with_units(case: Case, changed: Mapping[str, Unit], notes: list[str], locat
         table: [changed.get(unit.name, unit) for unit in getattr(case, table)]
         for table in UNIT_TABLES
     }
-    return build(Case, case.given | tables, locate).noting(notes)
+    return build(Case, case.given | tables, place).noting(notes)

@@ -13,10 +13,10 @@ from ...grid.components.network import Bus, Line
 from ...grid.components.renewables import RenewableUnit
 from ...grid.components.storage import Storage
 from ...grid.components.thermal import ThermalUnit
-from ..io.documents import Node, Omissions, read_json
-from ..io.records import build_case
+from ..io.documents import Node, read_json
+from ..io.reading import CaseReader
+from ..io.records import cost_points
 from ..io.tables import Names
-from ..io.unused import Unused
 from .technologies import NO_MACHINE, NO_MACHINE_NOTE, is_machine
 
 _DEFAULT_PENALTY = 1000.0
@@ -27,10 +27,9 @@ def read_unitcommitment_jl(path: Path) -> Case:
     return _Reader(path).case()
 
 
-class _Reader:
+class _Reader(CaseReader):
     def __init__(self, path: Path) -> None:
-        self.path, self.notes, self.omitted = path, list[str](), Omissions()
-        self.doubts, self.unused = Omissions(), Unused()
+        super().__init__(path)
         self.root = read_json(path, self.notes)
         self.parameters = parameters = self.root.get("Parameters")
         step = parameters.get("Time step (min)")
@@ -56,10 +55,10 @@ class _Reader:
             kind = node.get("Type").text("thermal").lower()
             if kind not in ("thermal", "profiled"):
                 raise node.get("Type").fault("must be Thermal or Profiled. Correct it.")
-            table, read = (
-                ("thermal", self._thermal) if kind == "thermal" else ("renewables", self._profiled)
-            )
-            fields[table].append(read(name, node))
+            if kind == "thermal":
+                fields["thermal"].append(self._thermal(name, node))
+            else:
+                fields["renewables"].append(self._profiled(name, node))
             self.omitted.unread(node, name)
         for table, section, reader in (
             ("storage", "Storage units", self._storage),
@@ -84,9 +83,7 @@ class _Reader:
             self.unused.add("'Price-sensitive loads'", "left out", name, mw=demand_mw)
         self.omitted.unread(self.parameters, "the parameters")
         self.omitted.unread(root, "the file")
-        fields["assumptions"] = self.notes + self.omitted.sentences()
-        fields["warnings"] = self.doubts.sentences()
-        return self.unused.noted_on(build_case(fields, self.path, {}))
+        return self.finish(fields)
 
     def _constant(self, node: Node, *default: Any, read: Any = Node.number) -> Any:
         """A value that the file may vary over time, and that we hold at its first."""
@@ -104,10 +101,7 @@ class _Reader:
         return values[0]
 
     def _bus(self, node: Node) -> str:
-        try:
-            return self.buses.find(node.text())
-        except ValueError as error:
-            raise error if str(error).startswith(node.place) else node.fault(str(error)) from None
+        return node.read(self.buses.find)
 
     def _thermal(self, name: str, node: Node) -> ThermalUnit:
         outputs, costs = (
@@ -154,6 +148,7 @@ class _Reader:
             self.omitted.add("Start-up costs of {} that fall with time offline were raised.", name)
         if not is_machine(name):
             self.omitted.add(NO_MACHINE_NOTE, name)
+        curve = dict(zip(outputs, costs, strict=True))
         return node.record(
             ThermalUnit,
             name=name,
@@ -161,10 +156,7 @@ class _Reader:
             bus=self._bus(node.get("Bus")),
             p_min_mw=outputs[0],
             p_max_mw=outputs[-1],
-            cost_curve=[
-                {"output_mw": mw, "cost_per_h": cost / self.hours}
-                for mw, cost in dict(zip(outputs, costs, strict=True)).items()
-            ],
+            cost_curve=cost_points((mw, cost / self.hours) for mw, cost in curve.items()),
             startup_costs=[
                 {"offline_h": h, "cost": c} for h, c in zip(delays, rising, strict=True)
             ],

@@ -12,7 +12,8 @@ from ...grid.components.renewables import RenewableUnit
 from ...grid.components.thermal import ThermalUnit
 from ...grid.errors import InputError, listing
 from ..io.cells import as_text, heading_key, name_key
-from ..io.records import build, build_case, from_row
+from ..io.reading import CaseReader
+from ..io.records import build, from_row
 from ..io.tables import Names, Row, Sheet, Table, read_workbook
 
 _BUS, _AREA = ("Bus #",), ("Area #",)
@@ -68,10 +69,9 @@ def read_multi_area_workbook(path: Path) -> Case:
     return _Reader(path).case()
 
 
-class _Reader:
+class _Reader(CaseReader):
     def __init__(self, path: Path) -> None:
-        self.path = path
-        self.notes: list[str] = []
+        super().__init__(path)
         self.rows: dict[str, list[Row]] = {}
         found = read_workbook(path)
         by_key = {heading_key(name): sheet for name, sheet in found.items()}
@@ -110,7 +110,7 @@ class _Reader:
             "The workbook's load and PV are shared over buses by the bus sheet's load, "
             "and its reserve is limited by output range but not by ramps."
         )
-        return build_case(fields | {"assumptions": self.notes}, self.path, self.rows)
+        return self.finish(fields, self.rows)
 
     def _table(self, sheet: str, columns: dict[str, Any], optional: tuple[str, ...] = ()) -> Table:
         required = [key for key in columns if key not in optional]

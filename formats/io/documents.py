@@ -3,17 +3,15 @@
 import json
 from collections.abc import Callable, Iterator
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any
 
-from ...grid.errors import InputError, listing
-from ...grid.record import Record
+from ...grid.errors import InputError
 from ...grid.sizes import MOST_PERIODS
 from .cells import as_flag, as_number, as_text, name_key
-from .records import build
+from .records import R, build
 from .text import read_text
 from .unpacking import check_nesting
 
-R = TypeVar("R", bound=Record)
 _REQUIRED: Any = object()
 
 
@@ -134,23 +132,3 @@ class Node:
         """A record made from this value. Fields that are None keep their defaults."""
         given = {key: value for key, value in fields.items() if value is not None}
         return build(kind, given, lambda _path: self.place + "".join(f" ({p})" for p in _path[:1]))
-
-
-class Omissions:
-    """What a reader could not carry over, gathered by kind for the assumptions."""
-
-    def __init__(self) -> None:
-        self._names: dict[str, dict[str, None]] = {}
-
-    def add(self, what: str, name: object) -> None:
-        """Note one element, under a sentence with {} for the names."""
-        self._names.setdefault(what, {})[str(name)] = None
-
-    def unread(self, node: Node, name: str) -> None:
-        """Note the members of an object that were never asked for."""
-        for key in node.unread():
-            self.add(f"Not modelled: '{key}' of {{}}.", name)
-
-    def sentences(self) -> list[str]:
-        """One sentence for each kind."""
-        return [what.replace("{}", listing(names, most=5)) for what, names in self._names.items()]

@@ -1,6 +1,7 @@
 """From a file's values to validated records, with errors that name the place in the file."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from pathlib import Path
 from types import UnionType
 from typing import Annotated, Any, TypeVar, Union, get_args, get_origin
 
@@ -17,13 +18,13 @@ Locator = Callable[[FieldPath], str]
 """Turns the path of a field inside a record into its place in a file."""
 
 
-def build(kind: type[R], fields: Mapping[str, Any], locate: Locator) -> R:
-    """A validated record, or an InputError that names the place of the first fault."""
+def build(kind: type[R], fields: Mapping[str, Any], locate: Locator | str | Path) -> R:
+    """A validated record, or an InputError for its first fault, at a located or a fixed place."""
     try:
         return kind.model_validate(dict(fields))
     except ValidationError as error:
         path, message = explain(error)
-        raise InputError(f"{locate(path)}: {message}") from None
+        raise InputError(f"{locate(path) if callable(locate) else locate}: {message}") from None
 
 
 def explain(error: ValidationError) -> tuple[FieldPath, str]:
@@ -73,9 +74,19 @@ def from_row(kind: type[R], row: Row, **fields: Any) -> R:
     return build(kind, row_fields(kind, row) | fields, at_row(row))
 
 
+def at_key(place: object) -> Locator:
+    """Locates a record's fields by their dotted keys."""
+    return lambda path: f"{place}, '{dotted(path)}'"
+
+
 def at_row(row: Row) -> Locator:
     """Locates a record's fields in one row."""
     return lambda path: row.place(str(path[0]) if path else None)
+
+
+def cost_points(corners: Iterable[tuple[float, float]]) -> list[dict[str, float]]:
+    """The field `cost_curve` from pairs of MW and hourly cost."""
+    return [{"output_mw": mw, "cost_per_h": cost} for mw, cost in corners]
 
 
 def build_case(

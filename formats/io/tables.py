@@ -69,7 +69,7 @@ class Sheet:
 
     @property
     def undecided(self) -> list[str]:
-        """Its cells such as 1.250, if no other cell shows which decimal mark it has."""
+        """Cells such as 1.250 that are ambiguous, as no other cell shows the decimal mark."""
         if self.decimal is not None:
             return []
         cells = [cell for line in self.lines for cell in line.cells]
@@ -105,7 +105,7 @@ class Sheet:
     def exact_table(
         self, columns: Mapping[str, Collection[str]], required: Collection[str]
     ) -> "Table":
-        """The same, refusing any other column, which is usually a misspelt one."""
+        """Like `table`, but refusing any other column, which is usually a misspelt one."""
         table = self.table(columns, required)
         for column in table.other_columns:
             hint = suggest(table.heading(column), columns)
@@ -119,6 +119,7 @@ class Table:
 
     def __init__(self, sheet: Sheet, header: Line, columns: Mapping[str, int]) -> None:
         self.sheet, self.header, self.columns = sheet, header, columns
+        self.header_row = Row(self, header)
         self.rows = [Row(self, line) for line in sheet.lines if line.number > header.number]
 
     @property
@@ -133,7 +134,7 @@ class Table:
 
     def place(self, column: int) -> str:
         """Where a heading stands."""
-        return Row(self, self.header).place(column)
+        return self.header_row.place(column)
 
     def refuse_strays(self, spare: int | None = None) -> None:
         """Refuse values under no heading: they mean that a row's cells have shifted.
@@ -141,11 +142,8 @@ class Table:
         The column `spare` may lack a heading, as an index often does.
         """
         headed = {*self.header.filled, *self.columns.values(), spare}
-        blanks = [
-            c
-            for c in range(max(len(r.line.cells) for r in self.rows) if self.rows else 0)
-            if c not in headed
-        ]
+        width = max((len(row.line.cells) for row in self.rows), default=0)
+        blanks = [column for column in range(width) if column not in headed]
         for row in self.rows:
             for column in blanks:
                 if text := as_text(row.line[column]):
@@ -315,7 +313,7 @@ def read_sheet(path: Path, notes: list[str], telltale: Callable[[object], object
 def pick_sheet(
     path: Path, sheets: list[Sheet], telltale: Callable[[object], object], cure: str
 ) -> Sheet:
-    """The only sheet with content, or else the only one with a telltale cell near its top."""
+    """The only sheet with content, or else the only one with a heading that `telltale` accepts."""
     found = [sheet for sheet in sheets if sheet.lines]
     if len(found) > 1:
         found = [

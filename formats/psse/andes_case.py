@@ -6,12 +6,12 @@ from typing import Any
 from ...grid.components.case import Case
 from ...grid.components.detailed import Device
 from ...grid.errors import InputError
-from ..io.documents import Omissions
-from ..io.unused import Unused
+from ..io.reading import CaseReader
 from .andes_files import Devices, is_raw, parse
 from .andes_system import new_system, quiet
 from .assembly import Assembly
-from .raw_case import read_raw_case
+from .dyr import read_dyr
+from .raw.reader import read_raw
 from .records import PowerFlow
 from .units import unit_names
 
@@ -21,7 +21,7 @@ Key = tuple[str, Any]
 def read_andes_case(path: Path, dyr: Path | None = None) -> Case:
     """A case of one period, the file's own power flow, with its detailed models attached."""
     if is_raw(path):
-        return read_raw_case(path, dyr)
+        return _raw_case(path, dyr)
     if dyr:
         raise InputError(f"{dyr}: goes with a PSS/E raw file, not {path.name}. Remove `dyr`.")
     with quiet():
@@ -35,11 +35,30 @@ def with_dyr(case: Case, dyr: Path) -> Case:
     return read_andes_case(case.detailed.source, dyr)
 
 
-class _Reader:
-    """Of an ANDES workbook or JSON file."""
+def _raw_case(path: Path, dyr: Path | None) -> Case:
+    """The dyr file defaults to the one that has the raw file's name."""
+    reader = CaseReader(path)
+    flow = read_raw(path, reader.notes, reader.unused)
+    names = unit_names(flow.devices)
+    flow.devices = [
+        d.model_copy(update={"units": (names[d.values["idx"]],)}) if d.group == "StaticGen" else d
+        for d in flow.devices
+    ]
+    if dyr := dyr or next(filter(Path.is_file, map(path.with_suffix, (".dyr", ".DYR"))), None):
+        reader.notes.append(f"The dynamic data of {path.name} is from {dyr.name}.")
+    else:
+        reader.notes.append(
+            f'{path.name} has no dynamic data. The study can name it: dyr = "FILE".'
+        )
+    flow.devices += read_dyr(dyr, flow, reader.notes, reader.unused)
+    return Assembly(reader, flow).case()
+
+
+class _Reader(CaseReader):
+    """Reads an ANDES workbook or JSON file."""
 
     def __init__(self, path: Path) -> None:
-        self.path, self.notes, self.omitted = path, list[str](), Omissions()
+        super().__init__(path)
         parsed = parse(path, self.notes)
         self.base_mva, self.hz = parsed.config.mva, parsed.config.freq
         self.devices = Devices(parsed, path, self.omitted)
@@ -90,5 +109,4 @@ class _Reader:
             related = (key, *self.devices.ancestors(key))
             units = tuple(names[idx] for group, idx in related if group == "StaticGen")
             flow.devices.append(Device(model=model, group=key[0], values=values, units=units))
-        assembly = Assembly(self.path, flow, self.notes, self.omitted, self._on_system_base)
-        return assembly.case(Unused())
+        return Assembly(self, flow, self._on_system_base).case()

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from ...grid.errors import InputError, listing, suggest
-from ..io.documents import Omissions
+from ..io.reading import Remarks
 from ..io.text import read_bytes, read_text
 from ..io.unpacking import check_nesting, check_workbook
 from .andes_system import System, new_system, quiet
@@ -136,7 +136,7 @@ def _configure(system: System, path: Path, notes: list[str]) -> None:
 class Devices:
     """The rows of a parsed system that are in service, and the generators that each depends on."""
 
-    def __init__(self, system: System, path: Path, omitted: Omissions) -> None:
+    def __init__(self, system: System, path: Path, omitted: Remarks) -> None:
         self.rows: dict[tuple[str, Any], tuple[str, Row]] = {}
         """By group and idx: the model and its parameters."""
         self._needs: dict[tuple[str, Any], list[tuple[str, Any]]] = {}

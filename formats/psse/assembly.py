@@ -3,16 +3,14 @@
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Mapping
 from math import degrees, remainder
-from pathlib import Path
 from typing import Any
 
 from ...grid.components.case import Case
 from ...grid.components.demand import Load
 from ...grid.components.detailed import DetailedModels, Device
 from ...grid.components.network import Bus, Line
-from ..io.documents import Omissions
-from ..io.records import R, build, build_case
-from ..io.unused import Unused
+from ..io.reading import CaseReader
+from ..io.records import R, build
 from ..reactive_data import bus_fields
 from .islands import island_of
 from .records import JUMPER_PU, NO_REACTANCE_PU, PowerFlow
@@ -27,19 +25,17 @@ class Assembly:
 
     def __init__(
         self,
-        path: Path,
+        reader: CaseReader,
         flow: PowerFlow,
-        notes: list[str],
-        omitted: Omissions,
         on_system_base: Callable[[Device], Mapping[str, Any]] = lambda device: device.values,
     ) -> None:
-        self.path, self.flow, self.notes, self.omitted = path, flow, notes, omitted
-        self.on_system_base = on_system_base
+        self.reader, self.flow, self.on_system_base = reader, flow, on_system_base
+        self.path, self.notes, self.omitted = reader.path, reader.notes, reader.omitted
         self.buses = {str(d.values["idx"]): d for d in flow.devices if d.model == "Bus"}
         self.lines = [self._line(device) for device in self._group("ACLine", "ACShort")]
         self.island = island_of(self.buses, [(k.from_bus, k.to_bus) for k in self.lines])
 
-    def case(self, unused: Unused) -> Case:
+    def case(self) -> Case:
         """One period, with the detailed models attached."""
         flow, file_mw = self.flow, self._load_mw()
         load_mw = self._with_losses(file_mw)
@@ -57,20 +53,17 @@ class Assembly:
             "lines": self.lines,
             "links": flow.links,
             "loads": [
-                build(Load, {"bus": bus, "demand_mw": [mw]}, lambda _: f"{self.path}, the loads")
+                build(Load, {"bus": bus, "demand_mw": [mw]}, f"{self.path}, the loads")
                 for bus, mw in load_mw.items()
             ],
             "detailed": DetailedModels(
                 devices=tuple(flow.devices), loss_factor=factor, source=self.path
             ),
-            **build_units(
-                flow.devices, flow.base_mva, flow.nominal_hz, self.path, self.omitted, unused
-            ),
+            **build_units(flow, self.reader),
         }
         for device in self._group("DynLoad", "Motor", "RenGen", "DG", "StaticACDC"):
             self.omitted.add("Only the engine `andes` models the dynamics of {}.", device.model)
-        fields["assumptions"] = self.notes + self.omitted.sentences()
-        return unused.noted_on(build_case(fields, self.path, {}))
+        return self.reader.finish(fields)
 
     def _group(self, *groups: str) -> list[Device]:
         return [device for group in groups for device in self.flow.devices if device.group == group]

@@ -4,7 +4,6 @@ from collections import Counter, defaultdict
 from collections.abc import Sequence
 from functools import cache
 from math import pi
-from pathlib import Path
 from typing import Any
 
 from ...grid.components.defaults import TYPICAL
@@ -13,12 +12,12 @@ from ...grid.components.renewables import RenewableUnit
 from ...grid.components.thermal import ThermalUnit
 from ...grid.components.units import Condenser, Unit
 from ...grid.errors import InputError
-from ..io.documents import Omissions
+from ..io.reading import CaseReader
 from ..io.records import build
-from ..io.unused import Unused
 from ..reactive_data import unit_fields
 from .andes_system import new_system
 from .governors import GOVERNORS, Damping, plant_control
+from .records import PowerFlow
 from .responses import STAND_IN_DROOP_PU, response_fields
 
 _NO_LIMIT_MW = 9990.0
@@ -46,16 +45,9 @@ def unit_names(devices: Sequence[Device]) -> dict[Any, str]:
     return names
 
 
-def build_units(
-    devices: Sequence[Device],
-    base_mva: float,
-    hz: float,
-    path: Path,
-    omitted: Omissions,
-    unused: Unused,
-) -> dict[str, list[Any]]:
+def build_units(flow: PowerFlow, reader: CaseReader) -> dict[str, list[Any]]:
     """A case's `thermal`, `renewables` and `condensers`: a unit for each static generator."""
-    builder = _Builder(devices, base_mva, hz, path, omitted, unused)
+    builder, devices = _Builder(flow, reader), flow.devices
     units: dict[str, list[Any]] = {table: [] for table in _TABLES.values()}
     for name in unit_names(devices).values():
         unit = builder.unit(name)
@@ -63,7 +55,7 @@ def build_units(
     for device in devices:
         if device.group in _VOLTAGE_CONTROLS and device.units and device.in_andes:
             fate = "left to the engine `andes`, as the reduced model's voltages are constant"
-            unused.add(device.model, fate, device.units[0])
+            reader.unused.add(device.model, fate, device.units[0])
     return units
 
 
@@ -73,17 +65,9 @@ def _andes_models() -> dict[str, Any]:
 
 
 class _Builder:
-    def __init__(
-        self,
-        devices: Sequence[Device],
-        base_mva: float,
-        hz: float,
-        path: Path,
-        omitted: Omissions,
-        unused: Unused,
-    ) -> None:
-        self.base_mva, self.hz, self.path = base_mva, hz, path
-        self.omitted, self.unused = omitted, unused
+    def __init__(self, flow: PowerFlow, reader: CaseReader) -> None:
+        devices, self.base_mva, self.hz = flow.devices, flow.base_mva, flow.nominal_hz
+        self.path, self.omitted, self.unused = reader.path, reader.omitted, reader.unused
         self.bus_kv = {d.values["idx"]: d.values.get("Vn") for d in devices if d.model == "Bus"}
         self.parts: dict[tuple[str, str], list[Device]] = defaultdict(list)
         """By unit and group, its devices."""
@@ -111,11 +95,11 @@ class _Builder:
                 fields |= self._governors(fields, output_mw)
             else:
                 fields["rating_mva"] = max(values["Sn"], output_mw)
-            least_mw, most_mw = self._range_mw(name, values, fields["rating_mva"])
-            kind = ThermalUnit if most_mw > 0 else Condenser
-            fields |= {"p_min_mw": least_mw, "p_max_mw": most_mw} if most_mw > 0 else {}
+            lower_mw, upper_mw = self._range_mw(name, values, fields["rating_mva"])
+            kind = ThermalUnit if upper_mw > 0 else Condenser
+            fields |= {"p_min_mw": lower_mw, "p_max_mw": upper_mw} if upper_mw > 0 else {}
             if not machines:
-                typical = TYPICAL["steam" if most_mw > 0 else "condenser"]
+                typical = TYPICAL["steam" if upper_mw > 0 else "condenser"]
                 fate = "given default dynamics, for want of a machine model"
                 self.unused.add(
                     "generator", fate, name, 0, typical.inertia_s * fields["rating_mva"]
@@ -195,7 +179,7 @@ class _Builder:
         named = " and ".join(dict.fromkeys(models))
         return fields | response_fields(paths, named, unit | fields, self.base_mva, self.unused)
 
-    def _inverter(self, name: str, output_mw: float, most_mw: float) -> Values:
+    def _inverter(self, name: str, output_mw: float, upper_mw: float) -> Values:
         fields: Values = {"governor": "none", "inertia_s": 0, "forecast_mw": [output_mw]}
         plants, converters = self.parts[name, "RenPlant"], self.parts[name, "RenGen"]
         if plants and converters and plants[0].model == "REPCA1" and plants[0].values["Fflag"]:
@@ -206,7 +190,7 @@ class _Builder:
         rating_mva, limit_mw = fields["rating_mva"], plants[0].values["Pmax"] * self.base_mva
         orders = [d.values.get("PMAX", 1) * rating_mva for d in self.parts[name, "RenExciter"]]
         self.omitted.add("Inverters with a droop, available up to their limits: {}.", name)
-        available_mw = min(most_mw, rating_mva, limit_mw, *orders)
+        available_mw = min(upper_mw, rating_mva, limit_mw, *orders)
         return fields | {"forecast_mw": [max(output_mw, available_mw)]}
 
     def _plant_control(self, name: str, plant: Device, converter: Values) -> Values:
@@ -232,45 +216,41 @@ class _Builder:
 
     def _range_mw(self, name: str, static: Values, rating_mva: float) -> tuple[float, float]:
         """What the governor allows, which is what ANDES obeys, or else the power flow's limits."""
-        output_mw, least_mw, most_mw = (static[k] * self.base_mva for k in ("p0", "pmin", "pmax"))
+        output_mw, lower_mw, upper_mw = (static[k] * self.base_mva for k in ("p0", "pmin", "pmax"))
         turbine = self._turbine_range_mw(name)
         if turbine and turbine[1] <= _NO_VALVE_LIMIT * max(rating_mva, output_mw):
-            least_mw, most_mw = max(least_mw, turbine[0]), turbine[1]
+            lower_mw, upper_mw = max(lower_mw, turbine[0]), turbine[1]
             self.omitted.add(
                 "The maximum output of {} is the governor's limit, not the power flow's Pmax.", name
             )
-        elif most_mw >= _NO_LIMIT_MW:
-            most_mw = max(rating_mva, 1.25 * output_mw)
+        elif upper_mw >= _NO_LIMIT_MW:
+            upper_mw = max(rating_mva, 1.25 * output_mw)
             self.omitted.add(
                 "Without a Pmax, the maximum of {} is its rating, or 1.25 times its output.", name
             )
-        return max(min(least_mw, output_mw), 0.0), max(most_mw, output_mw)
+        return max(min(lower_mw, output_mw), 0.0), max(upper_mw, output_mw)
 
     def _turbine_range_mw(self, name: str) -> tuple[float, float] | None:
         governors, machines = self.parts[name, "TurbineGov"], self.parts[name, "SynGen"]
         if len(governors) != 1 or len(machines) != 1 or len(governors[0].units) != 1:
             return None
-        model, p, machine = (
-            governors[0].model,
-            self._on_system_base(governors[0]),
-            machines[0].values,
-        )
+        model, machine = governors[0].model, machines[0].values
+        p = self._on_system_base(governors[0])
         if model == "GGOV1":
-            least, most = (p["Kturb"] * (p[k] - p["Wfnl"]) * p["scale"] for k in ("VMIN", "VMAX"))
+            lower, upper = (p["Kturb"] * (p[k] - p["Wfnl"]) * p["scale"] for k in ("VMIN", "VMAX"))
             if p["Ldref"] > 0 and (p["Kpload"] or p["Kiload"]):
-                most = min(most, p["Ldref"] * p["scale"])
+                upper = min(upper, p["Ldref"] * p["scale"])
         elif model == "DEGOV1":
-            least, most = p["TMIN"] * p["scale"], p["TMAX"] * p["scale"]
+            lower, upper = p["TMIN"] * p["scale"], p["TMAX"] * p["scale"]
         elif model in VALVE_LIMITS:
-            least, most = (
+            lower, upper = (
                 p.get("At", 1) * (p[k] - p.get("qNL", 0)) for k in VALVE_LIMITS[model][1:]
             )
-            most = min(most, p.get("AT", most))  # a gas turbine's temperature limit
+            upper = min(upper, p.get("AT", upper))  # a gas turbine's temperature limit
         else:
             return None
         stator_pu = (
             machine["ra"] * self._voltage_ratio(machine) ** 2 * self.base_mva / machine["Sn"]
         )
-        return least * self.base_mva, (
-            most - stator_pu * most * min(most, 2 * p["scale"])
-        ) * self.base_mva
+        stator_loss = stator_pu * upper * min(upper, 2 * p["scale"])
+        return lower * self.base_mva, (upper - stator_loss) * self.base_mva

@@ -1,4 +1,4 @@
-"""What a result's schedule leaves undone: shedding, spillage and slack."""
+"""A result's load shedding, spillage, reserve shortfall and constraint slack."""
 
 import xarray as xr
 
@@ -11,7 +11,7 @@ _ENERGIES = {
 
 
 def concessions(result: xr.Dataset) -> dict[str, float | None]:
-    """Energies, as expected over the scenarios, and the most slack. None without a schedule."""
+    """Expected energies over the scenarios, and the largest slack. None without a schedule."""
     if "dispatch_mw" not in result:
         return dict.fromkeys((*_ENERGIES, "slack_mw"))
     facts: dict[str, float | None] = {}

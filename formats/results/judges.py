@@ -1,4 +1,4 @@
-"""Who gave a result its status, in the few words that follow the status."""
+"""The model and simulator on which a result's status rests, as printed after the status."""
 
 import json
 from typing import Any
@@ -29,9 +29,8 @@ def judge_of(result: xr.Dataset) -> str:
     """As "machine-level model; ANDES confirmed the 6 tightest cases". Empty if nothing judged."""
     facts = result.attrs
     only_measured = "nadir_hz" in result and bool(result.nadir_hz.any())
-    if (facts["status"] == "unchecked" and not only_measured) or not json.loads(facts["study"])[
-        "contingency"
-    ]:
+    has_contingencies = json.loads(facts["study"])["contingency"]
+    if (facts["status"] == "unchecked" and not only_measured) or not has_contingencies:
         return ""
     model, counts = MODELS[coupling_of(result)], cases_by_engine(result)
     if counts and counts["batch"]:

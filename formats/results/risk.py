@@ -9,7 +9,7 @@ from ...grid.study import METRICS
 
 
 def risk(result: xr.Dataset, prefix: str = "") -> dict[str, Any] | None:
-    """Over the result's own scenarios, or with the prefix `fresh_` over its fresh ones.
+    """Expected cost and violation statistics. With the prefix `fresh_`, out of sample.
 
     A scenario violates a limit if any of its events does. The mean size is that of a violating
     scenario's worst excess, where it is finite. A lost island violates every limit.

@@ -39,7 +39,7 @@ def worst_cases(result: xr.Dataset, count: int) -> list[dict[str, Any]]:
     """
     if "margin" not in result:
         return []
-    margin, cases = result.margin.values, []
+    margin, cases = result.margin.values, list[dict[Any, Any]]()
     least, nadir = margin.min(axis=-1), result.nadir_hz.values
     limited = bool(np.isfinite(result.limit).any())
     for flat in np.lexsort((-nadir.max(axis=-1).ravel(), least.ravel()))[:count]:
@@ -48,20 +48,16 @@ def worst_cases(result: xr.Dataset, count: int) -> list[dict[str, Any]]:
         place, first = (*at, area), int(result.sizes["scenario"] == 1)
         if "happens" in result and not result.happens.values[at]:
             continue
-        cases.append(
-            {
-                dim: result[dim].values.tolist()[index]
-                for dim, index in zip(result.margin.dims[first:], place[first:], strict=True)
-            }
-            | (
-                {"time": str(result.start_time.values[at[1]])[:16]}
-                if "start_time" in result.coords
-                else {}
-            )
-            | {key: finite(result[key].values[place]) for key in (*METRICS, "margin")}
-            | ({} if limited else {"margin": None})
-            | ({"lost": True} if "lost" in result and result.lost.values[at] else {})
-        )
+        axes = zip(result.margin.dims[first:], place[first:], strict=True)
+        case = {dim: result[dim].values.tolist()[index] for dim, index in axes}
+        if "start_time" in result.coords:
+            case["time"] = str(result.start_time.values[at[1]])[:16]
+        case |= {key: finite(result[key].values[place]) for key in (*METRICS, "margin")}
+        if not limited:
+            case["margin"] = None
+        if "lost" in result and result.lost.values[at]:
+            case["lost"] = True
+        cases.append(case)
     return cases
 
 

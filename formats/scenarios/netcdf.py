@@ -2,7 +2,6 @@
 
 import json
 from collections.abc import Mapping, Sequence
-from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -17,7 +16,7 @@ from ...grid.record import Floats
 from ...grid.scenarios.scenario import Scenario, ScenarioSet, Track
 from ...grid.scenarios.stacking import check_scenario, lines_in_service
 from ..io.netcdf import read_dataset, write_dataset
-from ..io.records import FieldPath, build, dotted
+from ..io.records import at_key, build
 from ..io.text import check_version, read_bytes
 
 FORMAT = "freqloop-scenarios"
@@ -142,7 +141,7 @@ def set_in(dataset: xr.Dataset, case: Case, source: str) -> ScenarioSet:
         fields["assumptions"] = json.loads(dataset.attrs.get("assumptions", "[]"))
     except (ValueError, TypeError):
         fields["assumptions"] = [str(dataset.attrs["assumptions"])]
-    scenarios = build(ScenarioSet, fields, lambda _: source)
+    scenarios = build(ScenarioSet, fields, source)
     if unread := [key for key in map(str, dataset) if key.removeprefix(_CENTRAL) not in _VARIABLES]:
         note = f"Variables of the scenarios that are not read: {listing(unread)}."
         scenarios = scenarios.replace(assumptions=(*scenarios.assumptions, note))
@@ -189,10 +188,6 @@ def _members(dataset: xr.Dataset, names: list[str], source: str) -> list[Scenari
             {"line": line, **given(_OUTAGE, np.array(row))}
             for line, row in given(named["line"], outages[index]).items()
         ]
-        locate = partial(_at, f"{source}, scenario {name}")
+        locate = at_key(f"{source}, scenario {name}")
         members.append(build(Scenario, fields | {"name": name}, locate))
     return members
-
-
-def _at(place: str, path: FieldPath) -> str:
-    return f"{place}, '{dotted(path)}'"

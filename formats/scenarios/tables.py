@@ -46,7 +46,7 @@ def read_scenario_table(path: Path, case: Case) -> ScenarioSet:
         if (name := names.get(heading)) in units:
             found, unit = power, str(name)
         else:
-            name = spellings.get(heading) or Row(table, table.header).read(column, names.find)
+            name = spellings.get(heading) or table.header_row.read(column, names.find)
             found, unit = flags, flagged[name]
         if found.setdefault(unit, column) != column:
             raise InputError(f"{table.place(column)}: this column appears twice. Remove one.")
@@ -72,7 +72,7 @@ def read_scenario_table(path: Path, case: Case) -> ScenarioSet:
             "load_factor": factors,
         }
         members.append(build(Scenario, fields, at_row(rows[0])))
-    return build(ScenarioSet, {"members": members, "assumptions": notes}, lambda _: str(path))
+    return build(ScenarioSet, {"members": members, "assumptions": notes}, path)
 
 
 def _amount(row: Row, column: str | int) -> float:
@@ -175,7 +175,7 @@ def with_outages(
                 )
         chances = _probabilities(groups or {path.stem: []}, path, notes)
         members = [{"name": name, "probability": p} for name, p in chances.items()]
-        scenarios = build(ScenarioSet, {"members": members}, lambda _: str(path))
+        scenarios = build(ScenarioSet, {"members": members}, path)
     elif only_certain:
         groups = {}
     else:

@@ -23,13 +23,13 @@ def align(
     What the study fixes of the horizon stands, and the schedule must cover it.
     """
     first = _first_period(case, horizon)
+    placed = first is not None or horizon.periods is not None
     numbered = [isinstance(label, int) for label in columns.labels]
     if all(numbered):
         offsets = np.array(columns.labels) - min(min(columns.labels), 1)
         _check_sequence(columns, offsets, "1 period")
         if 0 in columns.labels:
             notes.append("The schedule counts its periods from 0.")
-        placed = first is not None or horizon.periods is not None
         first = first or 0
         by_case = (offsets.min(), len(offsets)) == (first, horizon.periods or len(offsets))
         positions = offsets + (0 if by_case else _origin(columns, case, horizon, notes))
@@ -43,29 +43,23 @@ def align(
     else:
         origin = first if case.start else _origin(columns, case, horizon, notes)
         positions = _positions(columns, case, origin, notes)
-        if (
-            first is None
-            and case.start is None
-            and horizon.periods is None
-            and len(positions) != case.periods
-        ):
+        if not placed and case.start is None and len(positions) != case.periods:
             raise InputError(
-                f"{columns.source}: has {len(positions)} periods, and the case "
-                f"{case.periods} without "
+                f"{columns.source}: has {len(positions)} periods, and the case {case.periods} without "
                 "time stamps. Say which they are with horizon.first_period."
             )
         first = int(positions.min()) if first is None else first
     count = horizon.periods or int(positions.max()) + 1 - first
+    earliest, latest = columns.labels[positions.argmin()], columns.labels[positions.argmax()]
+    span = f"{columns.source}: runs from {earliest} to {latest}"
     if first < 0 or first + count > case.periods:
         raise InputError(
-            f"{columns.source}: runs from {columns.labels[positions.argmin()]} to "
-            f"{columns.labels[positions.argmax()]}, beyond the case's {case.periods} periods"
+            f"{span}, beyond the case's {case.periods} periods"
             f"{f' from {case.start}' if case.start else ''}. Cut the schedule, or extend the case."
         )
     if count < 1 or positions.min() > first or positions.max() < first + count - 1:
         raise InputError(
-            f"{columns.source}: runs from {columns.labels[positions.argmin()]} to "
-            f"{columns.labels[positions.argmax()]}, which does not cover the periods to verify. "
+            f"{span}, which does not cover the periods to verify. "
             "Complete it, or change the study's horizon."
         )
     if count < len(positions):
@@ -106,8 +100,7 @@ def _check_sequence(columns: Columns, offsets: Floats, step: str) -> None:
     for a, b in pairwise(np.argsort(offsets, kind="stable").tolist()):
         if abs(offsets[b] - offsets[a] - 1) > 1e-3:
             raise InputError(
-                f"{columns.source}: {columns.labels[a]} is followed by "
-                f"{columns.labels[b]}, but the "
+                f"{columns.source}: {columns.labels[a]} is followed by {columns.labels[b]}, but the "
                 f"case steps by {step}. Give every period once."
             )
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from ...grid.errors import InputError, listing
 from ...grid.record import Floats
-from ..io.tables import Names, Row, read_csv
+from ..io.tables import Names, read_csv
 from .parts import Part
 
 
@@ -20,7 +20,7 @@ def read_by_scenario(
     table = sheet.table({"period": (), "scenario": ()}, ["period", "scenario"][: 1 + several])
     table.refuse_strays()
     unit_names, scenario_names = Names("unit", units), Names("scenario", scenarios)
-    header = Row(table, table.header)
+    header = table.header_row
     columns = {header.read(column, unit_names.find): column for column in table.other_columns}
     if absent := [unit for unit in units if unit not in columns]:
         raise InputError(f"{path}: has no column for {listing(absent)}. Add it.")

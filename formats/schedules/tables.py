@@ -1,6 +1,6 @@
-"""A schedule in a table: wide or long, either way round."""
+"""A schedule in a table: wide, transposed or long."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import datetime, time, timedelta
 from pathlib import Path
@@ -78,6 +78,7 @@ class Columns:
 
 
 def known_names(source: str, given: Sequence[str], names: Names) -> list[str]:
+    """The case's spelling of each name. An unknown or repeated one is refused."""
     if unknown := [name for name in given if names.get(name) is None]:
         raise InputError(
             f"{source}: the case has no {names.kind} named {listing(map(repr, unknown), most=20)}. "
@@ -101,16 +102,14 @@ def as_status(cell: object, decimal: str | None) -> float:
 
 
 class TableReader:
-    """Finds the names in a sheet: across a header (wide), or down a column (turned, or long)."""
+    """Finds the names in a sheet: across a header (wide), or down a column (transposed or long)."""
 
     def __init__(
         self, sheet: Sheet, quantity: Quantity, names: Names, period_hours: float, notes: list[str]
     ) -> None:
         self.sheet, self.quantity, self.names = sheet, quantity, names
         self.hours, self.notes = period_hours, notes
-        read: Callable[[object, str | None], float] = (
-            as_status if quantity == "commitment" else as_number
-        )
+        read = as_status if quantity == "commitment" else as_number
         self.value = lambda cell: read(cell, sheet.decimal)
 
     def read(self) -> Columns:
@@ -119,9 +118,8 @@ class TableReader:
             raise InputError(f"{self.sheet.place}: is empty. Add the {self.quantity}.")
         for line in lines[:30]:
             keys = [heading_key(cell) for cell in line.cells]
-            if (
-                column := next((keys.index(k) for k in NAME_HEADINGS if k in keys), None)
-            ) is not None and not is_name(line[column]):
+            column = next((keys.index(k) for k in NAME_HEADINGS if k in keys), None)
+            if column is not None and not is_name(line[column]):
                 return self._down(Table(self.sheet, line, {"name": column}))
         across = max(
             lines[:30], key=lambda line: sum(bool(is_name(cell)) for cell in line.cells[1:])
@@ -141,16 +139,12 @@ class TableReader:
         if first == 0 or (in_header and (timed or len(in_header) >= len(in_column))):
             return self._wide(Table(self.sheet, across, {}))
         widest = max(len(line.filled) for line in lines[first:])
-        header = next(
-            (
-                line
-                for line in lines[:first]
-                if len(line.filled) >= widest - 1
-                and line.filled[-1] > column
-                and len(line.filled) >= min(widest, 2)
-            ),
-            lines[first - 1],
+        headers = (
+            line
+            for line in lines[:first]
+            if len(line.filled) >= max(widest - 1, min(widest, 2)) and line.filled[-1] > column
         )
+        header = next(headers, lines[first - 1])
         return self._down(Table(self.sheet, header, {"name": column}))
 
     def _time_columns(self, table: Table) -> dict[str, int]:
@@ -168,21 +162,17 @@ class TableReader:
         if cells.keys() >= set(_DATE_PARTS):
             day = "-".join(as_text(cells.pop(key)) for key in _DATE_PARTS)
         within = next(iter(cells.values()), None)
+
+        def checked(cell: object) -> Any:
+            return row.read(next(iter(columns.values())), lambda _: self._checked(cell))
+
         if day is None or within is None:
-            return row.read(
-                next(iter(columns.values())),
-                lambda _: self._checked(within if day is None else day),
-            )
+            return checked(within if day is None else day)
         if isinstance(day, datetime):
             day = day.date()
         if isinstance(within, time) or ":" in as_text(within):
-            return row.read(
-                next(iter(columns.values())), lambda _: self._checked(f"{day} {within}")
-            )
-        return _DayAndPeriod(
-            row.read(next(iter(columns.values())), lambda _: self._checked(day)),
-            row.number(columns[next(iter(cells))]),
-        )
+            return checked(f"{day} {within}")
+        return _DayAndPeriod(checked(day), row.number(columns[next(iter(cells))]))
 
     def _checked(self, cell: object) -> Any:
         if (number := period_number(cell, self.hours)) is not None:
@@ -235,11 +225,8 @@ class TableReader:
         table.refuse_strays(spare=min(lead, table.columns["name"]))
         if times:
             return self._long(table, times)
-        header, columns = (
-            Row(table, table.header),
-            [c for c in table.other_columns if c > table.columns["name"]],
-        )
-        labels = [header.read(column, self._checked) for column in columns]
+        columns = [c for c in table.other_columns if c > table.columns["name"]]
+        labels = [table.header_row.read(column, self._checked) for column in columns]
         names = known_names(self.sheet.place, [row.text("name") for row in table.rows], self.names)
         values = [[row.read(column, self.value) for row in table.rows] for column in columns]
         return self._columns(labels, names, values)
@@ -256,21 +243,13 @@ class TableReader:
                 f"'{self.quantity}'. Add it."
             )
         column = (named or list(others.values()))[0]
-        given = list(
-            dict.fromkeys(
-                self.names.get(row.cell("name")) or row.text("name") for row in table.rows
-            )
-        )
-        names = {
-            name: index
-            for index, name in enumerate(known_names(self.sheet.place, given, self.names))
-        }
+        spelled = (self.names.get(row.cell("name")) or row.text("name") for row in table.rows)
+        names = known_names(self.sheet.place, list(dict.fromkeys(spelled)), self.names)
+        position = {name: index for index, name in enumerate(names)}
         found: dict[Any, list[float | None]] = {}
         for row, label in zip(table.rows, self._labels(table.rows, times), strict=True):
-            values, index = (
-                found.setdefault(label, [None] * len(names)),
-                names[self.names.find(row.cell("name"))],
-            )
+            values = found.setdefault(label, [None] * len(names))
+            index = position[self.names.find(row.cell("name"))]
             if values[index] is not None:
                 raise InputError(
                     f"{row.place()}: a second value for {row.text('name')} at {label}. Remove one."
@@ -279,10 +258,10 @@ class TableReader:
         for label, values in found.items():
             if None in values:
                 raise InputError(
-                    f"{self.sheet.place}: {list(names)[values.index(None)]} has no row at {label}. "
+                    f"{self.sheet.place}: {names[values.index(None)]} has no row at {label}. "
                     "Add one, with 0 if it is off."
                 )
-        return self._columns(list(found), list(names), list(found.values()))
+        return self._columns(list(found), names, list(found.values()))
 
     def _columns(self, labels: list[Any], names: list[str], values: list[list[Any]]) -> Columns:
         if not labels or not names:

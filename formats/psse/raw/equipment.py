@@ -63,7 +63,7 @@ class Transfer:
 
 @dataclass
 class Equipment:
-    """Gathers it section by section."""
+    """The buses, branches, loads, shunts and DC transfers of a raw file."""
 
     base_mva: float
     unused: Unused

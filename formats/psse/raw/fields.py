@@ -170,5 +170,5 @@ class Entry:
 
     @property
     def identifier(self) -> str:
-        """What tells it from others at its bus."""
+        """The ID of a machine or load at its bus."""
         return self.text("ID", "1").upper()

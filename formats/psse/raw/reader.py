@@ -10,7 +10,7 @@ import numpy as np
 from ....grid.components.detailed import Device
 from ....grid.components.network import Link
 from ....grid.errors import InputError
-from ...io.records import Locator, build
+from ...io.records import build
 from ...io.unused import Unused
 from ..islands import island_of
 from ..records import JUMPER_PU, NO_REACTANCE_PU, Generator, PowerFlow
@@ -281,17 +281,9 @@ class _Reader:
             seen[key := transfer.name.casefold()] += 1
             name = transfer.name + f" (line {transfer.entry.line})" * (seen[key] > 1)
             start, end = map(str, transfer.ends)
-            fields = {
-                "from_bus": start,
-                "to_bus": end,
-                "min_mw": transfer.mw,
-                "max_mw": transfer.mw,
-            }
-            self.flow.links.append(build(Link, fields | {"name": name}, _at(transfer.entry)))
+            fields = {"name": name, "from_bus": start, "to_bus": end}
+            limits = {"min_mw": transfer.mw, "max_mw": transfer.mw}
+            self.flow.links.append(build(Link, fields | limits, transfer.entry.place))
             if transfer.entry.kind in ("two-terminal DC", "VSC DC"):
                 fate = "held at the scheduled transfer, as a link with constant reactive power"
                 self.unused.add(transfer.entry.kind, fate, f"{name} at {transfer.mw:,.0f} MW")
-
-
-def _at(entry: Entry) -> Locator:
-    return lambda _: entry.place
