@@ -1,4 +1,5 @@
 import gc
+import os
 import runpy
 import subprocess
 import sys
@@ -7,10 +8,12 @@ from pathlib import Path
 
 import pandas as pd
 import pytest
+from builders import metrics, problem
 from hypothesis import HealthCheck, settings
 
 import freqloop
 from freqloop.cli.main import main
+from freqloop.formats.psse.andes_system import generated_code
 
 settings.register_profile(
     "seeded",
@@ -25,6 +28,16 @@ settings.load_profile("seeded")
 gc.set_threshold(100_000, 50, 100)
 
 SHARED = Path(__file__).resolve().parents[2] / "shared"
+
+
+@pytest.fixture(scope="session", autouse=True)
+def compiled_once():
+    """Two parallel workers share out what is compiled to disk, or each would compile it all."""
+    coupling = {"gw0": "network", "gw1": "network_areas"}.get(os.getenv("PYTEST_XDIST_WORKER"))
+    if coupling:
+        metrics(problem("three-area", {"horizon.periods": 1, "dynamics.coupling": coupling}))
+    if coupling == "network_areas":
+        generated_code()
 
 
 @pytest.fixture(scope="session")

@@ -9,6 +9,7 @@ import random
 import shutil
 from itertools import combinations, product
 
+import joblib
 import pandas as pd
 import pytest
 from builders import case, unit
@@ -18,6 +19,7 @@ from stormy import farm, scenarios
 import freqloop
 from freqloop.coupling.methods import confirmation
 from freqloop.coupling.plan import CONFLICTS
+from freqloop.dynamics.engines import scipy
 from freqloop.dynamics.engines.andes import engine as andes
 
 CHOICES = {
@@ -170,6 +172,21 @@ def quick_andes(monkeypatch):
         monkeypatch.setattr(module, "measured", lambda run, _limits: run.metrics)
 
 
+@pytest.fixture
+def quick_scipy(monkeypatch):
+    """The periods, scenarios and proposals of a run are much alike. Each trial runs once."""
+    found, peaks = {}, scipy.peaks
+
+    def remembered(trial, limits, duration_s):
+        arrays = [value for value in vars(trial).values() if hasattr(value, "shape")]
+        key = joblib.hash((arrays, duration_s))
+        if key not in found:
+            found[key] = peaks(trial, limits, duration_s)
+        return found[key]
+
+    monkeypatch.setattr(scipy, "peaks", remembered)
+
+
 def check(features):
     result = run(features)
     assert result.status == "secure" or "none" in features, result.reasons
@@ -193,7 +210,7 @@ def test_the_runs_hold_every_pair():
 
 
 @pytest.mark.parametrize("features", RUNS, ids=lambda features: "+".join(sorted(features)))
-def test_features_combine(features, quick_andes):
+def test_features_combine(features, quick_andes, quick_scipy):
     check(features)
 
 
