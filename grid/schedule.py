@@ -88,7 +88,7 @@ class Held:
 
     def __getitem__(self, periods: Ints) -> "Held":
         """Some of the periods."""
-        arrays = {k: v[periods] for k, v in vars(self).items() if isinstance(v, np.ndarray)}
+        arrays: Any = {k: v[periods] for k, v in vars(self).items() if isinstance(v, np.ndarray)}
         return replace(self, **arrays)
 
 

@@ -45,8 +45,8 @@ def align(
         positions = _positions(columns, case, origin, notes)
         if not placed and case.start is None and len(positions) != case.periods:
             raise InputError(
-                f"{columns.source}: has {len(positions)} periods, and the case {case.periods} without "
-                "time stamps. Say which they are with horizon.first_period."
+                f"{columns.source}: has {len(positions)} periods, and the case {case.periods} "
+                "without time stamps. Say which they are with horizon.first_period."
             )
         first = int(positions.min()) if first is None else first
     count = horizon.periods or int(positions.max()) + 1 - first
@@ -100,8 +100,8 @@ def _check_sequence(columns: Columns, offsets: Floats, step: str) -> None:
     for a, b in pairwise(np.argsort(offsets, kind="stable").tolist()):
         if abs(offsets[b] - offsets[a] - 1) > 1e-3:
             raise InputError(
-                f"{columns.source}: {columns.labels[a]} is followed by {columns.labels[b]}, but the "
-                f"case steps by {step}. Give every period once."
+                f"{columns.source}: {columns.labels[a]} is followed by {columns.labels[b]}, but "
+                f"the case steps by {step}. Give every period once."
             )
 
 
