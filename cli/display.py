@@ -14,6 +14,7 @@ from rich.table import Table
 from ..coupling.search import Step
 from ..formats.results import accuracy_files
 from ..formats.results.comparisons import COLUMNS, paid_parts
+from ..formats.results.outages import outage_sentence
 from ..formats.results.summary import METRIC_LABELS, summary
 from ..grid.errors import listing
 from ..report import accuracy_wording, wording
@@ -92,6 +93,8 @@ def show_result(result: xr.Dataset, folder: Path) -> None:
             line(label, wording.risk(facts[key]))
     if facts["restoration"]:
         line("Repairs", restoration.sentence(facts["restoration"]))
+    if facts["outages"]:
+        line("Outages", outage_sentence(facts["outages"]))
     if facts["wind"]:
         line("Wind", wording.wind(facts["wind"]))
     if judges := facts["judged_by"]:

@@ -4,6 +4,7 @@ from collections.abc import Callable, Collection
 from typing import Any, NamedTuple
 
 from ..grid.errors import InputError
+from ..grid.outages import asked_outages
 from ..grid.problem import Problem
 from ..grid.settings.approximation import EMBEDDED_METHODS
 from ..grid.study import Study
@@ -44,6 +45,10 @@ CONFLICTS: dict[str, dict[str, Callable[[Any], object]]] = {
         'restoration.flow = "linear_ac" cannot take stochastic.abrupt_drop, whose real-time '
         "action has only DC flows. Use `dc`": lambda s: (
             _is_linear_ac(s) and s.stochastic.abrupt_drop
+        ),
+        "network.outages cannot be combined with [restoration], whose repairs and linear AC flow "
+        "have no outage distribution factors. Remove one of them": lambda s: (
+            s.restoration and s.network.outages and asked_outages(s).any()
         ),
     },
     "verify": {

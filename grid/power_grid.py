@@ -70,9 +70,11 @@ class PowerGrid(Buses):
         return replace(self, topology=self.topology.changed(line_in))
 
 
-def power_grid(case: Case, day: Case, time: Timeline, flow: str) -> PowerGrid:
+def power_grid(
+    case: Case, day: Case, time: Timeline, flow: str, outages: Flags | None = None
+) -> PowerGrid:
     """`case` has the series of all scenarios, and `day` of one. `flow` is dc, linear_ac or none."""
-    network, areas = Network(case.buses, case.lines, case.base_mva), case.areas
+    network, areas = Network(case.buses, case.lines, case.base_mva, outages), case.areas
     buses = Buses(
         areas=areas,
         bus_index={bus.name: index for index, bus in enumerate(case.buses)},
@@ -92,5 +94,5 @@ def power_grid(case: Case, day: Case, time: Timeline, flow: str) -> PowerGrid:
         load_mw=load_mw,
         base_load_mw=load_mw[: time.span] / factor,
         bus_island=network.island * (flow != "none"),
-        has_line_limits=flow == "dc" and bool(network.limited.any()),
+        has_line_limits=flow == "dc" and (bool(network.limited.any()) or network.has_outage_limits),
     )

@@ -1,11 +1,13 @@
 """Why a problem has no schedule: the periods, the cause and the shortfall."""
 
+from collections import Counter
 from math import inf
 
 import numpy as np
 from pyomo.core import quicksum
 
 from ..grid.errors import listing, period_ranges
+from ..grid.network.outages import worst_outages
 from ..grid.problem import Problem
 from ..grid.record import Floats
 from .formulation.model import UnitCommitment
@@ -37,10 +39,22 @@ def diagnose(problem: Problem, deadline: float = inf) -> list[str]:
         if short.max() > _NOTICEABLE_MW
     ]
     if problem.grid.has_line_limits:
-        with_lines = _least_slack(problem, deadline, whole=not causes)
+        intact = _without_outages(problem)
+        with_lines = _least_slack(intact, deadline, whole=not causes)
         if with_lines.total > without_lines.total + _NOTICEABLE_MW:
             causes += _line_sentences(problem, with_lines)
+        if intact is not problem:
+            with_outages = _least_slack(problem, deadline, whole=not causes)
+            if with_outages.total > with_lines.total + _NOTICEABLE_MW:
+                causes += _outage_sentences(with_outages)
     return causes
+
+
+def _without_outages(problem: Problem) -> Problem:
+    if not problem.grid.network.has_outage_limits:
+        return problem
+    study = problem.study.replace(network=problem.study.network.replace(outages="none"))
+    return Problem(study, problem.time.scenarios, problem.first_stage, problem.held)
 
 
 def _mw(value: float) -> str:
@@ -88,6 +102,7 @@ class _Slack:
         self.shed_mw, self.spilt_mw = np.zeros(periods), np.zeros(periods)
         self.reserves: dict[str, Floats] = {}
         self.full_lines: list[str] = []
+        self.full_after_outages: list[str] = []
         self.total = 0.0
 
 
@@ -120,7 +135,23 @@ def _least_slack(problem: Problem, deadline: float, whole: bool = True) -> _Slac
             full = (over_mw > -_NOTICEABLE_MW).sum(axis=0)
             lines = [problem.case.lines[i] for i in np.argsort(-full, kind="stable") if full[i]]
             slack.full_lines = [f"{line.name} ({line.from_bus}-{line.to_bus})" for line in lines]
+            slack.full_after_outages = _full_after_outages(problem, model.injection_mw(values))
     return slack
+
+
+def _full_after_outages(problem: Problem, injection_mw: Floats) -> list[str]:
+    """The lines that reach their emergency ratings, each with its outage, most frequent first."""
+    networks = [problem.grid.topology.network(t) for t in range(problem.time.periods)]
+    flow_mw = np.array([n.flows_mw(mw) for n, mw in zip(networks, injection_mw, strict=True)])
+    worst_mw, lost = worst_outages(networks, flow_mw)
+    rating_mw, lines = problem.grid.network.emergency_mw, problem.case.lines
+    full = (worst_mw > rating_mw - _NOTICEABLE_MW) & (lost >= 0)
+    return [
+        f"{lines[line].name} ({_mw(rating_mw[line])}) after the loss of {lines[cause].name}"
+        for (line, cause), _ in Counter(
+            zip(np.nonzero(full)[1], lost[full], strict=True)
+        ).most_common()
+    ]
 
 
 def _slack_sentences(slack: _Slack, subject: str) -> list[str]:
@@ -132,18 +163,29 @@ def _slack_sentences(slack: _Slack, subject: str) -> list[str]:
     ]
 
 
-def _line_sentences(problem: Problem, slack: _Slack) -> list[str]:
-    sentences = _slack_sentences(slack, "Line ratings force") or [
-        f"Line ratings leave the reserve '{name}' short by up to {_mw(mw.max())} in {_periods(mw)}."
+def _forced_by(subject: str, slack: _Slack) -> list[str]:
+    return _slack_sentences(slack, f"{subject} force") or [
+        f"{subject} leave the reserve '{name}' short by up to {_mw(mw.max())} in {_periods(mw)}."
         for name, mw in slack.reserves.items()
         if mw.max() > _NOTICEABLE_MW
     ]
+
+
+def _outage_sentences(slack: _Slack) -> list[str]:
+    return [
+        *_forced_by("Line outages", slack),
+        f"Most often at the emergency rating: {listing(slack.full_after_outages, most=5)}. Correct "
+        "emergency_rating_mw, or leave those outages out of network.outages.",
+    ]
+
+
+def _line_sentences(problem: Problem, slack: _Slack) -> list[str]:
     network = problem.grid.network
     lowest_mw = network.rating_mw.min()
     lowest = f" The lowest rating is {_mw(lowest_mw)}." if np.isfinite(lowest_mw) else ""
     has_angles = (network.overload_mw(np.zeros(1)) > -network.rating_mw).any()
     return [
-        *sentences,
+        *_forced_by("Line ratings", slack),
         f"Most often full: {listing(slack.full_lines, most=5)}.{lowest} Correct the ratings"
         f"{' and angle limits' * bool(has_angles)}, or ignore them "
         '(network.model = "none").',

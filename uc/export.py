@@ -52,22 +52,24 @@ class Export:
 def _named_copy(milp: Milp) -> highspy.Highs:
     model, solved, copy = milp.model, milp.solver, Highs()
     model.add_all_line_limits()
-    copy.add_variables(solved.variables)
+    known = set(map(id, solved.variables))
+    further = [v for v in model.formulation.lines.component_data_objects(Var) if id(v) not in known]
+    copy.add_variables([*solved.variables, *further])
     copy.minimise(milp.objective)
     highs, constraints = copy.instance, list[str]()
     # Other solvers leave the bounds and domains of their last solve on the variables.
-    highs.changeColsBounds(len(copy.lower), np.arange(len(copy.lower)), solved.lower, solved.upper)
+    highs.changeColsBounds(len(known), np.arange(len(known)), solved.lower, solved.upper)
     make_integer(highs, solved.integers)
     for part in model.pyomo.component_objects(Constraint, active=True):
         in_force = {key: each for key, each in part.items() if each.active}
         copy.add_constraints(in_force.values())
         constraints += [_name(model, part, key) for key in in_force]
-    columns = [""] * len(solved.variables)
+    columns = [""] * len(copy.variables)
     for part in model.pyomo.component_objects(Var):
         if not part.is_reference():
             shift = part.index_set().first() == 0 if part.is_indexed() and len(part) else False
             shift = shift and part.parent_block().parent_block() is model.formulation
-            for key, column in zip(part, solved.columns(part.values()), strict=True):
+            for key, column in zip(part, copy.columns(part.values()), strict=True):
                 columns[column] = _name(model, part, key + 1 if shift else key)
     for names, give in ((columns, highs.passColName), (constraints, highs.passRowName)):
         for position, name in enumerate(_distinct(names)):

@@ -39,8 +39,7 @@ class Milp:
         self.statuses: Ints = on.reshape(-1, model.problem.time.periods).T
         """Their columns, by period and thermal unit."""
         flows = [PowerFlow(f.network, columns(f.sources), f.shares, f.load_mw) for f in model.flows]
-        lines = len(model.problem.case.lines)
-        self._limits = LineLimits(flows, np.zeros((len(flows), lines), dtype=bool))
+        self._limits = LineLimits(flows)
 
     @property
     def out_of_time(self) -> bool:

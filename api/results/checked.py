@@ -20,6 +20,7 @@ from .dataset import (
     variable,
     with_sentences,
 )
+from .outages import with_outages
 from .restoration import describe_restoration
 from .scenarios import by_scenario, describe_islands, describe_scenarios, describe_stages
 from .wind import describe_wind
@@ -74,5 +75,7 @@ def concluded(result: xr.Dataset, problem: Problem, checked: Checked | None) -> 
             )
             passed = sum(case["passed"] for case in record["cases"][: record["tightest"]])
             result.attrs |= {"confirmation": json.dumps(record), "confirmed": passed}
+    if result.attrs["method"] != "simulate":
+        result = with_outages(result, problem)
     result = by_scenario(with_engine_notes(result, problem), problem)
     return result.assign_attrs(judge=judge_of(result))

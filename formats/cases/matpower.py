@@ -7,14 +7,14 @@ import numpy as np
 
 from ...grid.components.case import Case
 from ...grid.components.demand import Load
-from ...grid.components.network import Bus, Line, Link
+from ...grid.components.network import UNLIMITED_MW, Bus, Line, Link
 from ...grid.components.renewables import RenewableUnit
 from ...grid.components.thermal import ThermalUnit
 from ...grid.components.units import Condenser
 from ...grid.errors import InputError
 from ..io.cells import as_number
 from ..io.reading import CaseReader
-from ..io.records import at_row, build, cost_points
+from ..io.records import at_row, build, cost_points, ratings
 from ..io.tables import Line as Cells
 from ..io.tables import Names, Row, Sheet, Table
 from ..io.text import read_text
@@ -235,9 +235,11 @@ class _Reader(CaseReader):
                 fields = self._ends(row, name) | line_fields(
                     complex(row.number("r"), row.number("x")), row.number("b"), row.number("ratio")
                 )
-                fields["rating_mw"] = (
-                    None if row.text("rateA").lower() == "inf" else row.number("rateA") or None
+                normal, short_term, emergency = (
+                    UNLIMITED_MW if row.text(key).lower() == "inf" else row.number(key)
+                    for key in ("rateA", "rateB", "rateC")
                 )
+                fields |= ratings(normal * (normal != UNLIMITED_MW), emergency or short_term)
                 fields |= {"phase_shift_deg": row.number("angle")} | _angle_limits(row)
                 lines.append(build(Line, fields, at_row(row)))
         return lines

@@ -18,7 +18,7 @@ from ...grid.errors import InputError
 from ...grid.record import Floats
 from ..io.cells import name_key
 from ..io.reading import CaseReader
-from ..io.records import at_row, build, cost_points
+from ..io.records import at_row, build, cost_points, ratings
 from ..io.tables import Names, Row, Table, read_csv
 from ..reactive_data import bus_fields, line_fields, near_nominal
 from .technologies import technology_of
@@ -331,15 +331,17 @@ class _Reader(CaseReader):
             return {"name": row.text("UID"), "from_bus": from_bus, "to_bus": to_bus}
 
         shared = ("UID", "From Bus", "To Bus")
+        optional = ("R", "B", "STE Rating", "LTE Rating")
         self.rows["lines"] = self._rows(
-            "branch", *shared, "X", "Cont Rating", "Tr Ratio", optional=("R", "B")
+            "branch", *shared, "X", "Cont Rating", "Tr Ratio", optional=optional
         )
         self.rows["links"] = self._rows("dc_branch", *shared, "MW Load", needed=False)
         lines, links = [], []
         for row in self.rows["lines"]:
             impedance_pu = complex(_optional(row, "R") or 0.0, row.number("X"))
             fields = line_fields(impedance_pu, _optional(row, "B") or 0.0, row.number("Tr Ratio"))
-            fields["rating_mw"] = row.number("Cont Rating") or None
+            emergency_mw = _optional(row, "STE Rating") or _optional(row, "LTE Rating")
+            fields |= ratings(row.number("Cont Rating"), emergency_mw)
             lines.append(build(Line, ends(row) | fields, at_row(row)))
         for row in self.rows["links"]:
             self.omitted.add(

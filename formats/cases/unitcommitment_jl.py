@@ -9,7 +9,7 @@ from typing import Any
 
 from ...grid.components.case import Case
 from ...grid.components.demand import Load, Reserve
-from ...grid.components.network import Bus, Line
+from ...grid.components.network import UNLIMITED_MW, Bus, Line
 from ...grid.components.renewables import RenewableUnit
 from ...grid.components.storage import Storage
 from ...grid.components.thermal import ThermalUnit
@@ -42,6 +42,7 @@ class _Reader(CaseReader):
         self.buses = Names("bus", (name for name, _ in self.root.get("Buses").items()))
         self.holders: dict[str, list[str]] = {}
         """The units that are eligible for each reserve."""
+        self.outages = self._outages()
 
     def case(self) -> Case:
         root = self.root
@@ -219,8 +220,14 @@ class _Reader(CaseReader):
         self.omitted.add(
             "Line reactances are 1 / '{}', taken as per unit on 100 MVA.", "Susceptance (S)"
         )
-        if (rating_mw := self._constant(node.get("Normal flow limit (MW)"), None)) is not None:
+        rating_mw, emergency_mw = (
+            self._constant(node.get(f"{kind} flow limit (MW)"), None)
+            for kind in ("Normal", "Emergency")
+        )
+        if rating_mw is not None or emergency_mw is not None:
             self.omitted.add("Flow limits are hard, not priced, on {}.", name)
+        if emergency_mw is None and rating_mw is not None:
+            emergency_mw = UNLIMITED_MW  # the format's default, where ours is the rating
         return node.record(
             Line,
             name=name,
@@ -228,7 +235,28 @@ class _Reader(CaseReader):
             to_bus=self._bus(node.get("Target bus")),
             reactance_pu=susceptance and 1 / susceptance,
             rating_mw=rating_mw,
+            emergency_rating_mw=emergency_mw,
+            contingency=name in self.outages,
         )
+
+    def _outages(self) -> set[str]:
+        """The lines whose loss, alone, is a contingency."""
+        names = Names("line", (name for name, _ in self.root.get("Transmission lines").items()))
+        outages = set[str]()
+        for name, node in self.root.get("Contingencies").items():
+            lines = {line.read(names.find) for line in node.get("Affected lines").elements()}
+            if node.get("Affected generators", "Affected units").elements():
+                self.doubts.add(
+                    "Contingencies that lose a generator are left out: {}. A [[contingency]] of "
+                    "kind `unit_trip` checks the frequency after such a loss, but not the flows.",
+                    name,
+                )
+            elif len(lines) > 1:
+                self.doubts.add("Contingencies that lose several lines are left out: {}.", name)
+            else:
+                outages |= lines
+            self.omitted.unread(node, name)
+        return outages
 
     def _reserves(self) -> list[Reserve]:
         reserves = []

@@ -89,6 +89,15 @@ def cost_points(corners: Iterable[tuple[float, float]]) -> list[dict[str, float]
     return [{"output_mw": mw, "cost_per_h": cost} for mw, cost in corners]
 
 
+def ratings(normal_mw: float | None, emergency_mw: float | None) -> dict[str, float | None]:
+    """A line's two ratings, from a file that writes 0 for none."""
+    differs = emergency_mw and emergency_mw != normal_mw
+    return {
+        "rating_mw": normal_mw or None,
+        "emergency_rating_mw": emergency_mw if differs else None,
+    }
+
+
 def build_case(
     fields: Mapping[str, Any], source: object, rows: Mapping[str, Sequence[Row]]
 ) -> Case:

@@ -10,7 +10,7 @@ from ...grid.components.demand import Load
 from ...grid.components.detailed import DetailedModels, Device
 from ...grid.components.network import Bus, Line
 from ..io.reading import CaseReader
-from ..io.records import R, build
+from ..io.records import R, build, ratings
 from ..reactive_data import bus_fields
 from .islands import island_of
 from .records import JUMPER_PU, NO_REACTANCE_PU, PowerFlow
@@ -152,6 +152,7 @@ class Assembly:
         reactance_pu = converted.get("x", 0.0) * converted.get("tap", 1.0)
         if abs(reactance_pu) <= NO_REACTANCE_PU:
             reactance_pu = JUMPER_PU * self.flow.base_mva / 100
+        emergency_mw = self.flow.emergency_mva.get(values["idx"]) or values.get("rate_b")
         fields = {
             "name": f"{device.model} " * (device.model != "Line") + str(values["idx"]),
             "from_bus": str(values["bus1"]),
@@ -159,7 +160,7 @@ class Assembly:
             "reactance_pu": reactance_pu,
             "resistance_pu": converted.get("r", 0.0) * converted.get("tap", 1.0),
             "charging_pu": max(sum(converted.get(k, 0.0) for k in ("b", "b1", "b2")), 0.0),
-            "rating_mw": values.get("rate_a") or None,
+            **ratings(values.get("rate_a"), emergency_mw or values.get("rate_c")),
             "phase_shift_deg": remainder(degrees(values.get("phi", 0.0)), 360),
         }
         return self._record(Line, device, fields)

@@ -48,5 +48,7 @@ class PowerFlow:
     """Each is held at the transfer that the file schedules."""
     loads: dict[tuple[int, str], Any] = field(default_factory=dict)
     """By bus and identifier, the idx of a load's `PQ` device."""
+    emergency_mva: dict[Any, float] = field(default_factory=dict)
+    """By the idx of a `Line` device, its emergency rating or 0."""
     solved: bool = False
     """Whether its AC power flow converges. Each `Slack` then holds its solved output."""

@@ -1,5 +1,6 @@
 """Checkpoints: a folder with a description of the run, and a file for each finished solve."""
 
+import hashlib
 import json
 import re
 import zipfile
@@ -30,13 +31,15 @@ class Checkpoint:
         question: Mapping[str, Any],
         resume: bool,
         same_in_version_1: Callable[[str, Any], bool] = lambda _key, _then: False,
+        lazy: str | None = None,
     ) -> None:
         """`question` describes the input. A run that does not `resume` replaces an earlier one.
 
         `same_in_version_1` tells whether a dotted key had this other value for the same input.
+        `lazy` describes constraints that the keys do not cover. Answers under others are not used.
         """
         self.folder, self._question, self._begun = folder, json.loads(json.dumps(question)), False
-        self._stored: set[str] = set()
+        self._stored, self._lazy = set[str](), lazy
         if (earlier := self._earlier()) is None:
             if resume:
                 raise InputError(
@@ -70,9 +73,12 @@ class Checkpoint:
             "choose another --out."
         )
 
+    def _name(self, key: str) -> str:
+        return hashlib.sha256((key + self._lazy).encode()).hexdigest()[:32] if self._lazy else key
+
     def get(self, key: str) -> dict[str, Any] | None:
         """What the stopped run left under a key. A damaged file counts as missing."""
-        if key not in self._stored:
+        if (key := self._name(key)) not in self._stored:
             return None
         try:
             with np.load(self.folder / f"{key}.npz", allow_pickle=False) as arrays:
@@ -89,7 +95,7 @@ class Checkpoint:
             self._clear()
             index = {"format": FORMAT, "format_version": VERSION, "question": self._question}
             write_text(self.folder / _INDEX, json.dumps(index, indent=2) + "\n")
-        with replacing(self.folder / f"{key}.npz") as draft, draft.open("wb") as file:
+        with replacing(self.folder / f"{self._name(key)}.npz") as draft, draft.open("wb") as file:
             np.savez_compressed(file, allow_pickle=False, **arrays)
 
     def _clear(self) -> None:

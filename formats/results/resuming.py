@@ -8,6 +8,7 @@ from typing import Any
 
 from ...grid.components.case import Case
 from ...grid.errors import InputError
+from ...grid.network.dc import Network
 from ...grid.problem import Problem
 from ...grid.study import Study
 from .checkpoints import FOLDER, Checkpoint
@@ -37,7 +38,9 @@ def checkpoint_of(
     question = study.model_dump(mode="json", exclude=left_out | {"solve": _FREE})
     days = "".join(s.model_dump_json(exclude_defaults=True) for s in problem.time.scenarios)
     question |= {"the case": _case_digest(study.case), "the scenarios": _digest(days)}
-    return Checkpoint(Path(out) / FOLDER, question, resume, partial(_is_same_in_version_1, study))
+    question["the line outages"] = outages = _outage_digest(problem.grid.network)
+    is_same = partial(_is_same_in_version_1, study)
+    return Checkpoint(Path(out) / FOLDER, question, resume, is_same, outages)
 
 
 def _digest(text: str) -> str:
@@ -46,8 +49,16 @@ def _digest(text: str) -> str:
 
 def _case_digest(case: Case) -> str:
     """Without defaults, a later release that adds a field still recognises the same case."""
-    left_out = {"name", "assumptions", "warnings"}
+    left_out: Any = dict.fromkeys(("name", "assumptions", "warnings"), True)
+    left_out["lines"] = {"__all__": {"emergency_rating_mw", "contingency"}}
     return _digest(case.model_dump_json(exclude=left_out, exclude_defaults=True))
+
+
+def _outage_digest(network: Network) -> str | None:
+    """Apart from the case's, since earlier releases read the same files without these data."""
+    if not network.has_outage_limits:
+        return None
+    return _digest(repr((network.outages.tolist(), network.emergency_mw.tolist())))
 
 
 def _is_same_in_version_1(study: Study, key: str, then: Any) -> bool:

@@ -11,6 +11,7 @@ from ...grid.study import METRICS
 from .concessions import concessions
 from .judges import cases_by_engine, coupling_of
 from .migrations import current_result
+from .outages import outage_summary
 from .repair_tables import restoration_summary
 from .risk import risk
 from .simulation import with_all_axes
@@ -111,6 +112,7 @@ def summary(result: xr.Dataset) -> dict[str, Any]:
         "scenarios": risk(result),
         "fresh": risk(result, "fresh_"),
         "restoration": restoration_summary(result),
+        "outages": outage_summary(result),
         "costs": result.cost_by_part.to_series().to_dict() if "cost_by_part" in result else None,
         "reasons": json.loads(facts["reasons"]),
         "seconds": {key: round(float(facts[f"seconds_{key}"]), 3) for key in TIMED},

@@ -9,6 +9,7 @@ import xarray as xr
 
 from ...grid.settings.stochastic import DROP_RESERVE
 from ...grid.study import METRICS
+from .outages import outage_rows
 from .repair_tables import repair_rows
 from .simulation import trajectory_rows
 
@@ -93,6 +94,7 @@ TABLES: dict[str, tuple[str, Callable[[xr.Dataset], Iterator[list[Any]]]]] = {
     "frequency.csv": ("commitment", _frequency_rows),
     "trajectories.csv": ("trajectory_hz", trajectory_rows),
     "repairs.csv": ("repairing", repair_rows),
+    "line_outages.csv": ("outage_flow_mw", outage_rows),
     "audit.csv": ("commitment", _audit_rows),
 }
 """Each file, the variable that it needs, and its rows."""

@@ -7,6 +7,9 @@ from pydantic import Field, model_validator
 from ..errors import FieldError
 from ..record import Latitude, Longitude, Name, NonNegative, Positive, Real, Record
 
+UNLIMITED_MW = 1e8
+"""An emergency rating of this or more is no limit."""
+
 
 class Bus(Record):
     """A node of the network."""
@@ -54,6 +57,10 @@ class Line(Record):
     """Series reactance on the case's base MVA. Negative for a series capacitor."""
     rating_mw: Positive | None = None
     """Flow limit in both directions. Default: none."""
+    emergency_rating_mw: Positive | None = None
+    """Flow limit after the loss of another line. 1e8 or more is none. Default: `rating_mw`."""
+    contingency: bool = False
+    """Whether a schedule must survive its loss, unless the study gives `network.outages`."""
     resistance_pu: Real | None = None
     """Series resistance, for the linear AC flow and ANDES. Default: 0."""
     charging_pu: NonNegative = 0.0

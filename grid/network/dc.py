@@ -9,15 +9,22 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from ..components.network import Bus, Line
+from ..components.network import UNLIMITED_MW, Bus, Line
 from ..errors import InputError
 from ..record import Flags, Floats, Ints
+from .bridges import bridges
 
 
 class Network:
     """The DC model of buses and lines. Buses without any lines form one copper plate."""
 
-    def __init__(self, buses: Sequence[Bus], lines: Sequence[Line], base_mva: float) -> None:
+    def __init__(
+        self,
+        buses: Sequence[Bus],
+        lines: Sequence[Line],
+        base_mva: float,
+        outages: Flags | None = None,
+    ) -> None:
         index = {bus.name: position for position, bus in enumerate(buses)}
         self.size = len(buses)
         self.origin: Ints = np.array([index[line.from_bus] for line in lines], dtype=np.intp)
@@ -32,6 +39,23 @@ class Network:
         self.lower_mw: Floats = np.maximum(lower_mw, -self.rating_mw)
         """The least flow that a line's rating and its angle limits allow."""
         self.upper_mw: Floats = np.minimum(upper_mw, self.rating_mw)
+        emergency_mw = np.array([k.emergency_rating_mw or k.rating_mw or np.inf for k in lines])
+        self.emergency_mw: Floats = np.where(emergency_mw < UNLIMITED_MW, emergency_mw, np.inf)
+        self.outages: Flags = np.zeros(len(lines), dtype=bool) if outages is None else outages
+        """By line, whether the study asks that flows survive its loss."""
+
+    @cached_property
+    def enforced_outages(self) -> Flags:
+        """By line: the outages of lines in service whose loss splits no island."""
+        if not self.outages.any():
+            return self.outages
+        closed = self.susceptance_mw != 0
+        return self.outages & closed & ~bridges(self.size, self.origin, self.end, closed)
+
+    @property
+    def has_outage_limits(self) -> bool:
+        """Whether any outage is asked for, and any line has a limit after it."""
+        return bool(self.outages.any() and np.isfinite(self.emergency_mw).any())
 
     @property
     def limited(self) -> Flags:
@@ -45,7 +69,7 @@ class Network:
     def without(self, out: Flags) -> Self:
         """The network with some lines open. They keep their places, and carry nothing."""
         opened = copy(self)
-        for cached in ("island", "angle_per_mw", "ptdf", "circulating_mw"):
+        for cached in ("island", "angle_per_mw", "ptdf", "circulating_mw", "enforced_outages"):
             vars(opened).pop(cached, None)
         opened.susceptance_mw = np.where(out, 0.0, self.susceptance_mw)
         opened.lower_mw = np.where(out, np.minimum(self.lower_mw, 0), self.lower_mw)

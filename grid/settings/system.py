@@ -2,7 +2,7 @@
 
 from typing import Annotated, Literal
 
-from ..record import AnyCase, NonNegative, Positive, Record, Share
+from ..record import AnyCase, Name, NonNegative, Positive, Record, Share
 
 
 class System(Record):
@@ -17,6 +17,9 @@ class NetworkSettings(Record):
 
     model: Annotated[Literal["dc", "none"], AnyCase] = "dc"
     """`dc` enforces line ratings."""
+    outages: Name | tuple[Name, ...] | None = None
+    """`all`, `none` or names of lines. After the loss of any one, flows stay within emergency
+    ratings. Default: the lines that the case marks as a `contingency`."""
 
 
 class Requirement(Record):

@@ -6,6 +6,7 @@ from typing import Any
 import xarray as xr
 
 from ...formats.results.migrations import current_result
+from ...formats.results.outages import outage_sentence
 from ...formats.results.simulation import is_simulation, with_all_axes
 from ...formats.results.summary import summary
 from .. import binding, wording
@@ -102,6 +103,7 @@ def render(result: xr.Dataset) -> str:
         facts=facts,
         wording=wording,
         restoration=restoration,
+        outage_sentence=outage_sentence,
         worst=list(binding.worst_of_each(result)),
         binding=binding.binding(result),
         premium=wording.premium(facts),

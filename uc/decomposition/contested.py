@@ -22,6 +22,8 @@ def contested_form(subproblems: Sequence[Subproblem], chances: Floats, agreed: F
     starts = np.cumsum([0, *(len(program.cost) for program in programs)])
     placed = list(zip(programs, starts[:-1], strict=True))
     flows = [replace(f, sources=f.sources + at) for p, at in placed for f in p.limits.flows]
+    firsts = np.cumsum([0, *(len(p.limits.flows) for p in programs)]).tolist()
+    added = {(firsts[i] + state, k) for i, p in enumerate(programs) for state, k in p.limits.added}
     side_by_side = Program(
         solver=subproblems[0].program.solver,
         cost=np.concatenate([chance * p.cost for chance, p in zip(chances, programs, strict=True)]),
@@ -32,7 +34,7 @@ def contested_form(subproblems: Sequence[Subproblem], chances: Floats, agreed: F
         lhs=np.concatenate([program.lhs for program in programs]),
         rhs=np.concatenate([program.rhs for program in programs]),
         integers=np.concatenate([program.integers + at for program, at in placed]),
-        limits=LineLimits(flows, np.vstack([program.limits.added for program in programs])),
+        limits=LineLimits(flows, frozenset(added)),
     )
     copies = np.array([sub.first + at for sub, at in zip(subproblems, starts[:-1], strict=True)])
     identity = sparse.eye_array(starts[-1], format="csr")

@@ -1,12 +1,12 @@
 """DC line limits as lazy constraints: each enters a model only once a solution violates it.
 
 A model that lacks some is a relaxation, so its bounds hold, and a solution that violates none
-solves the whole model.
+solves the whole model. The limits after line outages are among them.
 """
 
 import time
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from math import inf
 from typing import Generic, Self, TypeVar
 
@@ -14,12 +14,13 @@ import numpy as np
 from scipy import sparse
 
 from ...grid.network.dc import Network
+from ...grid.network.outages import flow_limit, limit_after, worst_outages
 from ...grid.record import Flags, Floats, Ints
 from .outcome import Outcome
 
 Sources = TypeVar("Sources")
 Places = Sequence[tuple[int, int]]
-"""Pairs of a state of the network and a line."""
+"""Pairs of a state of the network and a limit, numbered as in `grid.network.outages`."""
 VIOLATED_MW = 1e-5
 _NEARLY_FULL = 0.95
 
@@ -41,12 +42,11 @@ class PowerFlow(Generic[Sources]):
     """By source and bus."""
     load_mw: Floats
 
-    def limit(self, line: int) -> tuple[float, Floats, float]:
-        """A line's limits on its flow, as: lower, weights of the sources, upper."""
-        network = self.network
-        fixed_mw = network.circulating_mw[line] - network.ptdf[line] @ self.load_mw
-        lower_mw, upper_mw = network.lower_mw[line] - fixed_mw, network.upper_mw[line] - fixed_mw
-        return float(lower_mw), self.shares @ network.ptdf[line], float(upper_mw)
+    def limit(self, number: int) -> tuple[float, Floats, float]:
+        """A limit on a line's flow, as: lower, weights of the sources, upper."""
+        lower_mw, factors, upper_mw = flow_limit(self.network, number)
+        load_mw = factors @ self.load_mw
+        return float(lower_mw + load_mw), self.shares @ factors, float(upper_mw + load_mw)
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,28 +54,42 @@ class LineLimits:
     """The states of the network, and which of their limits a solver has been given."""
 
     flows: Sequence[PowerFlow[Ints]] = ()
-    added: Flags = field(default_factory=lambda: np.zeros((0, 0), dtype=bool))
-    """By state and line."""
+    added: frozenset[tuple[int, int]] = frozenset()
+    """Their places."""
 
     def violated(self, values: Floats) -> Places:
         """An overloaded line is named wherever it is nearly full, which saves solves."""
         if not self.flows:
             return []
-        states = [(f.network, values[f.sources] @ f.shares - f.load_mw) for f in self.flows]
-        over_mw = np.array([network.overload_mw(network.flows_mw(mw)) for network, mw in states])
-        overloaded = (over_mw > VIOLATED_MW) & ~self.added
-        wanted = overloaded.any(axis=0) & nearly_full(self.flows[0].network, over_mw) & ~self.added
-        return [(state, line) for state, line in np.argwhere(wanted).tolist()]
+        networks = [f.network for f in self.flows]
+        flow_mw = np.array(
+            [f.network.flows_mw(values[f.sources] @ f.shares - f.load_mw) for f in self.flows]
+        )
+        over_mw = np.array([n.overload_mw(mw) for n, mw in zip(networks, flow_mw, strict=True)])
+        network, lines = networks[0], np.indices(flow_mw.shape)[1]
+        places = self._wanted(lines, over_mw, nearly_full(network, over_mw))
+        if network.has_outage_limits:
+            worst_mw, lost = worst_outages(networks, flow_mw, _NEARLY_FULL)
+            full = worst_mw > _NEARLY_FULL * network.emergency_mw
+            numbers = limit_after(network, lines, lost)
+            places += self._wanted(numbers, worst_mw - network.emergency_mw, full)
+        return places
+
+    def _wanted(self, numbers: Ints, over_mw: Floats, full: Flags) -> list[tuple[int, int]]:
+        """The new places among one limit for each state and line."""
+        new = full | (over_mw > VIOLATED_MW)
+        places = zip(np.nonzero(new)[0].tolist(), numbers[new].tolist(), strict=True)
+        new[new.copy()] = [place not in self.added for place in places]
+        new &= (new & (over_mw > VIOLATED_MW)).any(axis=0)
+        return list(zip(np.nonzero(new)[0].tolist(), numbers[new].tolist(), strict=True))
 
     def adding(self, places: Places) -> Self:
         """The same, with these limits given too."""
-        added = self.added.copy()
-        added[tuple(np.transpose(places))] = True
-        return replace(self, added=added)
+        return replace(self, added=self.added.union(places))
 
     def constraints(self, places: Places, width: int) -> tuple[sparse.csr_array, Floats, Floats]:
         """Some limits as a matrix of `width` columns, with its lower and upper bounds."""
-        lhs, weights, rhs = zip(*(self.flows[s].limit(line) for s, line in places), strict=True)
+        lhs, weights, rhs = zip(*(self.flows[s].limit(k) for s, k in places), strict=True)
         columns = np.concatenate([self.flows[state].sources for state, _ in places])
         starts = np.cumsum([0, *map(len, weights)])
         matrix = sparse.csr_array((np.concatenate(weights), columns, starts), (len(places), width))

@@ -5,9 +5,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from ...grid.network.dc import Network
 from ...grid.problem import Problem
 from ...grid.record import Flags, Floats
 from ...grid.schedule import Schedule
+from .outages import emergency_excesses_mw
 
 Excess = tuple[str, str, Floats]
 """A constraint, its element, and by period the MW by which it is exceeded."""
@@ -56,12 +58,16 @@ def flows_mw(problem: Problem, schedule: Schedule) -> Floats:
     return _flows_mw(problem, injections_mw(problem, schedule), schedule.line_in)
 
 
-def _flows_mw(problem: Problem, injection_mw: Floats, line_in: Flags | None) -> Floats:
+def _periods_by_network(problem: Problem, line_in: Flags | None) -> dict[Network, list[int]]:
     topology, alike = problem.grid.topology.changed(line_in), defaultdict(list)
-    flow_mw = np.zeros((problem.time.periods, len(problem.case.lines)))
     for period in range(problem.time.periods if problem.case.lines else 0):
         alike[topology.network(period)].append(period)
-    for network, periods in alike.items():
+    return alike
+
+
+def _flows_mw(problem: Problem, injection_mw: Floats, line_in: Flags | None) -> Floats:
+    flow_mw = np.zeros((problem.time.periods, len(problem.case.lines)))
+    for network, periods in _periods_by_network(problem, line_in).items():
         driving_mw = injection_mw[periods] + network.shift_injection_mw
         angles = np.linalg.lstsq(network.laplacian(), driving_mw.T)[0].T
         apart = angles[:, network.origin] - angles[:, network.end] - network.shift_rad
@@ -72,7 +78,7 @@ def _flows_mw(problem: Problem, injection_mw: Floats, line_in: Flags | None) -> 
 def network_excesses(
     problem: Problem, injection_mw: Floats, line_in: Flags | None
 ) -> Iterator[Excess]:
-    """The balance of each island, and the rating and angle limits of each line."""
+    """The balance of each island, and the ratings and angle limits of each line."""
     if problem.grid.has_outages:
         island = problem.grid.topology.changed(line_in).island
         names = {i: f"the island of bus {problem.case.buses[i].name}" for i in np.unique(island)}
@@ -92,3 +98,19 @@ def network_excesses(
                 if limit_deg is not None:
                     excess_mw = sign * (apart_deg - limit_deg) * abs(mw_per_deg) * is_in
                     yield "angle limit", f"line {line.name}", excess_mw
+    if problem.grid.network.has_outage_limits:
+        yield from _outage_excesses(problem, injection_mw, line_in)
+
+
+def _outage_excesses(
+    problem: Problem, injection_mw: Floats, line_in: Flags | None
+) -> Iterator[Excess]:
+    """The emergency rating of each line, under the outage that is worst for it in each period."""
+    lines, shape = problem.case.lines, (problem.time.periods, len(problem.case.lines))
+    excess_mw, lost = np.zeros(shape), np.zeros(shape, dtype=np.intp)
+    for network, periods in _periods_by_network(problem, line_in).items():
+        excess_mw[periods], lost[periods] = emergency_excesses_mw(network, injection_mw[periods])
+    for line, mw, causes in zip(lines, excess_mw.T, lost.T, strict=True):
+        for cause in np.unique(causes[mw > 0]):
+            element = f"line {line.name} after the loss of line {lines[cause].name}"
+            yield "emergency rating", element, mw * (causes == cause)

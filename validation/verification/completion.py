@@ -4,20 +4,24 @@ Each period gets the values that violate the fewest constraints, so that the aud
 only for what no choice of them could mend.
 """
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import highspy
 import numpy as np
 from scipy import sparse
 
+from ...grid.components.network import Link
 from ...grid.components.thermal import ThermalUnit
+from ...grid.network.outages import flow_limit, limit_after, worst_outages
 from ...grid.problem import Problem
-from ...grid.record import Floats
+from ...grid.record import Floats, Ints
 from ...grid.schedule import Schedule
 from ..audit.flows import injections_mw
 
 _VIOLATED = 1e6
 """The price of a MW of violation, beside real prices."""
+_OVERLOAD_MW = 1e-5
 
 
 class _RepeatedLp:
@@ -102,21 +106,33 @@ def _headroom_mw(problem: Problem, schedule: Schedule) -> tuple[Floats, Floats]:
 def with_flows(problem: Problem, schedule: Schedule, choose_transfers: bool) -> Schedule:
     """The schedule with the transfers and priced shedding that best balance it within ratings."""
     links = problem.case.links if choose_transfers else ()
-    buses = len(problem.grid.bus_area) if problem.prices.shedding is not None else 0
-    if not links and not buses:
+    if not links and problem.prices.shedding is None:
         return schedule
+    network = problem.grid.network
+    limits = np.flatnonzero(network.limited & problem.grid.has_line_limits)
+    while True:
+        completed = _within(problem, schedule, links, limits)
+        if not network.has_outage_limits:
+            return completed
+        flow_mw = network.flows_mw(injections_mw(problem, completed))
+        worst_mw, lost = worst_outages([network] * len(flow_mw), flow_mw, share=1.0)
+        over = worst_mw > network.emergency_mw + _OVERLOAD_MW
+        new = np.setdiff1d(limit_after(network, np.nonzero(over)[1], lost[over]), limits)
+        if not len(new):
+            return completed
+        limits = np.append(limits, new)
+
+
+def _within(problem: Problem, schedule: Schedule, links: Sequence[Link], limits: Ints) -> Schedule:
+    """The best transfers of some links, and the best shedding, under some line limits."""
+    buses = len(problem.grid.bus_area) if problem.prices.shedding is not None else 0
     effect = np.vstack(
         [problem.grid.link_buses[: len(links)], np.eye(buses, len(problem.grid.bus_area))]
     )
     islands = (problem.grid.bus_island == np.unique(problem.grid.bus_island)[:, None]) * 1.0
-    network, watched = problem.grid.network, islands
-    lower = upper = np.zeros(len(islands))
-    if problem.grid.has_line_limits:
-        watched = np.vstack([islands, network.ptdf[network.limited]])
-        lower, upper = (
-            np.append(lower, (mw - network.circulating_mw)[network.limited])
-            for mw in (network.lower_mw, network.upper_mw)
-        )
+    constraints = [(0.0, inside, 0.0) for inside in islands]
+    constraints += [flow_limit(problem.grid.network, number) for number in limits.tolist()]
+    lower, watched, upper = map(np.array, zip(*constraints, strict=True))
     slack = sparse.eye_array(len(watched))
     matrix = sparse.block_array(
         [[sign * sparse.csr_array(watched @ effect.T), -slack] for sign in (1, -1)]

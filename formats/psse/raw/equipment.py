@@ -38,6 +38,7 @@ class Branch:
     shunts_pu: tuple[complex, complex] = (0j, 0j)
     """Admittances at its buses: line reactors, or the magnetising branch."""
     rating_mva: float = 0.0
+    emergency_mva: float = 0.0
 
 
 @dataclass

@@ -20,7 +20,7 @@ A name may hold an apostrophe, so a quote closes it only before a separator.
 _NUMBER = re.compile(r"[-+]?(?:\d+(?:\.\d*)?|\.\d+)(?:[eEdD][-+]?\d+)?", re.ASCII)
 _LARGEST, _SMALLEST = 1e12, 1e-20
 
-_RATES = "RATE " + "_ " * 11
+_RATES = "RATE RATEB RATEC " + "_ " * 9
 _LAYOUTS = {
     "header": {30: "IC SBASE REV _ _ BASFRQ"},
     "bus": {
@@ -38,14 +38,14 @@ _LAYOUTS = {
         35: "I ID PG QG QT QB VS IREG _ MBASE ZR ZX _ XT _ STATUS _ PT PB _ _ _ _ _ _ _ _ _ WMOD",
     },
     "branch": {
-        30: "I J CKT R X B RATE _ _ GI BI GJ BJ STATUS",
+        30: "I J CKT R X B RATE RATEB RATEC GI BI GJ BJ STATUS",
         34: f"I J CKT R X B _ {_RATES} GI BI GJ BJ STATUS",
     },
     "switching device": {30: f"I J CKT X {_RATES} STATUS"},
     "transformer": {30: "I J K CKT CW CZ CM MAG1 MAG2 _ _ STATUS _ _ _ _ _ _ _ _ _ ZCOD"},
     "impedance": {30: "R1-2 X1-2 SBASE1-2 R2-3 X2-3 SBASE2-3 R3-1 X3-1 SBASE3-1 VMSTAR ANSTAR"},
     "winding": {
-        30: "WINDV NOMV ANG RATE _ _ COD _ _ _ _ _ _ TAB",
+        30: "WINDV NOMV ANG RATE RATEB RATEC COD _ _ _ _ _ _ TAB",
         34: f"WINDV NOMV ANG {_RATES} COD _ _ _ _ _ _ TAB",
         35: f"WINDV NOMV ANG {_RATES} COD _ _ _ _ _ _ _ TAB",
     },
@@ -138,6 +138,11 @@ class Entry:
         if (value := self.number(name)) < 0:
             raise self.error(f"{name} is {value:g}. Make it positive.")
         return value or default
+
+    @property
+    def emergency_mva(self) -> float:
+        """The second rating, which is by custom the one for contingencies, or else the third."""
+        return self.size("RATEB", 0.0) or self.size("RATEC", 0.0)
 
     def whole(self, name: str | int, default: int | None = 0) -> int:
         """A whole number."""

@@ -104,4 +104,5 @@ def _branch(entry: Entry, equipment: Equipment) -> Branch:
         charging_pu=entry.number("B"),
         shunts_pu=(entry.pair("GI", "BI"), entry.pair("GJ", "BJ")),
         rating_mva=entry.size("RATE", 0.0),
+        emergency_mva=entry.emergency_mva,
     )

@@ -235,6 +235,7 @@ class _Reader:
             values = {"bus1": start, "bus2": end, "Vn1": self._kv(start), "Vn2": self._kv(end)}
             values |= {"r": z.real, "x": z.imag, "b": branch.charging_pu, "tap": branch.ratio}
             values |= {"phi": radians(branch.shift_deg), "rate_a": branch.rating_mva}
+            self.flow.emergency_mva[name] = branch.emergency_mva
             self._add("Line", "ACLine", branch.entry, idx=name, **values, **base)
 
     def _add_generators(self) -> None:

@@ -121,6 +121,7 @@ class _Transformer:
             shift_deg=self.windings[0].number("ANG"),
             shunts_pu=(self._magnetising_pu(), 0j),
             rating_mva=self.windings[0].size("RATE", 0.0),
+            emergency_mva=self.windings[0].emergency_mva,
         )
 
     def star_point(self) -> Node:
@@ -145,6 +146,7 @@ class _Transformer:
                 shift_deg=entry.number("ANG"),
                 shunts_pu=(0j if winding else self._magnetising_pu(), 0j),
                 rating_mva=entry.size("RATE", 0.0),
+                emergency_mva=entry.emergency_mva,
             )
             for winding, entry in enumerate(self.windings)
         ]
