@@ -1,14 +1,20 @@
 """The periods of a problem, with its scenarios laid end to end."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
+from typing import TypeVar
 
 import numpy as np
 
+from .components.units import Unit
 from .errors import listing, period_ranges
 from .record import Floats, Ints, read_only
 from .scenarios.scenario import Scenario
+
+State = Mapping[str, Mapping[str, float | None]]
+"""By the name of a unit, the fields that say how it begins, such as `initial_output_mw`."""
+_Unit = TypeVar("_Unit", bound=Unit)
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,6 +27,18 @@ class Timeline:
     """The number of periods in each scenario."""
     hours: float
     """The length of a period."""
+    first: int = 0
+    """For a window of a horizon, how many periods come before it."""
+    initial: tuple[State, ...] = ()
+    """By scenario, what those periods have left. Empty at the start of the horizon."""
+
+    def state(self, unit: Unit, day: slice) -> Mapping[str, float | None]:
+        """What the periods before a window have left of a unit, in one of `days`."""
+        return self.initial[day.start // self.span].get(unit.name, {}) if self.initial else {}
+
+    def beginning(self, unit: _Unit, day: slice) -> _Unit:
+        """A thermal unit or a store, as it begins one of `days`."""
+        return unit.model_copy(update=self.state(unit, day)) if self.initial else unit
 
     @property
     def periods(self) -> int:
@@ -52,7 +70,7 @@ class Timeline:
     def in_words(self, periods: Iterable[int]) -> str:
         """Indices of periods as 'periods 3, 8-15', with their scenarios where there are several."""
         places = [divmod(int(period), self.span) for period in periods]
-        words = period_ranges(period + 1 for _, period in places)
+        words = period_ranges(self.first + period + 1 for _, period in places)
         if len(self.scenarios) < 2:
             return words
         names = list(dict.fromkeys(self.scenarios[index].name for index, _ in sorted(places)))

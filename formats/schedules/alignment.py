@@ -65,7 +65,8 @@ def align(
     if count < len(positions):
         notes.append(f"Of the {len(positions)} periods in the schedule, the horizon takes {count}.")
     order = np.argsort(positions)[first - positions.min() :][:count]
-    return Horizon(first_period=first + 1, periods=count), columns.values[order]
+    covered = horizon.replace(start=None, first_period=first + 1, periods=count)
+    return covered, columns.values[order]
 
 
 def _first_period(case: Case, horizon: Horizon) -> int | None:

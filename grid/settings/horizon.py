@@ -1,8 +1,10 @@
 """The study's tables that cut and scale its case."""
 
-from pydantic import NaiveDatetime
+from typing import Annotated
 
-from ..record import Count, NonNegative, Positive, Record
+from pydantic import Field, NaiveDatetime
+
+from ..record import Count, NoFlag, NonNegative, Positive, Record
 
 
 class Horizon(Record):
@@ -14,6 +16,12 @@ class Horizon(Record):
     """The first period by number, in place of `start`."""
     periods: Count | None = None
     """How many periods. Default: all that remain."""
+    window: Count | None = None
+    """Schedule this many periods at a time, as a rolling horizon. Default: all at once, but a
+    repair of more than two days takes a day at a time."""
+    look_ahead: Annotated[int, Field(ge=0), NoFlag] | None = None
+    """Further periods that are solved with each window, and then dropped. Default: those of
+    6 hours, but no more than the window has."""
 
 
 class Scale(Record):
