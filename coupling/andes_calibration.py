@@ -30,7 +30,7 @@ class Corrections:
     def __init__(self, problem: Problem, areas: int) -> None:
         self._problem = problem
         shape = (problem.time.periods, len(problem.events))
-        self.factor: Floats = np.ones((*shape, areas, 3))
+        self.factor: Floats = np.ones((*shape, areas, len(problem.limits)))
         """By period, event, area and metric."""
         self._least_online, self._refused_count = np.zeros((2, problem.time.periods))
         self._margin = np.full(shape, _FIRST_MARGIN)
@@ -90,7 +90,8 @@ class Tightening:
     cuts = ()
 
     def __init__(self, problem: Problem, areas: int) -> None:
-        self._limits, shape = problem.limits, (problem.time.periods, len(problem.events), areas, 3)
+        self._limits = problem.limits
+        shape = (problem.time.periods, len(problem.events), areas, len(problem.limits))
         self._ratio: Floats = np.full(shape, np.nan)
         """The largest that each case has shown near a limit."""
         self._own: Floats = np.ones(shape)
@@ -128,7 +129,7 @@ class Tightening:
             np.median(self._ratio[..., metric][known[..., metric]])
             if known[..., metric].any()
             else np.nan
-            for metric in range(3)
+            for metric in range(len(self._limits))
         ]
         alike = np.fmax.reduce(self._ratio, axis=0)
         carried = np.where(np.isnan(alike), np.array(typical), alike) * more
@@ -143,7 +144,8 @@ def steering_engine(problem: Problem, jobs: int = 1) -> Engine:
     engine = make_engine("batch" if name == "andes" else name, problem, jobs)
     if not problem.tightening:
         return engine
-    factor = np.ones((problem.time.periods, len(problem.events), len(engine.plant.areas), 3))
+    places = problem.time.periods, len(problem.events), len(engine.plant.areas)
+    factor = np.ones((*places, len(problem.limits)))
     for name, day in zip(problem.time.day_names, problem.time.days, strict=True):
         for index, event in enumerate(problem.events):
             factor[day, index] = problem.tightening.get((name, event.name), 1.0)

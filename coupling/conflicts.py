@@ -80,6 +80,7 @@ CONFLICTS: dict[str, dict[str, Callable[[Any], object]]] = {
             p.events and p.study.dynamics.response_cap != "none"
         ),
         "a decided droop is not enumerated": lambda p: p.frequency.gain_levels,
+        "the amounts of services are not enumerated": lambda p: p.services.are_decided,
         "the size of a trip depends on dispatch, which cannot be enumerated": lambda p: any(
             event.step_mw is None for event in p.events
         ),

@@ -184,6 +184,9 @@ def plan_for(problem: Problem, function: CutFunction | None = None) -> Plan:
             f"{periods:,} periods of {len(problem.fleet.units):,} units are too many to schedule "
             "at once. Choose some with horizon.start or horizon.first_period, and horizon.periods."
         )
+    name = problem.study.solve.method
+    if problem.events and problem.services.are_decided and name in (*FAMILIES, *COMBINED):
+        notes.append(f"The cuts of `{name}` act on the commitment, so no service was bought.")
     return Plan(ALGORITHMS[usable[0]], _methods(planned, function, one_master), notes)
 
 

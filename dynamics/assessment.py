@@ -84,7 +84,7 @@ def assess(engine: Engine, schedule: Schedule) -> Assessment:
     """Simulate every event in every period of a schedule."""
     problem = engine.problem
     shape = (problem.time.periods, len(problem.events))
-    metrics = np.zeros((*shape, len(engine.plant.areas), 3))
+    metrics = np.zeros((*shape, len(engine.plant.areas), len(problem.limits)))
     periods, events = np.nonzero(happens(problem, schedule))
     for first in range(0, len(periods), _TRIALS_AT_ONCE):
         period, event = (part[first : first + _TRIALS_AT_ONCE] for part in (periods, events))

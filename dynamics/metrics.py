@@ -4,8 +4,9 @@ import numpy as np
 
 from ..grid.record import Floats
 
-ROCOF, NADIR, SETTLING = range(3)
-"""Positions on the last axis of an array of metrics."""
+ROCOF, NADIR, SETTLING, RELAYS, TRIPPED_MW = range(5)
+"""Positions on the last axis of an array of metrics. Only a study with relays has the last two:
+the usage of the limit on tripped load, as `relay_metrics` defines it, and that load itself."""
 
 
 def usage_of(metrics: Floats, limits: Floats) -> Floats:

@@ -11,6 +11,7 @@ from ..grid.network.topology import Topology
 from ..grid.problem import Problem
 from ..grid.record import Flags, Floats, Ints
 from ..grid.schedule import Schedule
+from ..grid.services import WAYS
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,6 +47,10 @@ class Trials:
     """By line, where lines fail: in service before the event."""
     line_in_after: Flags | None = None
     """The same after the event. They differ only in a split."""
+    service_mw: Floats | None = None
+    """By service and provider, where the study has services. `room_up_mw` is what they leave."""
+    armed: Flags | None = None
+    """By relay stage: it acts when it picks up. Default: all do."""
 
     def __len__(self) -> int:
         return len(self.period)
@@ -71,6 +76,10 @@ class Trials:
 def trials_of(problem: Problem, schedule: Schedule, period: Ints, event: Ints) -> Trials:
     """A trial of the schedule for each pair of period and event."""
     online, output = schedule.online[period], schedule.output_mw[period]
+    services, service_mw = problem.services, None
+    if services:
+        given_mw = schedule.service_mw
+        service_mw = (services.fixed_outside_mw if given_mw is None else given_mw)[period]
     if problem.study.dynamics.response_cap == "reserve":
         held = (
             schedule.reserve_mw[:, :, problem.reserves.in_direction(way)] for way in ("up", "down")
@@ -78,13 +87,16 @@ def trials_of(problem: Problem, schedule: Schedule, period: Ints, event: Ints) -
         up, down = (reserve.sum(axis=2)[period] for reserve in held)
     else:
         up = problem.fleet.upper_mw[period] * online - output
+        up -= services.headroom_mw(service_mw, "up")
         down = output - problem.fleet.lower_mw[period] * online
+        down -= services.headroom_mw(service_mw, "down")
     for store in problem.case.storage:
         index = problem.fleet.index[store.name]
         days = (schedule.output_mw[day, index] for day in problem.time.days)
         sustained = np.hstack([store.sustained_mw(mw, problem.time.hours) for mw in days])
-        for room, most_mw in zip((up, down), sustained, strict=True):
-            room[:, index] = np.minimum(room[:, index], most_mw[period])
+        for room, most_mw, way in zip((up, down), sustained, WAYS, strict=True):
+            left_mw = most_mw[period] - services.energy_mw(service_mw, way, index)
+            room[:, index] = np.minimum(room[:, index], left_mw)
     in_area = np.eye(len(problem.grid.areas))[problem.grid.bus_area]
     served_mw = problem.grid.load_mw[period] - schedule.shed_mw[period]
     buses = line_in = line_in_after = None
@@ -110,6 +122,7 @@ def trials_of(problem: Problem, schedule: Schedule, period: Ints, event: Ints) -
         tripped=_tripped(problem, period, event, online * inside, output) & inside,
         shed_mw=schedule.shed_mw[period] if sheds else None,
         relief_mw=schedule.relief_mw[period] if sheds else None,
+        service_mw=service_mw,
         buses=buses,
         line_in=line_in,
         line_in_after=line_in_after,

@@ -223,10 +223,16 @@ def _timed(case: Case, period_hours: object, locate: Locator) -> Case:
 
 
 def _assign(table: Any, parts: list[str], value: Any, key: str) -> None:
-    """Set a dotted key. In a list of tables, a number picks one, and no number means all."""
+    """Set a dotted key. In a list of tables, a number or a name picks one. Neither means all."""
     head, *rest = parts
     if isinstance(table, list | tuple):
-        if not head.isdecimal():
+        named = [t for t in table if isinstance(t, dict) and str(t.get("name")).lower() == head]
+        if named and rest:
+            _assign(named[0], rest, value, key)
+        elif rest and not head.isdecimal():
+            names = [str(t["name"]) for t in table if isinstance(t, dict) and t.get("name")]
+            raise InputError(f"the setting '{key}': none is named '{head}'. {suggest(head, names)}")
+        elif not head.isdecimal():
             for item in table:
                 _assign(item, parts, value, key)
         elif rest and 1 <= int(head) <= len(table):
@@ -238,7 +244,7 @@ def _assign(table: Any, parts: list[str], value: Any, key: str) -> None:
     elif not isinstance(table, dict):
         raise InputError(f"the setting '{key}': only a table has keys. Remove '.{head}'.")
     elif rest:
-        if head == "contingency" and not table.get(head):
+        if head in ("contingency", "service", "relay") and not table.get(head):
             table[head] = [{}]
         if table.get(head) is None:
             table[head] = {}

@@ -26,6 +26,7 @@ from .restoration.notes import restoration_notes
 from .scenarios.scenario import Scenario
 from .scenarios.stacking import stacked
 from .schedule import FirstStage, Held
+from .services import Services, service_notes, services_of
 from .settings.frequency import METRICS
 from .study import Study
 from .timeline import Timeline
@@ -47,9 +48,10 @@ class Problem(Layout):
     study: Study
     events: tuple[Event, ...]
     limits: Floats
-    """By metric. Infinite where there is none."""
+    """By metric. Infinite where there is none. Relays add two: see `dynamics.metrics`."""
     frequency: FrequencyData
     reserves: Reserves
+    services: Services
     prices: Prices
     restoration: Restoration
     first_stage: FirstStage | None
@@ -85,7 +87,10 @@ class Problem(Layout):
         assumptions += notes.shedding_notes(layout, prices) + notes.scenario_notes(study, prices)
         assumptions += restoration_notes(layout, restoration)
         warnings = [*layout.case.warnings, *unusual_values(study), *idle_keys(study)]
+        services = services_of(study, layout)
+        limits = [getattr(study.limits, key) or np.inf for key in METRICS]
         if events:
+            assumptions += service_notes(study, services)
             warnings += doubtful_inertia(layout, frequency)
             check_areas(layout, frequency.coupling)
             assumptions += notes.dynamics_notes(study, layout, frequency, events)
@@ -93,9 +98,10 @@ class Problem(Layout):
             vars(layout),
             study=study,
             events=events,
-            limits=read_only(np.array([getattr(study.limits, key) or np.inf for key in METRICS])),
+            limits=read_only(np.array(limits + [1.0, np.inf] * bool(study.relay))),
             frequency=frequency,
             reserves=reserves_of(study, layout, frequency.responds),
+            services=services,
             prices=prices,
             restoration=restoration,
             first_stage=first_stage,

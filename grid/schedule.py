@@ -47,6 +47,8 @@ class Schedule(FrozenArrays):
     """By unit."""
     shunt_mvar: Floats | None = None
     """By bus, from its shunts and its lines' charging."""
+    service_mw: Floats | None = None
+    """By service and provider, where the study has services. The last provider is the outside."""
 
     def _arrays(self) -> dict[str, Any]:
         given = ((field.name, getattr(self, field.name)) for field in fields(self))
@@ -66,6 +68,12 @@ class Schedule(FrozenArrays):
         """Whether the two differ by no more than a solver's tolerance."""
         theirs = other._arrays()
         return all(np.allclose(a, theirs[k], rtol=0, atol=1e-4) for k, a in self._arrays().items())
+
+    @property
+    def service_total_mw(self) -> Floats:
+        """By period and service, over all providers."""
+        held_mw = self.service_mw
+        return np.zeros((len(self.online), 0)) if held_mw is None else held_mw.sum(axis=2)
 
     @property
     def relief_mw(self) -> Floats:

@@ -15,6 +15,7 @@ from .settings.frequency import METRICS, Dynamics, Limits
 from .settings.horizon import Horizon, Scale
 from .settings.islanding import IslandingSettings
 from .settings.restoration import RestorationSettings
+from .settings.services import Relay, Service
 from .settings.solve import CutSettings, SolveSettings
 from .settings.stochastic import StochasticSettings
 from .settings.storm import StormSettings
@@ -37,6 +38,8 @@ class Study(Record):
     dynamics: Dynamics = Dynamics()
     limits: Limits = Limits()
     contingency: tuple[Contingency, ...] = ()
+    service: tuple[Service, ...] = ()
+    relay: tuple[Relay, ...] = ()
     cuts: CutSettings = CutSettings()
     wind: WindSettings = WindSettings()
     approximation: ApproximationSettings = ApproximationSettings()
@@ -55,7 +58,7 @@ class Study(Record):
     @property
     def has_limits(self) -> bool:
         """Whether any metric is limited. Otherwise no simulation can show security."""
-        return any(getattr(self.limits, key) is not None for key in METRICS)
+        return bool(self.relay) or any(getattr(self.limits, key) is not None for key in METRICS)
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -63,6 +66,19 @@ class Study(Record):
             raise FieldError("must be at least the RoCoF window.", "dynamics", "duration_s")
         if self.wind.risk is not None and not self.wind.error_std:
             raise FieldError("must be above 0 where `risk` is given.", "wind", "error_std")
+        return self
+
+    @model_validator(mode="after")
+    def _check_services(self) -> Self:
+        taken = ["period", "scenario"]  # the other columns of services.csv
+        for position, service in enumerate(self.service):
+            if (name := service.name.strip().casefold()) in taken:
+                message = f"'{service.name}' is taken. Give this service another name."
+                raise FieldError(message, "service", position, "name")
+            taken.append(name)
+        if (total := sum(relay.share for relay in self.relay)) > 1 + 1e-9:
+            message = f"the stages add up to {total:.0%} of the load. Give each its own share only."
+            raise FieldError(message, "relay", len(self.relay) - 1, "share")
         return self
 
     @model_validator(mode="after")

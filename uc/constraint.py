@@ -35,3 +35,5 @@ class PeriodConstraint:
     """It is proven to hold for every secure schedule. Any other is a heuristic cut."""
     elastic: bool = False
     """It may be violated at a high price, per unit of its own scale."""
+    service: Floats | None = None
+    """By service and provider, a weight on the amount held."""

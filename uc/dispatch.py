@@ -33,6 +33,7 @@ def dispatch(problem: Problem, online: Floats) -> Schedule:
             for k, s in reserves.items()
             if problem.reserves.products[k].shortfall_cost_per_mwh is None
         ]
+        short += model.services.shortfall.values()
         missing = quicksum(map(quicksum, lost)) + 0.1 * quicksum(map(quicksum, short))
         milp.minimise(model.cost + price * missing)
         fixed = milp.statuses.T.ravel(), online[:, : len(model.online)].T.ravel()

@@ -41,6 +41,8 @@ def meets_extension(problem: Problem, schedule: Schedule) -> bool:
     known = [(mw, schedule.output_mw[:, unit]) for unit, mw in enumerate(model.output)]
     known += [(mw, schedule.reserve_mw[:, u, k]) for (u, k), mw in model.reserves.held.items()]
     known += [(mw, schedule.shed_mw[:, bus]) for bus, mw in model.grid.shed.items()]
+    if (held_mw := schedule.service_mw) is not None:
+        known += [(mw, held_mw[:, *at]) for at, mw in model.services.held.items()]
     pinned = model.formulation.pinned = ConstraintList()
     for series, values, tolerance in pairs + [(*pair, _TOLERANCE_MW) for pair in known]:
         for item, value in zip(series, values.tolist(), strict=True):

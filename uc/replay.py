@@ -59,7 +59,10 @@ class Replay:
 def _plain(part: Any) -> Any:
     if isinstance(part, Proposal):
         return part.values
-    return digest(*vars(part).values()) if is_dataclass(part) else part
+    if not is_dataclass(part):
+        return part
+    # A cut without services keeps the digest that released checkpoints have.
+    return digest(*(v for key, v in vars(part).items() if key != "service" or v is not None))
 
 
 def solve_once(job: Job) -> Outcome:

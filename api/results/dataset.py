@@ -12,13 +12,15 @@ import xarray as xr
 from ..coupling.search import Step
 from ..dynamics.assessment import Assessment
 from ..dynamics.engines.base import Engine
-from ..dynamics.metrics import NADIR, ROCOF
+from ..dynamics.metrics import NADIR, ROCOF, TRIPPED_MW
+from ..dynamics.model.schemes import allowances_mw
 from ..dynamics.trials import trials_of
 from ..formats.results.folder import FORMAT, VERSION
 from ..grid.problem import Problem
 from ..grid.record import Floats
 from ..grid.schedule import Schedule
-from ..grid.study import METRICS
+from ..grid.services import OUTSIDE
+from ..grid.settings.frequency import METRICS, TRIPPED
 from ..validation.audit.flows import flows_mw
 
 _METRIC_UNITS = ("Hz/s", "Hz", "Hz")
@@ -69,7 +71,7 @@ def describe_problem(problem: Problem) -> xr.Dataset:
             "probability": variable("scenario", 1.0, "1"),
             "load_mw": variable("scenario period", problem.grid.load_mw.sum(axis=1), "MW"),
             "capacity_mw": variable("unit", problem.fleet.upper_mw.max(axis=0), "MW"),
-            "limit": variable("metric", problem.limits, "as the metric"),
+            "limit": variable("metric", problem.limits[: len(METRICS)], "as the metric"),
         },
         coords={
             "scenario": ["base"],
@@ -122,6 +124,11 @@ def describe_schedule(problem: Problem, schedule: Schedule, costs: dict[str, flo
         if (missing_mw := _priced_shortfall_mw(problem, schedule)).max() > 1e-3:
             result["reserve_shortfall_mw"] = variable("scenario period product", missing_mw, "MW")
         result.coords["product"] = [reserve.name for reserve in problem.reserves.products]
+    if (held_mw := schedule.service_mw) is not None:
+        by_unit_mw = held_mw[..., :OUTSIDE].swapaxes(1, 2)
+        result["service_mw"] = variable("scenario period service", held_mw.sum(axis=2), "MW")
+        result["service_by_unit_mw"] = variable("scenario period unit service", by_unit_mw, "MW")
+        result.coords["service"] = [service.name for service in problem.services.products]
     if links := problem.case.links:
         result["transfer_mw"] = variable("scenario period link", schedule.transfer_mw, "MW")
         result.coords["link"] = [link.name for link in links]
@@ -160,6 +167,9 @@ def describe_frequency(engine: Engine, schedule: Schedule, assessment: Assessmen
         },
         coords={"contingency": names, "area": list(engine.plant.areas)},
     )
+    if problem.study.relay:
+        result[TRIPPED] = variable(dims, assessment.metrics[..., TRIPPED_MW], "MW")
+        result["allowed_tripped_load_mw"] = variable("contingency", allowances_mw(problem), "MW")
     result["secure"] = variable(dims, (assessment.usage <= 1).all(axis=-1), "1")
     result["margin"] = variable(dims, 1 - assessment.usage.max(axis=-1), "1")
     worst = assessment.metrics.max(axis=2)[..., [ROCOF, NADIR]].reshape(-1, 2).argmax(axis=0)

@@ -9,6 +9,7 @@ from ...dynamics.metrics import NADIR
 from ...dynamics.trials import Trials
 from ...grid.record import Flags, Floats, Ints
 from ...uc.constraint import PeriodConstraint
+from .service_terms import ServiceProbes
 
 _HORIZONS_S = (0.0, 3.0, 8.0, 16.0)
 _PEAK_WITHIN = 0.7
@@ -36,29 +37,35 @@ class Perturbations:
     """By unit and level, rising."""
     perturbed_mw: Floats
     """The levels that are simulated. Those of a stand-in go on beyond its own span."""
+    services: ServiceProbes | None
+    """Where the MILP decides any, their probes come last."""
 
     @property
     def _distinct(self) -> Flags:
         return _widths(self.perturbed_mw) > 1e-6
 
     def __len__(self) -> int:
-        return 2 * len(self.varied) + int(self._distinct.sum())
+        return 2 * len(self.varied) + int(self._distinct.sum()) + len(self.services or ())
 
     def trials(self) -> Trials:
         """The perturbations, to be simulated."""
         varied, distinct = self.varied, self._distinct
         units = np.concatenate([varied, varied, np.nonzero(distinct)[0]])
         room_mw = np.concatenate([np.zeros(2 * len(varied)), self.perturbed_mw[distinct]])
-        return changed(self.trial, units, 1.0 * (np.arange(len(units)) >= len(varied)), room_mw)
+        found = changed(self.trial, units, 1.0 * (np.arange(len(units)) >= len(varied)), room_mw)
+        return Trials.join([found, self.services.trials()]) if self.services else found
 
     def fitted(self, bearable: Floats) -> PeriodConstraint:
         """A cut, as yet without its floor, whose weights are the finite differences."""
-        off, bare, by_level = np.split(bearable, [len(self.varied), 2 * len(self.varied)])
+        counts = [len(self.varied), len(self.varied), self._distinct.sum()]
+        off, bare, by_level, probed = np.split(bearable, np.cumsum(counts))
         online, start = np.zeros((2, len(self.level_mw)))
         online[self.varied], start[self.varied] = bare - off, bare
         cut = PeriodConstraint(
             int(self.trial.period[0]), 0.0, online[self.stand_in] * self.size, elastic=True
         )
+        if self.services:
+            cut = replace(cut, service=self.services.weights(probed))
         if not (distinct := self._distinct).any():
             return cut
         reached = np.zeros(self.level_mw.shape)
@@ -78,6 +85,9 @@ def perturbations_of(engine: Engine, trial: Trials) -> Perturbations:
     """The perturbations that show what each unit adds to a trial's bearable disturbance."""
     problem, plant, period = engine.problem, engine.plant, trial.period[0]
     depth_hz = min(problem.limits[NADIR], _DEFAULT_DEPTH_PU * problem.frequency.nominal_hz)
+    if trial.armed is not None:
+        stages = zip(problem.study.relay, trial.armed[0], strict=True)
+        depth_hz = min([depth_hz, *(relay.at_hz for relay, armed in stages if not armed)])
     responds = (plant.remaining(trial)[0] > 0) * plant.capped
     asked_mw = (plant.asked_mw(depth_hz) * responds)[:, None] * _LEVELS
     level_mw = np.minimum(
@@ -87,7 +97,8 @@ def perturbations_of(engine: Engine, trial: Trials) -> Perturbations:
     units, served = np.arange(len(size)), np.bincount(stand_in, minlength=len(size))
     perturbed_mw = np.where(served[:, None] > 1, asked_mw, level_mw * served[:, None])
     varied = (served > 0) & ((units < len(problem.case.thermal)) | (perturbed_mw[:, 0] > 1e-6))
-    return Perturbations(trial, units[varied], stand_in, size, level_mw, perturbed_mw)
+    probes = ServiceProbes(engine, trial) if problem.services.are_decided else None
+    return Perturbations(trial, units[varied], stand_in, size, level_mw, perturbed_mw, probes)
 
 
 def _stand_ins(engine: Engine, trial: Trials) -> tuple[Ints, Floats]:
@@ -136,7 +147,7 @@ def horizons_s(engine: Engine, trials: Trials, metrics: Floats, wanted: Flags) -
 
 def metrics_within(engine: Engine, trials: Trials, horizon_s: Floats) -> Floats:
     """The metrics of trials that each run to their own horizon."""
-    metrics = np.empty((len(trials), len(engine.plant.areas), 3))
+    metrics = np.empty((len(trials), len(engine.plant.areas), len(engine.problem.limits)))
     for seconds in np.unique(horizon_s).tolist():
         alike = horizon_s == seconds
         metrics[alike] = engine.metrics(trials[alike], seconds if np.isfinite(seconds) else None)

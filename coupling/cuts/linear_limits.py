@@ -12,6 +12,7 @@ from ...grid.record import Flags, Floats
 from ...uc.constraint import PeriodConstraint
 from ..search import Candidate
 from .gain_terms import with_steady_gains
+from .service_terms import instant_shares, providers_in, relay_relief, steady_shares
 
 _BROKEN = 1e-6
 _MOST_PER_PERIOD = 4
@@ -29,9 +30,10 @@ def broken_limits(
     An island without inertia: sum(on of units that have it) >= 1, unless it is shut down in time.
                                With `inertia_only`, this is all.
     The steady state:          damping * limit + sum(min(gain * limit * on, headroom)) >= step,
-                               where the damping is that of the served load.
+                               where the damping is that of the served load. Services that last, and
+                               the load that relays may trip, join the left side.
     RoCoF at the first instant, where it is limited and the island is one area:
-                               limit * sum(inertia * on) >= step.
+                               limit * sum(inertia * on) + services that act at once >= step.
     That one fails where motors have rotors of their own, since they take part of the step at once,
     and where falling line losses do. Rising line losses count only in the cuts with a margin.
     """
@@ -42,7 +44,8 @@ def broken_limits(
     for index in range(len(trials)):
         trial = trials[[index]]
         own_margin = 0.0 if margin is None else margin[periods[index]]
-        for cut in _limits(engine, trial, own_margin, inertia_only):
+        seen = None if margin is None else assessment.metrics[periods[index], events[index]]
+        for cut in _limits(engine, trial, own_margin, inertia_only, seen):
             if (excess := cut.floor - left_side(cut, trial)) > _BROKEN:
                 # Another unit may become the largest, and a repair may make another island.
                 certain = not (problem.events[events[index]].largest or problem.restoration.repairs)
@@ -66,6 +69,8 @@ def left_side(cut: PeriodConstraint, trial: Trials) -> float:
     for weights, by_bus in ((cut.relief, trial.relief_mw), (cut.shed, trial.shed_mw)):
         if weights is not None and by_bus is not None:
             value += weights @ by_bus[0]
+    if cut.service is not None and trial.service_mw is not None:
+        value += (cut.service * trial.service_mw[0]).sum()
     if cut.transfer is not None:
         value += cut.transfer @ trial.transfer_mw[0]
     if cut.response is not None and cut.level_mw is not None:
@@ -104,8 +109,9 @@ def less_disturbance(
 
 
 def _limits(
-    engine: Engine, trial: Trials, margin: float, inertia_only: bool
+    engine: Engine, trial: Trials, margin: float, inertia_only: bool, seen: Floats | None
 ) -> Iterator[PeriodConstraint]:
+    """With the metrics `seen` in the trial, only the services and relays that it set off count."""
     problem, plant = engine.problem, engine.plant
     period, island_of = int(trial.period[0]), plant.coupling.island
     loss_by_bus = plant.loss_mw(trial)[0]
@@ -123,7 +129,6 @@ def _limits(
         present = (island_of[plant.unit_area] == island) * plant.remaining(trial)[0]
         buses, areas = (problem.grid.network.island == island) & felt, island_of == island
         limits = engine.limits(trial, areas)
-        settling_hz = min(limits[SETTLING], limits[NADIR])
         holders = 1.0 * ((present > 0) & plant.holds_frequency)
         if (load_mw := float(problem.grid.load_mw[period, buses].sum())) > 0:
             shed = buses / load_mw if problem.most_shed_mw[period, buses].any() else None
@@ -131,19 +136,28 @@ def _limits(
                 yield PeriodConstraint(period, 1.0, online=holders, shed=shed)
         if (size_mw := abs(loss_mw := float(loss_by_bus[buses].sum()))) < 1e-6:
             continue
-        cuts = []
+        cuts, sign = [], float(np.sign(loss_mw))
+        tripped_mw, relay_hz = relay_relief(engine, trial, buses & (sign > 0), seen)
+        settling_hz, deepest_hz = min(limits[SETTLING], limits[NADIR], relay_hz), limits[NADIR]
+        if seen is not None and plant.schemes.size:
+            settling_hz = min(settling_hz, problem.frequency.nominal_hz)
+            deepest_hz = min(deepest_hz, max(settling_hz, seen[areas, NADIR].min()))
+        held = providers_in(engine, trial, buses) / size_mw if problem.services else None
         if trial.buses is not None and not holders @ trial.online[0]:
             most_mw = abs(load_mw) + problem.fleet.upper_mw[period].sum() + size_mw
             cuts.append(PeriodConstraint(period, 0.0, holders * 2 * most_mw / size_mw))
         if instant and areas.sum() == 1 and not inertia_only:
-            cuts.append(
-                PeriodConstraint(period, 0.0, limits[ROCOF] * plant.inertia * present / size_mw)
-            )
+            cut = PeriodConstraint(period, 0.0, limits[ROCOF] * plant.inertia * present / size_mw)
+            if held is not None:
+                cut = replace(cut, service=held * instant_shares(engine, sign)[:, None])
+            cuts.append(cut)
         if np.isfinite(settling_hz) and not inertia_only:
             level_mw = plant.asked_mw(settling_hz) * present
-            cut = PeriodConstraint(
-                period, -damping[areas].sum() * settling_hz / size_mw, level_mw / size_mw
-            )
+            relief_mw = damping[areas].sum() * settling_hz + tripped_mw
+            cut = PeriodConstraint(period, -relief_mw / size_mw, level_mw / size_mw)
+            if held is not None:
+                shares = steady_shares(engine, sign, settling_hz, deepest_hz)
+                cut = replace(cut, service=held * shares[:, None])
             if plant.capped:
                 cut = replace(
                     cut,

@@ -19,6 +19,7 @@ from ..search import Candidate
 from .finite_differences import Perturbations, horizons_s, metrics_within, perturbations_of
 from .gain_terms import with_perturbed_gains
 from .linear_limits import left_side, less_disturbance
+from .service_terms import with_allowed_stages
 
 _EVENTS_PER_PERIOD = 3
 _NEARLY_BINDING = 0.9
@@ -44,18 +45,20 @@ class LinearizedCut:
 def linearized_cuts(
     engine: Engine, candidate: Candidate, margin: Floats, from_usage: float, boldness: float
 ) -> list[LinearizedCut]:
-    """Cuts for the events whose RoCoF or nadir uses more than `from_usage` of its limit.
+    """Cuts for the events whose RoCoF, nadir or relays use more than `from_usage` of a limit.
 
     Each asks to bear 1 + margin times the real disturbance. `margin` is by period. With
     `boldness` below 1, a cut asks for only that share of a large shortfall.
     """
-    usage = candidate.assessment.usage[..., :SETTLING].max(axis=(2, 3))
+    usage = np.delete(candidate.assessment.usage, SETTLING, axis=3).max(axis=(2, 3))
     ranks = np.argsort(np.argsort(-usage, axis=1, kind="stable"), axis=1)
     periods, events = np.nonzero((usage > from_usage) & (ranks < _EVENTS_PER_PERIOD))
     if not len(periods):
         return []
     trials = trials_of(engine.problem, candidate.proposal.schedule, periods, events)
     metrics = candidate.assessment.metrics[periods, events]
+    if engine.problem.study.relay:
+        metrics = engine.metrics(trials := with_allowed_stages(engine, trials))
     trials, metrics = _at_the_limit(engine, trials, metrics, np.full(len(trials), np.inf), 0.01, 8)
     usage = _swing_usage(engine, metrics)
     usable = np.flatnonzero(np.isfinite(usage).all(axis=(1, 2)))
@@ -123,7 +126,7 @@ def _disturbed_buses(engine: Engine, trial: Trials, area: int) -> tuple[Flags, f
 
 
 def _swing_usage(engine: Engine, metrics: Floats) -> Floats:
-    """The usage of RoCoF and nadir. Settling has exact cuts, so here it counts as nothing."""
+    """The usage of the limits. Settling has exact cuts, so here it counts as nothing."""
     usage = usage_of(metrics, engine.problem.limits)
     usage[..., SETTLING] = 0.0
     return usage

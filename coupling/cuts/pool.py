@@ -52,6 +52,12 @@ class CutPool:
         margin = 2 * CAUTION if candidate.assessment.secure else MARGIN
         self._add(candidate, np.full(self._search.problem.time.periods, margin), _NEAR_LIMIT)
 
+    def restart(self, candidate: Candidate) -> None:
+        """Withdraw every heuristic cut, with whatever margin it has, and cut at a candidate."""
+        self.forget()
+        self._search.master.drop([cut for cut in self._search.master.rows if not cut.valid])
+        self.renew(candidate)
+
     def forget(self) -> None:
         """Withdraw every linearised cut."""
         self._withdraw(self._cuts)

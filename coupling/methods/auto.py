@@ -6,6 +6,7 @@
    solved only if no neighbourhood fits the cuts.
 4. Polish: cut afresh, and search where the schedule differs from the relaxation. A small problem
    goes on with a local search by enumeration or, if security depends on dispatch, with damped cuts.
+5. Trim: with the commitment fixed, buy no more of any frequency service than the limits need.
 """
 
 import numpy as np
@@ -37,6 +38,9 @@ SMALL = 600
 """Units times periods."""
 _CLIMB_ROUNDS = 10
 _DAMPING = 0.3
+_TRIM_ROUNDS, _TRIM_GAP = 10, 1e-6
+_TRIMMED = 0.004
+"""A smaller relative change of a service is not worth a round."""
 
 
 def cut_the_relaxation(search: Search) -> CutPool | None:
@@ -50,8 +54,8 @@ def cut_the_relaxation(search: Search) -> CutPool | None:
 
 
 def linearize_limits(search: Search, local: bool = False) -> None:
-    """The four steps. With `local`, commitments may be enumerated in the last."""
-    problem, master = search.problem, search.master
+    """The five steps. With `local`, commitments may be enumerated in the fourth."""
+    problem = search.problem
     if not problem.events:
         propose_once(search)
     elif (pool := cut_the_relaxation(search)) is not None:
@@ -59,18 +63,23 @@ def linearize_limits(search: Search, local: bool = False) -> None:
         if not search.secure and not search.exhausted:
             _prove_infeasible(search)
             return
-        if _polish(search, pool) or search.exhausted or not search.best:
-            return
-        if local:
-            pool.renew(search.best)
-            master.drop([cut for cut in master.rows if not cut.valid])
-            search_neighbours(search, search.best, pool.tried)
-        elif (
-            problem.first_stage is None
-            and problem.time.periods * len(problem.case.thermal) <= SMALL
-        ):
-            _climb(search, pool, search.best.proposal)
-            _polish(search, pool)
+        if not _polish(search, pool):
+            _search_small_fleet(search, pool, local)
+        if problem.services.are_decided:
+            _trim(search, pool)
+
+
+def _search_small_fleet(search: Search, pool: CutPool, local: bool) -> None:
+    problem, master = search.problem, search.master
+    if search.exhausted or not search.best:
+        return
+    if local:
+        pool.renew(search.best)
+        master.drop([cut for cut in master.rows if not cut.valid])
+        search_neighbours(search, search.best, pool.tried)
+    elif problem.first_stage is None and problem.time.periods * len(problem.case.thermal) <= SMALL:
+        _climb(search, pool, search.best.proposal)
+        _polish(search, pool)
 
 
 def apply_linear_limits(search: Search, priced: bool = False) -> Candidate | None:
@@ -225,6 +234,29 @@ def _climb(search: Search, pool: CutPool, best: Proposal) -> None:
         candidate = search.simulate(proposal)
         if candidate.assessment.secure or not pool.cut(candidate, margin, _DAMPING):
             return
+
+
+def _trim(search: Search, pool: CutPool) -> None:
+    """Successive linear programs on the best commitment, until the services stop changing.
+
+    They are often too small a part of the cost for the gap to settle their amounts.
+    """
+    master, problem = search.master, search.problem
+    fixed = np.zeros((problem.time.periods, len(problem.case.thermal)), dtype=bool)
+    margin, best = np.full(problem.time.periods, MARGIN), None
+    for _ in range(_TRIM_ROUNDS):
+        if search.best is None or search.exhausted:
+            return
+        if search.best is not best:
+            pool.restart(best := search.best)
+        proposal = master.heuristics.near(best.proposal, fixed, _TRIM_GAP)
+        if proposal is None or not proposal.beats(best.proposal):
+            return
+        before, now = best.proposal.schedule.service_total_mw, proposal.schedule.service_total_mw
+        if np.allclose(before, now, rtol=_TRIMMED, atol=1e-3):
+            return
+        if not (candidate := search.simulate(proposal)).assessment.secure:
+            pool.cut(candidate, margin)
 
 
 def _prove_infeasible(search: Search) -> None:

@@ -8,7 +8,6 @@ from ...dynamics.trials import trials_of
 from ...grid.problem import Problem
 from ...grid.record import Flags, Floats, Ints
 from ...grid.schedule import Schedule
-from ...grid.study import METRICS
 
 _SCREENS_S = (0.0, 6.0)
 """Short simulations rule most commitments out, and cheaply."""
@@ -36,7 +35,7 @@ def worst_usage(
     Unless `certain`, there are only the short simulations, so a late nadir may be missed.
     """
     problem = engine.problem
-    usage = np.zeros((len(commitments), len(METRICS)))
+    usage = np.zeros((len(commitments), len(problem.limits)))
     for until_s in (*_SCREENS_S, None) if certain else _SCREENS_S:
         for event in range(len(problem.events)):
             open_ = np.flatnonzero(usage.max(axis=1) <= 1)

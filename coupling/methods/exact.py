@@ -7,7 +7,7 @@ import numpy as np
 
 from ...grid.problem import Problem
 from ...grid.record import Flags
-from ...grid.study import METRICS
+from ...grid.settings.frequency import LIMITED
 from ...uc.formulation.frequency.choices import choice_among
 from ..search import Candidate, Search
 from .enumeration import variations, worst_usage
@@ -72,7 +72,7 @@ def restrict(search: Search, candidate: Candidate, periods: Flags) -> bool:
             f"No commitment that can serve the load is secure in "
             f"{problem.time.in_words(hopeless)}. "
             f"In {problem.time.in_words([period])} each exceeds a limit by at least "
-            f"{usage.max() - 1:.1%}, as on {METRICS[metric]}. Loosen the limit, or add inertia "
+            f"{usage.max() - 1:.1%}, as on {LIMITED[metric]}. Loosen the limit, or add inertia "
             "or response."
         )
     return not hopeless

@@ -40,7 +40,12 @@ _TIGHTER = (0.7, 0.998)
 
 
 def check_embedded(problem: Problem) -> None:
-    """Refuse a nadir limit that frequency would reach before any approximation begins."""
+    """Refuse what no approximation has a term for, and a nadir limit inside the dead band."""
+    if problem.events and (problem.services or problem.study.relay):
+        raise InputError(
+            f"The method `{problem.study.solve.method}` has no terms for services or relays. "
+            "Use `auto`, or remove [[service]] and [[relay]]."
+        )
     if problem.events and problem.study.approximation.dead_band:
         band_hz = Plant(problem).responders.dead_band_hz.max(initial=0.0)
         if problem.limits[NADIR] * _INSIDE <= band_hz:

@@ -15,6 +15,8 @@ from ..trials import Trials
 _CHUNK = 1024
 _LONGEST_S = 2000.0
 _SETTLED_HZ = 1e-4
+FALL, PICKUPS = 3, 4
+"""Positions in what `ReducedEngine.integrate` gives."""
 
 Watcher = Callable[[int, int], None]
 """Is told how many simulations of a slow batch are done, and how many there are."""
@@ -47,7 +49,7 @@ class Engine(ABC):
 
     @abstractmethod
     def metrics(self, trials: Trials, until_s: float | None = None) -> Floats:
-        """RoCoF, nadir and settling by trial and area. A failed simulation gives infinity.
+        """The metrics by trial and area. A failed simulation gives infinity.
 
         With `until_s` the simulation stops early, so RoCoF and nadir are only lower bounds.
         """
@@ -62,7 +64,10 @@ class ReducedEngine(Engine):
 
     @abstractmethod
     def integrate(self, model: Model, duration_s: float) -> Floats:
-        """By trial and area: the worst RoCoF, the largest deviation, and the last one."""
+        """By trial and area: the worst RoCoF, the largest deviation, and the last one.
+
+        With services or relays, the deepest fall follows, and the time at which each picked up.
+        """
 
     @abstractmethod
     def sample(self, model: Model, time_s: Floats) -> Floats:
@@ -74,39 +79,64 @@ class ReducedEngine(Engine):
 
     def metrics(self, trials: Trials, until_s: float | None = None) -> Floats:
         self.simulations += len(trials)
-        metrics = np.zeros((len(trials), len(self.plant.areas), 3))
+        metrics = np.zeros((len(trials), len(self.plant.areas), len(self.problem.limits)))
         for first in range(0, len(trials), _CHUNK):
             chunk = slice(first, first + _CHUNK)
-            metrics[chunk] = self._metrics(self.plant.model(trials[chunk]), until_s)
+            metrics[chunk] = self._metrics(trials[chunk], until_s)
         return metrics
 
-    def _metrics(self, model: Model, until_s: float | None) -> Floats:
-        settling = steady_state_hz(model)
+    def _metrics(self, trials: Trials, until_s: float | None) -> Floats:
+        model, study = self.plant.model(trials), self.problem.study
+        duration_s = study.dynamics.duration_s if until_s is None else until_s
+        peaks = self.integrate(model, max(duration_s, study.limits.rocof_window_s))
+        settling = steady_state_hz(final := _after(model, peaks))
+        nadir = peaks[..., 1]
         if until_s is None:
-            peaks = self._until_past_nadir(model, settling)
-            stays_hz = np.maximum(settling, peaks[..., 2])
-            settling = np.where(is_neutral(model, settling), stays_hz, settling)
-        else:
-            peaks = self.integrate(model, max(until_s, self.problem.study.limits.rocof_window_s))
-        nadir = np.maximum(peaks[..., 1], settling) if until_s is None else peaks[..., 1]
+            self._go_past_nadir(model, peaks, settling)
+            stays = is_neutral(final := _after(model, peaks), settling)
+            settling = np.where(stays, np.maximum(settling, peaks[..., 2]), settling)
+            nadir = np.maximum(peaks[..., 1], settling)
         metrics = np.stack([peaks[..., 0], nadir, settling], axis=-1)
-        failed = model.lost | ~np.isfinite(peaks).all(axis=-1)
+        if stages := len(study.relay):
+            set_hz = np.isfinite(peaks[..., -stages:]) * model.schemes.trigger_hz[-stages:]
+            fall_hz = np.maximum(peaks[..., FALL], set_hz.max(axis=-1) * (1 + 1e-9))
+            if until_s is None:
+                fall_hz = np.maximum(fall_hz, np.where(final.island_deficit_mw > 0, settling, 0))
+            metrics = np.concatenate([metrics, self.plant.relay_metrics(trials, fall_hz)], axis=-1)
+        failed = model.lost | ~np.isfinite(peaks[..., :PICKUPS]).all(axis=-1)
         return np.where(failed[..., None], np.inf, metrics)
 
-    def _until_past_nadir(self, model: Model, settling: Floats) -> Floats:
-        """Integrate for the study's duration, and again for longer where the peak is at the end."""
+    def _go_past_nadir(self, model: Model, peaks: Floats, settling: Floats) -> None:
+        """Integrate again for longer, and mend both arrays, wherever the worst may yet come."""
         duration_s = self.problem.study.dynamics.duration_s
-        peaks = self.integrate(model, duration_s)
-        while True:
+        while duration_s < _LONGEST_S:
             largest, last = peaks[..., 1], peaks[..., 2]
             with np.errstate(invalid="ignore"):
                 rising = (last > 0.98 * largest) | (largest < settling)
                 unsettled = np.isfinite(settling) & (np.abs(last - settling) > _SETTLED_HZ)
-            again = np.flatnonzero((rising & unsettled & ~model.lost).any(axis=1))
-            if not len(again) or duration_s >= min(_LONGEST_S, 16 * _slowest_s(model)):
-                return peaks
+            goes_on = rising & unsettled & (duration_s < 16 * _slowest_s(model))
+            if model.schemes.size:
+                goes_on |= _will_switch(model, peaks, settling, duration_s)
+            if not len(again := np.flatnonzero((goes_on & ~model.lost).any(axis=1))):
+                return
             duration_s *= 3
             peaks[again] = self.integrate(model[again], duration_s)
+            settling[again] = steady_state_hz(_after(model[again], peaks[again]))
+
+
+def _after(model: Model, peaks: Floats) -> Model:
+    """The model of the steady state that a simulation leads to."""
+    return model.picked_up(peaks[..., PICKUPS:].swapaxes(1, 2)) if model.schemes.size else model
+
+
+def _will_switch(model: Model, peaks: Floats, settling: Floats, duration_s: float) -> Flags:
+    """By trial and area: a scheme has changed too lately to show its effect, or has yet to."""
+    schemes, pickup_s = model.schemes, peaks[..., PICKUPS:]
+    last_s = schemes.delay_s + np.where(np.isinf(schemes.end_s), schemes.delivery_s, schemes.end_s)
+    recent = np.isfinite(pickup_s) & (pickup_s + last_s > duration_s / 2)
+    towards = schemes.sign * _after(model, peaks).island_deficit_mw[..., None] > 0
+    due = np.isinf(pickup_s) & towards & (schemes.trigger_hz < settling[..., None])
+    return ((recent | due) * model.scheme_mw.swapaxes(1, 2)).sum(axis=-1) > 0
 
 
 def _slowest_s(model: Model) -> float:

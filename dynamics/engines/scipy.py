@@ -13,6 +13,7 @@ from ..model.areas import AreaModel
 from ..model.balance import Model, damper_matrix
 from ..model.rotors import RotorModel
 from .base import ReducedEngine
+from .scipy_schemes import SwitchedCourse
 
 _SAMPLE_S = 0.0005
 _SAMPLES_AT_ONCE = 4000
@@ -41,6 +42,8 @@ class Equations(NamedTuple):
     """By area and state: the areas' frequencies."""
     tolerance: Floats
     """By state."""
+    from_schemes: Floats
+    """By scheme and area, then state: what the whole of its amount adds to the derivative."""
 
 
 def _area_equations(trial: AreaModel) -> Equations:
@@ -67,7 +70,9 @@ def _area_equations(trial: AreaModel) -> Equations:
         return np.concatenate(rates, axis=-1)
 
     tolerance = np.repeat([1e-8, 1e-5, 1e-8, 1e-5], [areas, areas, areas, len(a)])  # Hz and MW
-    return Equations(derivative, np.eye(areas, len(tolerance)), tolerance)
+    pushed = (trial.scheme_mw[..., None] * trial.inverse_inertia.T).reshape(-1, areas)
+    to_areas = np.eye(areas, len(tolerance))
+    return Equations(derivative, to_areas, tolerance, pushed @ to_areas)
 
 
 def _rotor_equations(trial: RotorModel) -> Equations:
@@ -118,31 +123,44 @@ def _rotor_equations(trial: RotorModel) -> Equations:
         return np.concatenate(rates, axis=-1)
 
     tolerance = np.concatenate([np.full(count, 1e-8), 1e-7 * inertia, np.full(len(a), 1e-5)])
-    return Equations(derivative, np.pad(weights, ((0, 0), (0, count + len(a)))), tolerance)
+    in_area = (rotors.bus_area == np.arange(len(weights))[:, None]) & trial.energised
+    given_mw = (trial.bus_scheme_mw[:, None] * in_area).reshape(-1, len(w)) @ w @ with_slip.T
+    pushed = np.hstack([given_mw / inertia, 2 * np.pi * slip * given_mw @ stiffness])
+    to_areas = np.pad(weights, ((0, 0), (0, count + len(a))))
+    return Equations(derivative, to_areas, tolerance, np.pad(pushed, ((0, 0), (0, len(a)))))
 
 
-def _course(trial: Model, time_s: Floats, with_rates: bool = False) -> tuple[Floats, Floats]:
-    """The deviation by time and area, and its rate if wanted. NaN if the integration fails."""
+def _course(trial: Model, time_s: Floats, with_rates: bool = False) -> tuple[Floats, ...]:
+    """The deviation by time and area, its rate if wanted, and the schemes' pickups.
+
+    The first two are NaN if the integration fails.
+    """
     assert isinstance(trial, AreaModel | RotorModel)
-    derivative, to_areas, tolerance = (
+    derivative, to_areas, tolerance, from_schemes = (
         _area_equations(trial) if isinstance(trial, AreaModel) else _rotor_equations(trial)
     )
     course = np.zeros((2, len(time_s), len(to_areas)))
+    switched = SwitchedCourse(trial, to_areas, from_schemes)
     if not len(tolerance):
-        return course[0], course[1]
-    start, span_s = np.zeros(len(tolerance)), (0.0, time_s[-1])
-    solution = solve_ivp(
-        derivative, span_s, start, "LSODA", dense_output=True, rtol=1e-7, atol=tolerance
-    )
-    if not solution.success:
-        return course[0] + np.nan, course[1] + np.nan
+        return *course, switched.pickup_s
+    if trial.schemes.size:
+        solution = switched.solve(derivative, time_s[-1], tolerance)
+    else:
+        start, span_s = np.zeros(len(tolerance)), (0.0, time_s[-1])
+        found = solve_ivp(
+            derivative, span_s, start, "LSODA", dense_output=True, rtol=1e-7, atol=tolerance
+        )
+        solution = found.sol if found.success else None
+    if solution is None:
+        return *(course + np.nan), switched.pickup_s
     for first in range(0, len(time_s), _SAMPLES_AT_ONCE):
         part = slice(first, first + _SAMPLES_AT_ONCE)
-        states = solution.sol(time_s[part]).T
+        states = solution(time_s[part]).T
         course[0, part] = states @ to_areas.T
         if with_rates:
-            course[1, part] = derivative(0.0, states) @ to_areas.T
-    return course[0], course[1]
+            pushed = switched.rates(time_s[part], states) if trial.schemes.size else 0.0
+            course[1, part] = (derivative(0.0, states) + pushed) @ to_areas.T
+    return *course, switched.pickup_s
 
 
 def deviation(trial: Model, time_s: Floats) -> Floats:
@@ -151,14 +169,15 @@ def deviation(trial: Model, time_s: Floats) -> Floats:
 
 
 def peaks(trial: Model, limits: Limits, duration_s: float) -> Floats:
-    """By area: one trial's worst RoCoF, its largest deviation, and its last one."""
+    """One trial's part of `ReducedEngine.integrate`."""
     window_s = limits.rocof_window_s
     step_s = max(_SAMPLE_S, duration_s / _MOST_SAMPLES)
     per_window = int(np.ceil(window_s / step_s))
     step_s = window_s / per_window if window_s else step_s
     time_s = step_s * np.arange(max(round(duration_s / step_s), per_window, 1) + 1)
-    frequency, rocof = _course(trial, time_s, with_rates=not window_s)
+    frequency, rocof, pickup_s = _course(trial, time_s, with_rates=not window_s)
     if window_s:
         rocof = (frequency[per_window:] - frequency[:-per_window]) / window_s
     worst = np.abs(rocof[0]) if limits.rocof_measure == "first" else np.abs(rocof).max(axis=0)
-    return np.stack([worst, np.abs(frequency).max(axis=0), np.abs(frequency[-1])], axis=-1)
+    found = [worst, np.abs(frequency).max(axis=0), np.abs(frequency[-1])]
+    return np.stack(found + [-frequency.min(axis=0), *pickup_s] * bool(len(pickup_s)), axis=-1)

@@ -8,6 +8,7 @@ import numpy as np
 from ...grid.record import Flags, Floats, Ints
 from .governors import Responders, dead_band
 from .motors import MotorConstants
+from .schemes import Schemes
 
 LEAST_SPARE = 1e-3
 """The share by which relief must be able to exceed a disturbance, to bring frequency back."""
@@ -42,6 +43,12 @@ class Model:
     """By area: some of it lies in the island that feels the event."""
     lost: Flags
     """By area: its island has load or a disturbance, but nothing that holds a frequency."""
+    schemes: Schemes
+    scheme_mw: Floats
+    """By scheme and area."""
+    pickup_s: Floats
+    """By scheme and area. Before a simulation it is infinite, unless the loss itself is the
+    trigger."""
 
     def __len__(self) -> int:
         return len(self.damping)
@@ -60,6 +67,23 @@ class Model:
         seen = dead_band(deviation_hz, units.dead_band_hz[members], units.dead_band_slope)
         asked_mw = -self.gain[..., members] * seen
         return np.clip(asked_mw, -self.room_down_mw[..., members], self.room_up_mw[..., members])
+
+    def picked_up(self, pickup_s: Floats) -> Self:
+        """The model of the steady state after these pickups. Tripped load has left the system."""
+        schemes = self.schemes
+        acting_mw = self.scheme_mw * (np.isfinite(pickup_s) & np.isinf(schemes.end_s)[:, None])
+        tripped_mw = acting_mw * (schemes.width_hz == 0)[:, None]
+        return replace(
+            self,
+            scheme_mw=acting_mw - tripped_mw,
+            disturbance_mw=self.disturbance_mw - tripped_mw.sum(axis=1),
+            damping=np.maximum(self.damping - schemes.damping_per_hz @ tripped_mw, 0),
+        )
+
+    @property
+    def island_deficit_mw(self) -> Floats:
+        """By area, the disturbance of its whole island."""
+        return self.disturbance_mw @ (self.island[:, None] == self.island)
 
     @property
     def steady_damping(self) -> Floats:
@@ -81,19 +105,28 @@ def steady_state_hz(model: Model, spare: float = -_ROUNDING) -> Floats:
     """The size of the final deviation by trial and area; infinite where balance never returns.
 
     All areas of an island end at one frequency, at which relief equals the disturbance and
-    a `spare` share of it.
+    a `spare` share of it. Every service of the model counts: see `Model.picked_up`.
     """
     from .settling import balance_hz
 
     units, size_hz = model.responders, np.empty(model.damping.shape)
+    schemes, slope = model.schemes, np.full(len(units.unit), units.dead_band_slope)
+    of_units = model.gain, model.room_up_mw, model.room_down_mw, units.dead_band_hz, slope
     for island in np.unique(model.island):
         areas = model.island == island
+        held_mw = model.scheme_mw[..., areas].sum(axis=2)
+        of_services = (
+            held_mw / np.maximum(schemes.width_hz, 1e-9),
+            held_mw * (schemes.sign > 0),
+            held_mw * (schemes.sign < 0),
+            schemes.from_hz,
+            np.ones(schemes.size),
+        )
         size_hz[:, areas] = balance_hz(
             model.disturbance_mw[:, areas].sum(axis=1) * (1 + spare),
             model.steady_damping[:, areas].sum(axis=1),
-            np.flatnonzero(areas[units.area]),
-            *map(dense, (model.gain, model.room_up_mw, model.room_down_mw, units.dead_band_hz)),
-            units.dead_band_slope,
+            np.flatnonzero(np.append(areas[units.area], schemes.width_hz > 0)),
+            *(dense(np.concatenate(pair, -1)) for pair in zip(of_units, of_services, strict=True)),
         )[:, None]
     return np.where(model.affected, size_hz, 0.0)
 
@@ -106,7 +139,7 @@ def is_neutral(model: Model, balance_hz: Floats) -> Flags:
     """
     same_island = model.island[:, None] == model.island
     damped_mw = SPARE_WITHIN_HZ * model.steady_damping @ same_island
-    neutral = damped_mw < LEAST_SPARE * np.abs(model.disturbance_mw @ same_island)
+    neutral = damped_mw < LEAST_SPARE * np.abs(model.island_deficit_mw)
     if len(weak := np.flatnonzero(neutral.any(axis=1))):
         neutral[weak] &= steady_state_hz(model[weak], LEAST_SPARE) > (
             balance_hz[weak] + SPARE_WITHIN_HZ

@@ -15,6 +15,7 @@ from .governors import STEP_SLOPE, Responders, dead_band
 from .line_losses import loss_factors
 from .motors import motor_constants
 from .rotors import LEAST_STATUS, RotorModel, Rotors
+from .schemes import first_pickup_s, relay_metrics, relay_mw, scheme_mw, schemes_of
 
 _TINY = 1e-9
 _TYPICAL_DEPTH_PU = 0.008
@@ -65,6 +66,7 @@ class Plant:
         self._merge = np.eye(len(self.areas))[self.coupling.area_of]
         self._bus_in_area = self._merge[problem.grid.bus_area]
         self._unit_in_area = self._merge[problem.fleet.area]
+        self.schemes = schemes_of(problem)
         self.motors = motor_constants(problem.frequency.motors, hz)
         self._motor_mva = np.zeros(len(self.areas))
         if motors := problem.frequency.motors:
@@ -82,7 +84,7 @@ class Plant:
     @property
     def is_linear(self) -> bool:
         """Whether every metric is proportional to the disturbance."""
-        return not self.capped and not self.responders.dead_band_hz.any()
+        return not (self.capped or self.responders.dead_band_hz.any() or self.schemes.size)
 
     def asked_mw(self, deviation_hz: float) -> Floats:
         """By unit, the steady response to a deviation, before any cap."""
@@ -171,6 +173,11 @@ class Plant:
             pick_up += weight / np.maximum(total, _TINY)[:, island] / 2
         return loss_factors(problem, trials, loss_mw, pick_up)
 
+    def relay_metrics(self, trials: Trials, fall_hz: Floats) -> Floats:
+        """By trial and area, the two metrics of the relays, from each area's deepest fall."""
+        stage_mw = relay_mw(self.problem, trials) @ self._bus_in_area
+        return relay_metrics(self.problem, trials, stage_mw, fall_hz)
+
     def frequency_weights(self, trial: Trials) -> Floats:
         """For a batch of one trial, by area and unit: an area's frequency from machines' speeds."""
         model = self._rotor_model(trial)[0]
@@ -206,6 +213,9 @@ class Plant:
             "room_up_mw": trials.room_up_mw[:, units] * present if self.capped else unlimited,
             "room_down_mw": trials.room_down_mw[:, units] * present if self.capped else unlimited,
             "affected": affected,
+            "schemes": self.schemes,
+            "scheme_mw": scheme_mw(self.problem, trials) @ self._bus_in_area,
+            "pickup_s": first_pickup_s(self.schemes, loss_mw @ self._bus_in_area @ same_island),
             "lost": affected & ~(held @ same_island) & (needed_mw @ same_island > ROUNDING_MW),
         }
 
@@ -258,6 +268,7 @@ class Plant:
             bus_damping=self._over_buses(self.load_damping(trials), served_mw),
             motor_mva=self._over_buses(common["motor_gain"] * self.motors.slip_hz, motor_mw),
             bus_disturbance_mw=loss_mw * factor,
+            bus_scheme_mw=scheme_mw(problem, trials),
             energised=inside & has_machine[:, island],
             line_in=line_in,
         )

@@ -102,6 +102,8 @@ class RotorModel(Model):
     motor_mva: Floats
     """By bus."""
     bus_disturbance_mw: Floats
+    bus_scheme_mw: Floats
+    """By scheme and bus."""
     energised: Flags
     """By bus: it lies in an island that takes part, and that has a machine."""
     line_in: Flags

@@ -18,14 +18,14 @@ def balance_hz(
     room_up_mw: Floats,
     room_down_mw: Floats,
     dead_band_hz: Floats,
-    dead_band_slope: float,
+    dead_band_slope: Floats,
 ) -> Floats:
     """By trial, the size of the deviation at which damping and `responders` make up the deficit.
 
     Their relief rises with the deviation, so bisection finds it. Infinite if it never suffices.
     """
     found = np.zeros(len(deficit_mw))
-    band_hz = dead_band_hz[responders]
+    band_hz, slope = dead_band_hz[responders], dead_band_slope[responders]
     for trial, deficit in enumerate(deficit_mw):
         if abs(deficit) < 1e-9:
             continue
@@ -35,7 +35,7 @@ def balance_hz(
         for _ in range(_HALVINGS + 1):
             relief = damping[trial] * size_hz
             for r in range(len(responders)):
-                seen = min(max(dead_band_slope * (size_hz - band_hz[r]), 0.0), size_hz)
+                seen = min(max(slope[r] * (size_hz - band_hz[r]), 0.0), size_hz)
                 relief += min(own_gain[r] * seen, room_mw[r])
             if relief >= abs(deficit):
                 high = size_hz

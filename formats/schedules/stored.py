@@ -10,6 +10,7 @@ import xarray as xr
 from ...grid.errors import InputError
 from ...grid.problem import Problem
 from ...grid.schedule import Schedule
+from ...grid.services import OUTSIDE
 
 
 def schedule_in(result: xr.Dataset, problem: Problem) -> Schedule:
@@ -46,5 +47,15 @@ def schedule_in(result: xr.Dataset, problem: Problem) -> Schedule:
         units = [problem.fleet.index[name] for name in result.droop_unit.values.tolist()]
         gains[:, units] = parts["gain_mw_per_hz"]
         parts["gain_mw_per_hz"] = gains
+    if (total_mw := parts.pop("service_mw", None)) is not None and problem.services:
+        names = [service.name for service in problem.services.products]
+        if result.service.values.tolist() != names:
+            raise InputError(
+                f"The result of {result.attrs['name']} has other services than this study. Give "
+                "the study that made it."
+            )
+        by_unit_mw = end_to_end("service_by_unit_mw").swapaxes(1, 2)
+        outside_mw = (total_mw - by_unit_mw.sum(axis=2)) * problem.services.eligible[:, OUTSIDE]
+        parts["service_mw"] = np.dstack([by_unit_mw, outside_mw])
     online = 1.0 * end_to_end("commitment") * problem.fleet.available
     return Schedule(online=online, output_mw=end_to_end("dispatch_mw"), **parts)

@@ -17,6 +17,10 @@ def idle_keys(study: Study) -> list[str]:
     for number, contingency in enumerate(study.contingency, start=1):
         if contingency.renewables and not _has_inverters(study):
             warnings.append(f"contingency.{number}.renewables has no effect: {_NO_INVERTER}.")
+        if contingency.tripped_load_mw and not study.relay:
+            warnings.append(
+                f"contingency.{number}.tripped_load_mw has no effect without [[relay]]."
+            )
     return warnings
 
 
@@ -46,7 +50,8 @@ def _rules(study: Study) -> Iterator[tuple[bool, tuple[str, ...], str]]:
         ("reserve.max_share",),
         'no reserve is held. Primary response needs it under dynamics.response_cap = "reserve"',
     )
-    yield not study.contingency, ("limits",), "the study has no [[contingency]]"
+    yield not study.contingency, ("limits", "service", "relay"), "the study has no [[contingency]]"
+    yield not study.relay, ("limits.tripped_load_mw",), "the study has no [[relay]]"
     yield study.wind.risk is None, ("wind.radius",), "wind.risk is not given"
     yield study.dynamics.motors is False, ("dynamics.motor_share",), "dynamics.motors is false"
     yield (

@@ -30,7 +30,7 @@ def spell_out(
             while name in events:
                 copy += 1
                 name = f"{event.name} ({copy})"
-            events[name] = replace(event, name=name)
+            events[name] = replace(event, name=name, tripped_load_mw=contingency.tripped_load_mw)
     return tuple(events.values())
 
 

@@ -27,6 +27,8 @@ class Event:
     """A bus. Only its island feels the event. Default: the grid is taken to be whole."""
     leads: bool = False
     """It happens only while that bus is the first of its island, so no island is counted twice."""
+    tripped_load_mw: float | None = None
+    """The load that relays may trip, where it is not the study's general limit."""
 
     @property
     def from_scenario(self) -> bool:

@@ -5,7 +5,7 @@ from typing import Annotated, Literal, Self
 from pydantic import model_validator
 
 from ..errors import FieldError
-from ..record import AnyCase, Name, Real, Record
+from ..record import AnyCase, Name, NonNegative, Real, Record
 
 _KEYS = {
     "forecast_error": {"load", "renewables", "area", "bus"},
@@ -44,10 +44,14 @@ class Contingency(Record):
     """`unit_trip`: trip all of `units` at once."""
     links: Name | tuple[Name, ...] = "all"
     """`link_trip`: names, or `all`. Each link is lost in turn."""
+    tripped_load_mw: NonNegative | None = None
+    """The load that relays may trip in this event, in place of `limits.tripped_load_mw`."""
 
     @model_validator(mode="after")
     def _check_keys(self) -> Self:
-        for key in sorted(self.model_fields_set - _KEYS[self.kind] - {"kind", "name"}):
+        for key in sorted(
+            self.model_fields_set - _KEYS[self.kind] - {"kind", "name", "tripped_load_mw"}
+        ):
             if getattr(self, key) != type(self).model_fields[key].default:
                 takes = ", ".join(sorted(_KEYS[self.kind])) or "name"
                 raise FieldError(f"does not apply to a {self.kind}, which takes: {takes}.", key)

@@ -9,6 +9,9 @@ from ..record import AnyCase, NonNegative, Positive, Record, Share
 
 METRICS = ("rocof_hz_per_s", "nadir_hz", "settling_hz")
 """The three measures of a disturbance, in the order of every array of metrics."""
+TRIPPED = "tripped_load_mw"
+LIMITED = (*METRICS, TRIPPED)
+"""The keys of all limits, in the same order."""
 
 
 class Dynamics(Record):
@@ -50,6 +53,8 @@ class Limits(Record):
     """Largest deviation."""
     settling_hz: Positive | None = None
     """Steady-state deviation."""
+    tripped_load_mw: NonNegative = 0.0
+    """The load that relays may trip in one event, over all areas."""
 
     @model_validator(mode="after")
     def _check(self) -> Self:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import astuple, replace
+from functools import partial
 from operator import mul
 from typing import Any
 
@@ -25,6 +26,7 @@ from ...grid.problem import Problem
 from ...grid.record import Floats
 from ...grid.restoration.damage import Damage
 from ...grid.schedule import FirstStage, Held, Schedule
+from ...grid.services import WAYS
 from ..solvers.sparse_rows import BulkConstraints
 from .expectation import expected
 from .network.balance import Grid
@@ -37,6 +39,7 @@ from .units.commitment import Expression, Horizon, add_commitment, variables
 from .units.droop import DecidedGain
 from .units.renewables import add_renewable_ramps
 from .units.reserves import Reserves
+from .units.services import HeldServices
 from .units.storage import add_storage
 from .units.thermal import ThermalDispatch
 
@@ -56,6 +59,7 @@ class UnitCommitment:
         """All of the model but a user's handles and additions."""
         self._horizon = Horizon(problem.time.span, problem.time.hours)
         self.reserves = Reserves(self.block("reserves"), problem, elastic)
+        self.services = HeldServices(self.block("services"), problem, elastic)
         self.online: list[list[Expression]] = []
         """Binaries of the thermal units. Every other unit's status is data."""
         self.output: list[list[Expression]] = []
@@ -71,7 +75,7 @@ class UnitCommitment:
         for _ in problem.case.condensers:
             block = self.block(f"dispatch{len(self.output)}")
             nothing = variables(block, "above", problem.time.periods, bounds=(0, 0))
-            self._register(nothing, nothing, ("up", "down"))
+            self._register(nothing, nothing, WAYS)
         self.decided = {
             unit: DecidedGain(self.block(f"droop{unit}"), levels, problem.time.periods)
             for unit, levels in problem.frequency.gain_levels.items()
@@ -106,7 +110,9 @@ class UnitCommitment:
             self.add_capacity_cover()
         if problem.first_stage is not None:
             self.fix_first_stage(problem.first_stage)
-        self.cost: Expression = quicksum([*costs, self.reserves.cost, self.grid.cost])
+        self.cost: Expression = quicksum(
+            [*costs, self.reserves.cost, self.grid.cost, self.services.cost]
+        )
 
     def block(self, name: str) -> Block:
         """A new, empty block of the model."""
@@ -129,7 +135,7 @@ class UnitCommitment:
         self._register(
             [mw for day in days for mw in day.above],
             [mw for day in days for mw in day.output],
-            ("down",) if within_ramp else ("up", "down"),
+            ("down",) if within_ramp and not self.services.takes_headroom(index, "up") else WAYS,
         )
         return status.cost + self._mean([day.cost for day in days])
 
@@ -154,7 +160,7 @@ class UnitCommitment:
             variable.bounds = (0, most - least)
         output = [variable + least for variable, least in zip(above, lower, strict=True)]
         add_renewable_ramps(block, unit, output, problem.time)
-        self._register(above, output, ("up", "down"))
+        self._register(above, output, WAYS)
         price = problem.prices.curtailment[unit.name]
         return problem.time.hours * (
             (unit.energy_cost_per_mwh - price) * expected(problem, output)
@@ -162,13 +168,18 @@ class UnitCommitment:
         )
 
     def _add_storage(self, unit: Storage) -> Expression:
-        days = [add_storage(block, unit, self._horizon) for block in self._day_blocks()]
-        ways: tuple[Direction, ...] = ("up", "down")
-        self._headroom[len(self.output)] = {
-            w: [mw for d in days for mw in d.headroom[w]] for w in ways
-        }
+        index = len(self.output)
+
+        def taken(first: int, t: int, direction: Direction, energy: bool) -> Expression:
+            return self.services.taken(index, first + t, direction, energy)
+
+        days = [
+            add_storage(block, unit, self._horizon, partial(taken, day.start))
+            for block, day in zip(self._day_blocks(), self.problem.time.days, strict=True)
+        ]
+        self._headroom[index] = {w: [mw for d in days for mw in d.headroom[w]] for w in WAYS}
         above = [mw for day in days for mw in day.above]
-        self._register(above, [mw - unit.charge_mw for mw in above], ways)
+        self._register(above, [mw - unit.charge_mw for mw in above], WAYS)
         return self._mean([day.cost for day in days])
 
     def _add_recourse(self) -> Recourse | None:
@@ -240,11 +251,12 @@ class UnitCommitment:
         self._above.append(above)
         self.output.append(output)
         for direction in reserves:
-            if self.problem.reserves.eligible[
-                index, self.problem.reserves.in_direction(direction)
-            ].any():
-                headroom = [self.headroom(index, t, direction) for t in range(len(above))]
-                self.reserves.add_headroom_limits(index, direction, headroom)
+            products = self.problem.reserves.in_direction(direction)
+            headroom = (self.headroom(index, t, direction) for t in range(len(above)))
+            if self.problem.reserves.eligible[index, products].any():
+                self.reserves.add_headroom_limits(index, direction, list(headroom))
+            elif self.services.takes_headroom(index, direction):
+                self.services.add_headroom_limits(list(headroom))
 
     def add_capacity_cover(self) -> None:
         """sum(p_max * on) + shedding >= load + up reserve - what the other units can give.
@@ -282,13 +294,14 @@ class UnitCommitment:
         return float(self.problem.frequency.gain_mw_per_hz[unit]) * self.is_online(unit, t)
 
     def headroom(self, unit: int, t: int, direction: Direction) -> Expression:
-        """The distance from a unit's output to its limit."""
+        """The distance from a unit's output to its limit, less the services that it holds."""
         if unit in self._headroom:
             return self._headroom[unit][direction][t]
+        taken = self.services.taken(unit, t, direction)
         if direction == "down":
-            return self._above[unit][t]
+            return self._above[unit][t] - taken
         span_mw = float(self.problem.fleet.upper_mw[t, unit] - self.problem.fleet.lower_mw[t, unit])
-        return span_mw * self.is_online(unit, t) - self._above[unit][t]
+        return span_mw * self.is_online(unit, t) - self._above[unit][t] - taken
 
     def response_headroom(self, unit: int, t: int, direction: Direction) -> Expression:
         """What caps a unit's primary response: its reserve or its headroom, as the study says."""
@@ -324,6 +337,7 @@ class UnitCommitment:
             output_mw=problem.fleet.lower_mw * online + np.maximum(above, 0) * (online > 0),
             reserve_mw=np.maximum(reserve, 0),
             shed_mw=shed,
+            service_mw=self.services.amounts_mw(values),
             spilt_mw=None if problem.prices.spillage is None else spilt,
             transfer_mw=np.reshape(
                 [values(x) for x in self.grid.transfer], (-1, problem.time.periods)

@@ -79,4 +79,6 @@ def _day_costs(problem: Problem, schedule: Schedule) -> dict[str, float]:
             reserve.requirement_mw - schedule.reserve_mw[:, :, product].sum(axis=1), 0
         )
         total["reserve shortfall"] += hours * short.sum() * (reserve.shortfall_cost_per_mwh or 0.0)
+    if schedule.service_mw is not None:
+        total["services"] = hours * schedule.service_mw.sum(axis=(0, 2)) @ problem.services.prices
     return {part: float(cost) for part, cost in total.items()}

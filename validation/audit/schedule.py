@@ -17,6 +17,7 @@ from ...grid.schedule import Schedule
 from .flows import Excess, injections_mw, network_excesses
 from .recourse import drop_excesses, first_stage_excesses
 from .restoration import UNITS, restoration_excesses
+from .services import service_excesses
 
 TOLERANCE_MW = 1e-3
 _UNITS = {"state of charge": "MWh", "choice of gain": "MW/Hz"} | UNITS
@@ -60,7 +61,7 @@ def _audit_day(
     excesses += [*first_stage_excesses(problem, schedule, first), *drop_excesses(problem, schedule)]
     excesses += [*_storage(problem, schedule), *_network(problem, schedule)]
     excesses += [*_gains(problem, schedule), *restoration_excesses(problem, schedule)]
-    excesses += _renewable_ramps(problem, schedule)
+    excesses += [*_renewable_ramps(problem, schedule), *service_excesses(problem, schedule)]
     violations: list[Violation] = []
     for index, unit in enumerate(problem.case.thermal):
         violations += _commitment(unit, schedule.online[:, index], problem.time.hours)
@@ -91,6 +92,8 @@ def _output_limits(problem: Problem, schedule: Schedule) -> Iterator[Excess]:
     lower = problem.fleet.lower_mw * np.where(thermal, online, 1.0)
     over = output + held_mw(problem, schedule, "up") - problem.fleet.upper_mw * online
     under = lower - output + held_mw(problem, schedule, "down")
+    over += problem.services.headroom_mw(schedule.service_mw, "up")
+    under += problem.services.headroom_mw(schedule.service_mw, "down")
     for index, unit in enumerate(problem.fleet.units):
         yield "maximum output", unit.name, over[:, index]
         yield "minimum output", unit.name, under[:, index]
@@ -216,8 +219,11 @@ def _storage(problem: Problem, schedule: Schedule) -> Iterator[Excess]:
         least_mw = np.where(output > 0, store.discharge_min_mw, store.charge_min_mw)
         yield "minimum rate", store.name, np.minimum(np.abs(output), least_mw - np.abs(output))
         can_give, can_take = store.sustained_mw(output, problem.time.hours)
+        can_give -= problem.services.energy_mw(schedule.service_mw, "up", index)
+        can_take -= problem.services.energy_mw(schedule.service_mw, "down", index)
         excess = np.maximum(up[:, index] - can_give, down[:, index] - can_take)
-        yield "energy behind the reserve", store.name, excess
+        held = "reserve and services" if problem.services.eligible[:, index].any() else "reserve"
+        yield f"energy behind the {held}", store.name, excess
 
 
 def _network(problem: Problem, schedule: Schedule) -> Iterator[Excess]:

@@ -6,6 +6,7 @@ The state's rows are frequency, exports and motor speed by area, then the govern
 from typing import NamedTuple
 
 from ....grid.record import Floats, Ints
+from ...model.schemes import Schemes
 from .lanes import (
     Run,
     Valves,
@@ -19,6 +20,7 @@ from .lanes import (
     valve_mw,
 )
 from .simd import Pack, load, store
+from .switching import report_switches, switch, switches
 
 
 class Batch(NamedTuple):
@@ -35,6 +37,9 @@ class Batch(NamedTuple):
     disturbance_mw: Floats
     dampers: Floats
     """Each matrix as one row. It is empty where no trial has any."""
+    scheme_mw: Floats
+    """By scheme and area, like the next."""
+    pickup_s: Floats
 
 
 class Fleet(NamedTuple):
@@ -50,6 +55,7 @@ class Fleet(NamedTuple):
     direct: Floats
     """By group, the valve's weight in the response."""
     motor_rate: float
+    schemes: Schemes
 
 
 @kernel
@@ -73,6 +79,9 @@ def integrate(
     rows = 3 * areas + len(feedback)
     work, surplus, rate = table(4 * rows), table(areas), table(areas)
     peaks = table((6 + run.window) * areas)
+    scheme_mw, schemes = by_lane(batch.scheme_mw, trials), fleet.schemes
+    switched = switches(schemes, batch.pickup_s, trials, areas, step_s, run.steps)
+    shares = switched.share
     state, total, one, other = 0, rows, 2 * rows, 3 * rows  # where each begins in `work`
     stages = (
         (state, one, state, step_s / 2, state, step_s / 6),
@@ -97,6 +106,11 @@ def integrate(
                 relief = relief - load(dampers, a * areas + b) * load(work, point + b)
             store(surplus, a, relief - load(work, point + areas + a) - load(disturbance, a))
             advance(2 * areas + a, motor_rate * (frequency - rotor))
+        if len(scheme_mw):
+            if stage == 0:
+                switch(schemes, switched, work, step, step_s, 0.5)
+            for row in range(len(scheme_mw)):
+                add(surplus, row % areas, load(scheme_mw, row) * load(shares, row))
         for used in range(len(groups)):
             g = groups[used]
             fall = 0.0 - load(work, point + area[g])
@@ -126,3 +140,5 @@ def integrate(
                 if len(record):
                     record[step, a] = work[state + a, 0]
     report(run, peaks, trials, found)
+    if len(scheme_mw):
+        report_switches(switched, trials, found)

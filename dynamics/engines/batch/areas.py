@@ -29,6 +29,8 @@ class AreaBatch:
             model.motor_gain * (1 - motors.steady_share),
             model.disturbance_mw,
             model.dampers.reshape(len(model), -1)[:, : None if model.dampers.any() else 0],
+            model.scheme_mw.reshape(len(model), -1),
+            model.pickup_s.reshape(len(model), -1),
         )
         self.coefficients = area_kernel.Batch(*map(dense, coefficients))
         forms = [units.governors[leader].state_space for leader in leaders]
@@ -39,7 +41,15 @@ class AreaBatch:
             output=np.concatenate([[], *(form.c for form in forms)]),
             direct=np.array([form.d for form in forms], dtype=float),
             motor_rate=1 / motors.time_s,
+            schemes=model.schemes,
         )
+
+    def least_inertia(self) -> Floats:
+        """By trial, the MW s per Hz against which all services together act, at the least."""
+        model = self._model
+        held_mw = model.scheme_mw[:, model.schemes.width_hz > 0].sum(axis=1)
+        mobility = np.einsum("baa->ba", model.inverse_inertia)
+        return held_mw.sum(axis=1) / np.maximum((held_mw * mobility).max(axis=1), 1e-300)
 
     def steps_per_s(self) -> Floats:
         """By trial, enough for the fastest decay, and for a bound on the fastest swing."""

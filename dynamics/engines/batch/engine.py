@@ -13,7 +13,7 @@ from ...model.balance import Model
 from ...model.rotors import RotorModel
 from ...trials import Trials
 from .. import scipy as scipy_engine
-from ..base import ReducedEngine
+from ..base import PICKUPS, ReducedEngine
 from .areas import AreaBatch
 from .lanes import Run
 from .rotors import Grouping, RotorBatch
@@ -23,6 +23,8 @@ from .valves import numbered
 _TRIALS_IN_A_CALL = 4 * LANES
 _TRIALS_IN_A_SHARE = 1024
 _STEP_BAND_STEP_S = 0.004
+_SCHEME_STEP_S, _SCHEME_DECAY_PER_STEP = 0.01, 0.6
+_INSTANT_S = 1e-7
 _SHORTEST_STEP_S = 1e-4
 """A trial that needs a shorter step is stiff, and goes to an implicit method."""
 _FINER_FOR_CURVES = 4
@@ -64,7 +66,7 @@ class BatchEngine(ReducedEngine):
         span_s = window_s or 1.0
         per_span = _steps_per_span(model, batch, span_s)
         original = _originals(batch)
-        peaks = np.empty((*model.damping.shape, 3))
+        peaks = _blank_peaks(model)
 
         def integrate_alike(trials: Ints) -> None:
             count = int(per_span[trials[0]])
@@ -86,10 +88,16 @@ class BatchEngine(ReducedEngine):
         else:
             for block in blocks:
                 integrate_alike(block)
+        if model.schemes.size and not window_s:
+            # A step sees the mean of a service's ramp, but at the first instant it gives nothing.
+            instant = _blank_peaks(model)
+            for pack in np.split(distinct, range(LANES, len(distinct), LANES)):
+                batch.integrate(pack, Run(_INSTANT_S, 0, 0, False), instant, _NO_RECORD)
+            peaks[distinct, :, 0] = np.maximum(instant[distinct, :, 0], peaks[distinct, :, 0])
         return peaks[original]
 
     def sample(self, model: Model, time_s: Floats) -> Floats:
-        batch, curves, peaks = self._batch(model), [], np.empty((*model.damping.shape, 3))
+        batch, curves, peaks = self._batch(model), [], _blank_peaks(model)
         for trial, per_second in enumerate(_steps_per_span(model, batch, 1.0)):
             if 1 / per_second < _SHORTEST_STEP_S:
                 curves.append(scipy_engine.deviation(model[trial], time_s))
@@ -103,9 +111,19 @@ class BatchEngine(ReducedEngine):
         return np.array(curves)
 
 
+def _blank_peaks(model: Model) -> Floats:
+    return np.empty((*model.damping.shape, model.schemes.size + PICKUPS - (not model.schemes.size)))
+
+
 def _steps_per_span(model: Model, batch: AreaBatch | RotorBatch, span_s: float) -> Floats:
     """Steps into which each trial must divide `span_s`, from a short ladder so that many agree."""
     per_second = np.maximum(batch.steps_per_s(), model.responders.is_stepped / _STEP_BAND_STEP_S)
+    if (schemes := model.schemes).size:
+        gain = model.scheme_mw.sum(axis=2) @ np.divide(
+            1, schemes.width_hz, out=np.zeros(schemes.size), where=schemes.width_hz > 0
+        )
+        feedback = gain / np.maximum(batch.least_inertia(), 1e-9) / _SCHEME_DECAY_PER_STEP
+        per_second = np.maximum(per_second, np.maximum(feedback, 1 / _SCHEME_STEP_S))
     rung = np.ceil(4 * np.log2(np.maximum(span_s * per_second, 1.0)) - 1e-9)
     return np.ceil(2 ** (rung / 4))
 

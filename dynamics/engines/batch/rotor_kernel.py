@@ -13,6 +13,7 @@ import numpy as np
 
 from ....grid.record import Floats, Ints
 from ...model.motors import MotorConstants
+from ...model.schemes import Schemes
 from .lanes import (
     Run,
     Valves,
@@ -29,6 +30,7 @@ from .lanes import (
 )
 from .simd import if_less, load, store
 from .sparse_network import Pattern, factorised, solve
+from .switching import Switches, report_switches, switch, switches
 
 _SLIP_ROUNDS = 6
 _ANGLE, _SPEED, _RATE, _NORTON, _WEIGHT, _MOBILITY, _MACHINE_ROWS = range(7)
@@ -49,6 +51,10 @@ class Batch(NamedTuple):
     grounded: Floats
     """1 where the bus takes no part. That keeps the matrix regular."""
     line_in: Floats
+    scheme_mw: Floats
+    """By scheme and bus."""
+    pickup_s: Floats
+    """By scheme and area."""
 
 
 class Fleet(NamedTuple):
@@ -194,12 +200,26 @@ def _damp(
         add(power, shafts + i, load(inertia, i) * load(sums, row + 2) / load(sums, row))
 
 
+@in_place
+def _net_of_schemes(
+    disturbance: Floats, held: Floats, rows: Ints, bus_area: Ints, switched: Switches, net: Floats
+) -> None:
+    """By bus, the disturbance less what services and relays give. `held` has these `rows`."""
+    buses, areas = len(net), len(switched.fall_hz)
+    for b in range(buses):
+        store(net, b, load(disturbance, b))
+    for row in rows:
+        share = load(switched.share, row // buses * areas + bus_area[row % buses])
+        add(net, row % buses, 0.0 - load(held, row) * share)
+
+
 @kernel
 def integrate(
     batch: Batch,
     fleet: Fleet,
     governors: Governors,
     given: Valves,
+    schemes: Schemes,
     trials: Ints,
     run: Run,
     found: Floats,
@@ -227,7 +247,13 @@ def integrate(
         store(other_share, a, 1.0 - load(own_share, a))
     followers = _in_use(other_share)
     followed = _followed(fleet, line_in, to_ground, inertia, other_share, followers)
-    angle, before = _first_instant(fleet, line_in, to_ground, motor_mva, damping, disturbance)
+    scheme_mw, speed = by_lane(batch.scheme_mw, trials), table(areas)
+    switched = switches(schemes, batch.pickup_s, trials, areas, h, run.steps)
+    holdings, net_mw = _in_use(scheme_mw), by_lane(batch.disturbance_mw, trials)
+    if len(scheme_mw):
+        switch(schemes, switched, speed, 0, h, 0.0)
+        _net_of_schemes(disturbance, scheme_mw, holdings, fleet.bus_area, switched, net_mw)
+    angle, before = _first_instant(fleet, line_in, to_ground, motor_mva, damping, net_mw)
 
     machines, ahead = table(count * _MACHINE_ROWS), table(count + areas)
     implicit, yielding = np.zeros(count), np.zeros(count)
@@ -257,7 +283,7 @@ def integrate(
 
     power, highest = table(buses + count), matrix.shape[1] - 1
     lags, following = table(len(groups) * highest), table(highest + 1)
-    speed, rates, past = table(areas), table(areas), table(2 * areas)
+    rates, past = table(areas), table(2 * areas)
     peaks = table((6 + run.window) * areas)
     needs_rates = run.window == 0
     for g in groups:
@@ -272,9 +298,12 @@ def integrate(
     sums = table(3 * islands)
 
     for step in range(run.steps + 1):
+        if len(scheme_mw):
+            switch(schemes, switched, speed, step, h, 1.0)
+            _net_of_schemes(disturbance, scheme_mw, holdings, fleet.bus_area, switched, net_mw)
         for b in range(buses):
             lagging = load(damping, b) * (4.0 * load(angle, b) - load(before, b))
-            store(power, b, lagging - load(disturbance, b))
+            store(power, b, lagging - load(net_mw, b))
         for used in range(len(groups)):
             g, place = groups[used], used * highest
             valve = valve_mw(valves, first, used, 0.0 - load(ahead, sensor[g]), band[g], slope)
@@ -345,3 +374,5 @@ def integrate(
             store(ahead, count + a, later + h * (1.5 * load(new_rates, a) - 0.5 * load(rates, a)))
             store(rates, a, load(new_rates, a))
     report(run, peaks, trials, found)
+    if len(scheme_mw):
+        report_switches(switched, trials, found)

@@ -120,8 +120,19 @@ class RotorBatch:
             *((values * model.energised)[:, order] for values in by_bus),
             ~model.energised[:, order],
             model.line_in,
+            (model.bus_scheme_mw * model.energised[:, None])[..., order].reshape(len(model), -1),
+            model.pickup_s.reshape(len(model), -1),
         )
         self.coefficients = rotor_kernel.Batch(*map(dense, coefficients))
+
+    def least_inertia(self) -> Floats:
+        """By trial, the MW s per Hz against which all services together act, at the least."""
+        model, inertia = self._model, self.coefficients.inertia
+        held_mw = model.scheme_mw[:, model.schemes.width_hz > 0].sum(axis=1)
+        by_area = inertia @ np.eye(held_mw.shape[1])[self._grouping.fleet.area]
+        whole = np.where(inertia.any(axis=1), inertia.sum(axis=1), np.inf)[:, None]
+        mobility = model.own_share / np.maximum(by_area, 1e-300) + (1 - model.own_share) / whole
+        return held_mw.sum(axis=1) / np.maximum((held_mw * mobility).max(axis=1), 1e-300)
 
     def steps_per_s(self) -> Floats:
         """By trial, enough for each area's typical machine, and for the fastest feedback."""
@@ -152,6 +163,5 @@ class RotorBatch:
     def integrate(self, trials: Ints, run: Run, found: Floats, record: Floats) -> None:
         """Simulate one pack of the trials."""
         fleet, governors = self._grouping.fleet, self._grouping.stepped(run.step_s)
-        rotor_kernel.integrate(
-            self.coefficients, fleet, governors, self.valves, trials, run, found, record
-        )
+        given = self.coefficients, fleet, governors, self.valves, self._model.schemes
+        rotor_kernel.integrate(*given, trials, run, found, record)

@@ -65,6 +65,9 @@ class Cuts:
         ):
             if weights is not None:
                 terms += [sign * float(weights[b]) * x[t] for b, x in by_bus.items() if weights[b]]
+        if cut.service is not None:
+            held = model.services.held.items()
+            terms += [float(cut.service[at]) * x[t] for at, x in held if cut.service[at]]
         if cut.transfer is not None:
             terms += [
                 w * x[t] for w, x in zip(cut.transfer.tolist(), model.grid.transfer, strict=True)

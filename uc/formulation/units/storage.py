@@ -1,5 +1,6 @@
 """Storage: charging or discharging, the state of charge, and the headroom to respond."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 from pyomo.core import Binary, Block, ConstraintList, quicksum
@@ -7,6 +8,9 @@ from pyomo.core import Binary, Block, ConstraintList, quicksum
 from ....grid.components.demand import Direction
 from ....grid.components.storage import Storage
 from .commitment import Expression, Horizon, variables
+
+Taken = Callable[[int, Direction, bool], Expression]
+"""By period and direction, what services take of a store's power or, if true, of its energy."""
 
 
 class StorageDispatch(NamedTuple):
@@ -18,19 +22,20 @@ class StorageDispatch(NamedTuple):
     cost: Expression
 
 
-def add_storage(block: Block, unit: Storage, horizon: Horizon) -> StorageDispatch:
+def add_storage(block: Block, unit: Storage, horizon: Horizon, taken: Taken) -> StorageDispatch:
     """above = charge limit + discharge - charge, with every constraint that binds the two flows."""
     block.constraints = ConstraintList()
     charge = variables(block, "charge", horizon.periods, bounds=(0, unit.charge_mw))
     discharge = variables(block, "discharge", horizon.periods, bounds=(0, unit.discharge_mw))
     above = variables(block, "above", horizon.periods, bounds=(0, None))
-    for level, taken, given in zip(above, charge, discharge, strict=True):
-        block.constraints.add(level + taken - given == unit.charge_mw)
+    for level, drawn, given in zip(above, charge, discharge, strict=True):
+        block.constraints.add(level + drawn - given == unit.charge_mw)
     add_one_way_flow(block, unit, charge, discharge)
     energy = add_state_of_charge(block, unit, charge, discharge, horizon.hours)
     cost = unit.charge_cost_per_mwh * quicksum(charge)
     cost += unit.discharge_cost_per_mwh * quicksum(discharge)
-    return StorageDispatch(above, add_headroom(block, unit, above, energy), horizon.hours * cost)
+    headroom = add_headroom(block, unit, above, energy, taken)
+    return StorageDispatch(above, headroom, horizon.hours * cost)
 
 
 def add_one_way_flow(
@@ -64,17 +69,18 @@ def add_state_of_charge(
 
 
 def add_headroom(
-    block: Block, unit: Storage, above: list[Expression], energy: list[Expression]
+    block: Block, unit: Storage, above: list[Expression], energy: list[Expression], taken: Taken
 ) -> dict[Direction, list[Expression]]:
-    """headroom <= the distance to the power limit, and <= what the stored energy sustains."""
+    """headroom + services <= the distance to the power limit, and <= what the energy sustains."""
     up = variables(block, "headroom_up", len(above), bounds=(0, None))
     down = variables(block, "headroom_down", len(above), bounds=(0, None))
     for t in range(len(above)):
-        block.constraints.add(up[t] + above[t] <= unit.charge_mw + unit.discharge_mw)
-        block.constraints.add(down[t] - above[t] <= 0)
+        reach = up[t] + above[t] + taken(t, "up", False)
+        block.constraints.add(reach <= unit.charge_mw + unit.discharge_mw)
+        block.constraints.add(down[t] - above[t] + taken(t, "down", False) <= 0)
         for stored in energy[t : t + 2]:
-            drawn = up[t] * (unit.response_h / unit.discharge_efficiency)
+            drawn = (up[t] + taken(t, "up", True)) * (unit.response_h / unit.discharge_efficiency)
             block.constraints.add(stored - drawn >= unit.minimum_mwh)
-            added = down[t] * (unit.response_h * unit.charge_efficiency)
+            added = (down[t] + taken(t, "down", True)) * (unit.response_h * unit.charge_efficiency)
             block.constraints.add(stored + added <= unit.capacity_mwh)
     return {"up": up, "down": down}
