@@ -17,6 +17,7 @@ from .events.event import Event
 from .fleet import fleet_of, with_firm_wind
 from .frequency import FrequencyData, check_areas, frequency_data
 from .layout import Layout
+from .outages import outages_of
 from .power_grid import power_grid
 from .prices import Prices, prices_of
 from .record import Floats, read_only
@@ -206,6 +207,7 @@ def _laid_out(study: Study, scenarios: tuple[Scenario, ...]) -> tuple[Layout, li
     case = with_wind_support(case, study.islanding.model)
     time = Timeline(scenarios, day.periods, day.period_hours)
     is_ac = scenarios and study.restoration and study.restoration.flow == "linear_ac"
-    grid = power_grid(case, day, time, "linear_ac" if is_ac else study.network.model)
+    flow = "linear_ac" if is_ac else study.network.model
+    grid = power_grid(case, day, time, flow, outages_of(study))
     fleet, wind_notes = with_firm_wind(fleet_of(case, day, time, grid), study.wind)
     return Layout(case, time, grid, fleet), wind_notes

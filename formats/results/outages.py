@@ -49,7 +49,7 @@ def outage_summary(result: xr.Dataset) -> dict[str, Any] | None:
 
 def outage_sentence(facts: dict[str, Any]) -> str:
     """The summary's `outages` in words."""
-    text = f"{facts['enforced']:,} checked"
+    text = f"{facts['enforced']:,} considered"
     if worst := facts["worst"]:
         scenario = f" of scenario {worst['scenario']}" if "scenario" in worst else ""
         text += (

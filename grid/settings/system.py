@@ -2,6 +2,8 @@
 
 from typing import Annotated, Literal
 
+from pydantic import field_validator
+
 from ..record import AnyCase, Name, NonNegative, Positive, Record, Share
 
 
@@ -20,6 +22,17 @@ class NetworkSettings(Record):
     outages: Name | tuple[Name, ...] | None = None
     """`all`, `none` or names of lines. After the loss of any one, flows stay within emergency
     ratings. Default: the lines that the case marks as a `contingency`."""
+
+    @field_validator("outages", mode="before")
+    @classmethod
+    def _check_outages(cls, given: object) -> object:
+        names = given if isinstance(given, list | tuple) else [given]
+        if given is not None and any(
+            isinstance(name, bool) or not isinstance(name, str | int) or name == ""
+            for name in names
+        ):
+            raise ValueError('must be "all", "none" or a list of names in quotes')
+        return given
 
 
 class Requirement(Record):

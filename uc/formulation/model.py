@@ -31,6 +31,7 @@ from ..solvers.sparse_rows import BulkConstraints
 from .expectation import expected
 from .network.balance import Grid
 from .network.linear_ac import LinearAc
+from .network.outages import add_outage_limits
 from .network.switched import SwitchedLines
 from .restoration.repairs import Repairs
 from .restoration.storm_rules import StormRules
@@ -220,6 +221,7 @@ class UnitCommitment:
                 mw = quicksum(w * source for w, source in terms if abs(w) > _NEGLIGIBLE)
                 name = self.problem.case.lines[line].name
                 limits[name, state] = lower_mw, mw + self._lines.nothing, upper_mw
+        add_outage_limits(self._lines, self.problem.case.lines, self.flows)
         if self._switched and self.grid.flows:
             self._switched.add_all(self.grid.flows)
 
