@@ -18,7 +18,7 @@ from .grid.errors import InputError
 from .grid.scenarios.scenario import ScenarioSet
 from .grid.study import Study
 from .loading import Source, load, with_settings
-from .planning import problem_of
+from .planning import AUDITOR, problem_of
 from .results.solved import describe
 from .saving import save
 from .storms.scenarios import fresh_scenarios_of, scenarios_of
@@ -78,4 +78,4 @@ def tried_on(
     first_stage = read_first_stage(problem_of(study, scenarios), parts, notes)
     problem = problem_of(study, scenarios, first_stage).noting(notes)
     with cluster(study.solve.scheduler):
-        return describe(problem, find_schedule(problem, function=function))
+        return describe(problem, find_schedule(problem, function=function, auditor=AUDITOR))

@@ -1,12 +1,17 @@
 """From a study to its problem."""
 
 from .coupling.conflicts import refuse
+from .coupling.task import Auditor
 from .grid.planning import problem_on
 from .grid.problem import Problem
 from .grid.scenarios.scenario import ScenarioSet
 from .grid.schedule import FirstStage
 from .grid.study import Study
 from .storms.scenarios import scenarios_of
+from .validation.audit.costs import costs
+from .validation.audit.schedule import audit
+
+AUDITOR = Auditor(audit, costs)
 
 
 def problem_of(

@@ -21,7 +21,7 @@ from .grid.errors import InputError
 from .grid.planning import first_stage_in
 from .grid.problem import Hooks, Problem
 from .loading import Source, load, with_settings
-from .planning import problem_of
+from .planning import AUDITOR, problem_of
 from .results.dataset import with_sentences
 from .results.scenarios import as_fresh
 from .results.solved import describe
@@ -82,13 +82,14 @@ def solve(
         check_folder(Path(out))
     checkpoint = checkpoint_of(problem, out, resume)
     with cluster(problem.study.solve.scheduler), keeping(checkpoint):
-        problem, found = solve_study(problem, progress, function=function)
+        problem, found = solve_study(problem, progress, function=function, auditor=AUDITOR)
         if file and not file.write(found.best.proposal.schedule if found.best else None):
             found.reasons.append("Nothing was exported: the run ended before its master problem.")
         problem = problem.hooked(Hooks(extend))
         result = _with_fresh_trial(describe(problem, found), problem, found, function)
         result.attrs["seconds_total"] = time.perf_counter() - began
-        plain = baseline_cost(problem, out is not None) if result.status == "secure" else None
+        secure = result.status == "secure"
+        plain = baseline_cost(problem, out is not None, auditor=AUDITOR) if secure else None
     if plain is not None:
         result.attrs["baseline"] = json.dumps({"cost": min(plain, result.cost)})
     if out is not None:
@@ -106,7 +107,7 @@ def _with_fresh_trial(
     first = problem.first_stage or first_stage_in(problem, found.best.proposal.schedule)
     study = load(problem.study, {"solve.confirm": 0, "solve.cross_check": False})
     problem = problem_of(study, fresh, first).hooked(problem.hooks)
-    tried = describe(problem, trial := find_schedule(problem, function=function))
+    tried = describe(problem, trial := find_schedule(problem, function=function, auditor=AUDITOR))
     result = with_sentences(
         result,
         reasons=[f"On fresh scenarios: {note}" for note in trial.reasons],

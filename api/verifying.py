@@ -13,6 +13,7 @@ import xarray as xr
 
 from .coupling.conflicts import Verification, refuse
 from .coupling.plan import check_confirmable, find_schedule, plan_for
+from .coupling.rolling.settings import in_days_if_long
 from .coupling.search import Progress
 from .dynamics.workers import cluster
 from .evaluating import tried_on
@@ -24,7 +25,7 @@ from .grid.problem import Problem
 from .grid.schedule import Schedule
 from .grid.study import Study
 from .loading import Source, load, load_for_metrics, with_settings
-from .planning import problem_of
+from .planning import AUDITOR, problem_of
 from .results.checked import concluded, describe_checked
 from .results.solved import describe
 from .saving import save
@@ -113,7 +114,7 @@ def verify(
     else:
         problem, schedule = read_schedule(problem_of(study).study, parts)
     if repair:
-        plan_for(problem)
+        plan_for(in_days_if_long(problem))
     if schedule is None:
         result = _verdict_on_scenarios(problem, parts, tolerance_mw)
     else:
@@ -181,8 +182,11 @@ def _verdict(problem: Problem, schedule: Schedule, tolerance_mw: float) -> xr.Da
 def _repaired(
     problem: Problem, schedule: Schedule, given: xr.Dataset, progress: Progress | None
 ) -> xr.Dataset:
+    problem = in_days_if_long(problem)
     days = dict(zip(problem.time.day_names, (schedule[d] for d in problem.time.days), strict=True))
+    near: dict[str, Any]
     near = {"preference": partial(price_of_leaving, days), "line_in": schedule.line_in}
+    near |= {"given": schedule, "auditor": AUDITOR}
     with cluster(problem.study.solve.scheduler):
         found = find_schedule(problem, progress, doubted=doubted_in(given), **near)
     result = describe(problem, found)

@@ -38,10 +38,11 @@ def show_step(step: Step) -> None:
     checked = f"  worst {step.worst_usage:4.0%} of limit  {state}" if step.worst_usage else ""
     cost = f"{step.cost:13,.2f}" if isfinite(step.cost) else f"{'-':>13}"
     if step.stage == "hedging":
-        checked = f"  bound {step.lower_bound:,.2f}"
+        checked = f"  bound {step.lower_bound:,.2f}" * isfinite(step.lower_bound)
         checked += f"  disagreement {step.disagreement:.3g}" * isfinite(step.disagreement)
+    window = f"window {step.window}  " * bool(step.window)
     plain_console(stderr=True).print(
-        f"{step.seconds:6.1f} s  {step.method:11} {stage:13} cost {cost}{checked}",
+        f"{step.seconds:6.1f} s  {window}{step.method:11} {stage:13} cost {cost}{checked}",
         style="dim" if step.stage == "relaxation" else None,
     )
 

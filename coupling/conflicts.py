@@ -50,6 +50,8 @@ CONFLICTS: dict[str, dict[str, Callable[[Any], object]]] = {
         "have no outage distribution factors. Remove one of them": lambda s: (
             s.restoration and s.network.outages and asked_outages(s).any()
         ),
+        "[restoration] orders its repairs over the whole horizon, so it cannot be solved in "
+        "windows. Remove horizon.window": lambda s: s.restoration and s.horizon.window,
     },
     "verify": {
         "Screening chooses cases for ANDES, so it takes no other engine. Remove the engine": (

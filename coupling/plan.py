@@ -31,6 +31,8 @@ from .methods.lazy_embedding import check_embedded
 from .methods.registry import COMBINED, FAMILIES, METHODS, WORDS, takes
 from .methods.restoration import is_unsettled
 from .methods.second_stage import second_stage
+from .rolling.horizon import TooManyPeriods, rolling_horizon
+from .rolling.settings import look_ahead, rolls, window_length
 from .search import Progress, Search, SolveResult
 from .task import Method, Task
 
@@ -41,7 +43,7 @@ _ENUMERATE_UP_TO, _EXACT_UP_TO = 11, 14
 """Units that are not must-run: for `auto`, and for `exact`."""
 _UNMET = (
     "The schedule that was found violates a constraint of `extend`. That function must state the "
-    "same constraints each time that it is called."
+    "same constraints each time that it is called, and none that spans two of horizon.window."
 )
 _LONG_DAY = 120
 """Periods of all scenarios."""
@@ -83,6 +85,7 @@ ALGORITHMS = {
         judge_in_andes,
         lambda p: p.events and p.study.solve.engine == "andes" and p.study.solve.method != "none",
     ),
+    "rolling": Algorithm("a rolling horizon", rolling_horizon, rolls),
     "restoration": Algorithm("restoration in stages", restore_near, is_unsettled),
     "second_stage": Algorithm(
         "a given first stage, with each scenario dispatched alone",
@@ -178,11 +181,13 @@ def plan_for(problem: Problem, function: CutFunction | None = None) -> Plan:
                 )
             notes.append(f"The scenarios are solved as one MILP, not by decomposition: {why}.")
     one_master = not {"second_stage", "l_shaped", "progressive_hedging"} & set(usable)
-    periods = problem.time.periods if one_master else problem.time.span
+    span = min(window_length(problem) + look_ahead(problem), problem.time.span)
+    periods = span * (len(problem.time.days) if one_master else 1)
     if periods * len(problem.fleet.units) > _MOST_UNIT_PERIODS:
-        raise InputError(
+        raise TooManyPeriods(
             f"{periods:,} periods of {len(problem.fleet.units):,} units are too many to schedule "
-            "at once. Choose some with horizon.start or horizon.first_period, and horizon.periods."
+            "at once. Solve fewer at a time with horizon.window, such as a day's, or choose some "
+            "with horizon.start or horizon.first_period, and horizon.periods."
         )
     name = problem.study.solve.method
     if problem.events and problem.services.are_decided and name in (*FAMILIES, *COMBINED):

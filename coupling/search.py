@@ -29,10 +29,10 @@ class Step:
     method: str
     iteration: int
     """How many MILP proposals there have been. A relaxation does not count."""
-    stage: Literal["relaxation", "milp", "andes", "hedging", "repairs"]
+    stage: Literal["relaxation", "milp", "andes", "hedging", "repairs", "unchanged", "resumed"]
     """What was simulated. At `andes`, ANDES has judged the last search's schedule. At `hedging`,
     nothing was: the cost is that of the best first stage so far. Nor at `repairs`, where it
-    is that of the best order of repairs."""
+    is that of the best order of repairs. The last two are windows that needed no search."""
     cost: float
     worst_usage: float
     """The largest share of a limit that the proposal uses. Above 1 it is insecure."""
@@ -42,6 +42,8 @@ class Step:
     lower_bound: float = -inf
     disagreement: float = nan
     """In a round of progressive hedging, the expected L1 distance of the plans from their mean."""
+    window: str = ""
+    """In a rolling horizon, such as "2/7". Iterations and costs are then that window's own."""
 
 
 Progress = Callable[[Step], None]

@@ -1,14 +1,15 @@
 """What every algorithm is given, and how it hands part of its work to another."""
 
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 from math import inf
-from typing import Any
+from typing import Any, NamedTuple
 
 from joblib import cpu_count
 
 from ..grid.problem import Problem
 from ..grid.record import Flags
+from ..grid.schedule import Schedule
 from ..uc.constraint import PeriodConstraint
 from ..uc.master import Preference
 from .cuts.custom import CutFunction
@@ -26,6 +27,13 @@ class Method:
     run: Callable[[Search], None]
     family: CutFamily | None = None
     """Its cuts, if it is the plain cutting-plane loop."""
+
+
+class Auditor(NamedTuple):
+    """The audit, for an algorithm that keeps part of a schedule. Its caller has it to give."""
+
+    violations: Callable[[Problem, Schedule], Sequence[Any]]
+    costs: Callable[[Problem, Schedule], Mapping[str, float]]
 
 
 @dataclass(frozen=True)
@@ -47,6 +55,9 @@ class Task:
     """Heuristic cuts to start from."""
     line_in: Flags | None = None
     """By period and line: an order of repairs to keep, if it allows a secure schedule."""
+    given: Schedule | None = None
+    """A schedule under repair. A rolling horizon keeps those of its windows that are secure."""
+    auditor: Auditor | None = None
 
     @property
     def jobs(self) -> int:

@@ -92,8 +92,10 @@ def trials_of(problem: Problem, schedule: Schedule, period: Ints, event: Ints) -
         down -= services.headroom_mw(service_mw, "down")
     for store in problem.case.storage:
         index = problem.fleet.index[store.name]
-        days = (schedule.output_mw[day, index] for day in problem.time.days)
-        sustained = np.hstack([store.sustained_mw(mw, problem.time.hours) for mw in days])
+        time, mw = problem.time, schedule.output_mw[:, index]
+        sustained = np.hstack(
+            [time.beginning(store, day).sustained_mw(mw[day], time.hours) for day in time.days]
+        )
         for room, most_mw, way in zip((up, down), sustained, WAYS, strict=True):
             left_mw = most_mw[period] - services.energy_mw(service_mw, way, index)
             room[:, index] = np.minimum(room[:, index], left_mw)

@@ -17,6 +17,7 @@ from .components.thermal import ThermalUnit
 from .network.topology import Topology
 from .problem import Hooks, Problem
 from .record import Floats, Ints
+from .scenarios.scenario import Scenario
 from .schedule import FirstStage, Schedule
 from .settings.horizon import Horizon, Scale
 from .timeline import State, Timeline
@@ -47,8 +48,25 @@ def window_of(problem: Problem, start: int, stop: int, initial: Sequence[State] 
     final energy is still within reach.
     """
     time = problem.time
-    own = Timeline(time.scenarios, stop - start, time.hours, time.first + start, tuple(initial))
+    scenarios = tuple(_outline(scenario, start, stop) for scenario in time.scenarios)
+    own = Timeline(scenarios, stop - start, time.hours, time.first + start, tuple(initial))
     return _cut(problem, own, periods_of(time, start, stop))
+
+
+def _outline(scenario: Scenario, start: int, stop: int) -> Scenario:
+    """A scenario without its series, which are in the window's case already."""
+    outages = tuple(
+        outage.replace(period=max(outage.period - start, 1), clear_period=None)
+        for outage in scenario.outages
+        if outage.period <= stop
+    )
+    return Scenario(name=scenario.name, probability=scenario.probability, outages=outages)
+
+
+def in_windows(problem: Problem, length: int) -> Problem:
+    """The same problem under another `horizon.window`."""
+    horizon = problem.study.horizon.replace(window=length)
+    return problem._with(study=problem.study.replace(horizon=horizon))
 
 
 def periods_of(time: Timeline, start: int, stop: int) -> Ints:
@@ -194,7 +212,13 @@ def _cut(problem: Problem, time: Timeline, at: Ints) -> Window:
     vars(grid)["has_outages"] = problem.grid.has_outages  # its events are confined to islands
     goes_on = time.following > np.arange(time.periods)
     products = tuple(_series(each, at, "requirement_mw") for each in problem.reserves.products)
-    study = {"case": case, "horizon": Horizon(), "scale": Scale()}
+    services = tuple(
+        _series(service, own, "held_mw") if len(service.held_mw or ()) > 1 else service
+        for service in problem.study.service
+    )
+    study: dict[str, object]
+    study = {"case": case, "horizon": Horizon(), "scale": Scale(), "service": services}
+    study |= {"scenarios": None, "fresh_scenarios": None}
     stage = problem.first_stage
     window = object.__new__(Window)
     vars(window).update(
@@ -212,6 +236,11 @@ def _cut(problem: Problem, time: Timeline, at: Ints) -> Window:
         study=problem.study.model_copy(update=study),
         events=tuple(replace(e, **_rows(e, at, "step_mw", "bus_shares")) for e in problem.events),
         reserves=replace(problem.reserves, products=products),
+        services=replace(
+            problem.services,
+            products=services,
+            **_rows(problem.services, at, "lower_mw", "upper_mw"),
+        ),
         first_stage=stage and FirstStage(*(rows[own] for rows in astuple(stage))),
         tightening={key: factor[own] for key, factor in problem.tightening.items()},
     )

@@ -21,13 +21,13 @@ _RESERVE_WEIGHT = 0.1
 
 def diagnose(problem: Problem, deadline: float = inf) -> list[str]:
     """One sentence for each cause of infeasibility in the plain unit commitment."""
-    causes = _beyond_capacity(problem)
+    causes, first = _beyond_capacity(problem), problem.time.first
     plain = problem
     if problem.grid.has_line_limits:
         network = problem.study.network.replace(model="none")
         plain = Problem(problem.study.replace(network=network))
     causes += _unreachable_charge(problem)
-    without_lines = _least_slack(plain, deadline)
+    without_lines = _least_slack(plain, first, deadline)
     if not causes:
         causes += _slack_sentences(
             without_lines, "The units' limits, ramps and minimum times force"
@@ -40,11 +40,11 @@ def diagnose(problem: Problem, deadline: float = inf) -> list[str]:
     ]
     if problem.grid.has_line_limits:
         intact = _without_outages(problem)
-        with_lines = _least_slack(intact, deadline, whole=not causes)
+        with_lines = _least_slack(intact, first, deadline, whole=not causes)
         if with_lines.total > without_lines.total + _NOTICEABLE_MW:
             causes += _line_sentences(problem, with_lines)
         if intact is not problem:
-            with_outages = _least_slack(problem, deadline, whole=not causes)
+            with_outages = _least_slack(problem, first, deadline, whole=not causes)
             if with_outages.total > with_lines.total + _NOTICEABLE_MW:
                 causes += _outage_sentences(with_outages)
     return causes
@@ -69,7 +69,7 @@ def _beyond_capacity(problem: Problem) -> list[str]:
     thermal = len(problem.case.thermal)
     net_load = problem.grid.load_mw.sum(axis=1) - problem.fleet.upper_mw[:, thermal:].sum(axis=1)
     capacity = problem.fleet.upper_mw[0, :thermal].sum()
-    short = net_load - capacity
+    short = np.pad(net_load - capacity, (problem.time.first, 0))
     if problem.prices.shedding is not None or short.max() <= _NOTICEABLE_MW:
         return []
     return [
@@ -89,7 +89,7 @@ def _unreachable_charge(problem: Problem) -> list[str]:
         if (short := max(store.final_min_mwh - fullest, emptiest - most)) > _NOTICEABLE_MW:
             sentences.append(
                 f"{store.name} misses its final state of charge in period "
-                f"{problem.time.periods} by "
+                f"{problem.time.first + problem.time.periods} by "
                 f"{short:.3g} MWh, even at full power. Loosen it."
             )
     return sentences
@@ -106,8 +106,11 @@ class _Slack:
         self.total = 0.0
 
 
-def _least_slack(problem: Problem, deadline: float, whole: bool = True) -> _Slack:
-    """The least shedding, surplus and missing reserve: in the relaxation, else in the MILP."""
+def _least_slack(problem: Problem, first: int, deadline: float, whole: bool = True) -> _Slack:
+    """The least shedding, surplus and missing reserve: in the relaxation, else in the MILP.
+
+    The result counts periods in the horizon, which has `first` of them before the problem's own.
+    """
     model = UnitCommitment(problem, elastic=True)
     milp = Milp(model, deadline)
     shed = model.grid.unpriced_shed
@@ -122,12 +125,12 @@ def _least_slack(problem: Problem, deadline: float, whole: bool = True) -> _Slac
     outcome = milp.solve(Request(relaxed=True))
     if whole and outcome.objective < _NOTICEABLE_MW:
         outcome = milp.solve(Request(gap=0.01))
-    slack = _Slack(problem.time.periods)
+    slack = _Slack(first + problem.time.periods)
     if outcome.values is not None:
         values = milp.lookup(outcome.values)
-        slack.shed_mw += sum(map(values, shed))
-        slack.spilt_mw += sum(map(values, spilt))
-        slack.reserves = {name: values(series) for name, series in short.items()}
+        slack.shed_mw[first:] += sum(map(values, shed))
+        slack.spilt_mw[first:] += sum(map(values, spilt))
+        slack.reserves = {name: np.pad(values(mw), (first, 0)) for name, mw in short.items()}
         slack.total = outcome.objective
         if problem.grid.has_line_limits:
             network = problem.grid.network

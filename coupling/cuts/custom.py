@@ -91,7 +91,7 @@ def custom_cuts(
     for t in np.flatnonzero(candidate.assessment.insecure).tolist():
         day, period = divmod(t, problem.time.span)
         failure = Failure(
-            period=period + 1,
+            period=problem.time.first + period + 1,
             scenario=problem.time.day_names[day] or None,
             units=units,
             commitment={

@@ -107,7 +107,8 @@ class _AndesLoop(ABC):
             function=None if plain else self.task.function,
             cuts=self.calibration.cuts,
         )
-        self._iterations += sum(step.stage == "milp" for step in latest.steps)
+        windows = len({step.window for step in latest.steps}) or 1  # each has the whole limit
+        self._iterations += sum(step.stage == "milp" for step in latest.steps) // windows
         found.add_effort(latest)
         found.algorithm, found.assumptions = latest.algorithm, latest.assumptions
         return latest

@@ -41,7 +41,8 @@ def _unsurvivable(problem: Problem, deadline: float) -> list[str]:
         for period, event in np.argwhere(failing).tolist():
             if _excludes_every_schedule(search, period, event):
                 where = f" of scenario {part.time.scenarios[0].name}" if part.time.scenarios else ""
-                names.append(f"'{part.events[event].name}' in period {period + 1}{where}")
+                when = part.time.in_words([period])
+                names.append(f"'{part.events[event].name}' in {when}{where}")
     return [f"No schedule can survive {listing(names, most=24)}."] if names else []
 
 

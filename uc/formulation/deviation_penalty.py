@@ -23,7 +23,8 @@ def price_of_leaving(days: Mapping[str, Schedule], model: UnitCommitment) -> Exp
     problem, block = model.problem, model.block("nearness")
     block.constraints = ConstraintList()
     thermal, span = problem.case.thermal, problem.time.span
-    given = Schedule.join([days[name] for name in problem.time.day_names])
+    own = slice(problem.time.first, problem.time.first + span)
+    given = Schedule.join([days[name][own] for name in problem.time.day_names])
     full_load = [abs(unit.cost_points[-1][1]) / unit.p_max_mw for unit in thermal if unit.p_max_mw]
     per_mwh = _WEIGHT * max([1.0, *full_load, *problem.prices.curtailment.values()])
     prices = []

@@ -41,7 +41,7 @@ def add_handles(built: UnitCommitment) -> None:
         pyo.Set(initialize=[b.name for b in buses]),
     )
     model.thermal_units = pyo.Set(initialize=names[: len(built.online)])
-    model.periods = pyo.RangeSet(time.span)
+    model.periods = pyo.RangeSet(time.first + 1, time.first + time.span)
     model.scenarios = pyo.Set(initialize=[scenario.name for scenario in time.scenarios])
     model.probability = dict(zip(model.scenarios, time.probability.tolist(), strict=False))
     for handle, name in (("status", "on"), ("start", "start"), ("stop", "stop")):
@@ -71,7 +71,7 @@ def _indexed(series: Series, time: Timeline, shared: bool = False) -> dict[tuple
     """By name, period from 1 and, unless scenarios share it or there are none, scenario."""
     days = [()] if shared or not time.scenarios else [(s.name,) for s in time.scenarios]
     return {
-        (name, t + 1, *scenario): items[day * time.span + t]
+        (name, time.first + t + 1, *scenario): items[day * time.span + t]
         for name, items in series.items()
         for t in range(time.span)
         for day, scenario in enumerate(days)
@@ -93,7 +93,8 @@ def extend_model(model: pyo.ConcreteModel, extend: Callable[[Any], object]) -> N
     except KeyError as error:
         raise InputError(
             f"`extend` asked for what the model lacks: {error.args[0]}. Periods count from 1. "
-            "Scenarios may differ between the models of one run, so loop over model.scenarios."
+            "Scenarios may differ between the models of one run, so loop over model.scenarios, "
+            "and with horizon.window over model.periods too."
         ) from error
     objectives = list(model.component_data_objects(pyo.Objective, active=True))
     kept = len(objectives) == 1 and objectives[0] is objective and objective.is_minimizing()

@@ -126,10 +126,10 @@ class UnitCommitment:
         shared, blocks = self.block(f"commitment{index}"), self._day_blocks()
         self.thermal_blocks.append([shared, *blocks])
         status = add_commitment(shared, unit, self._horizon)
-        within_ramp = problem.case.reserve_within_ramp
+        within_ramp, begun = problem.case.reserve_within_ramp, problem.time.beginning
         ramped = self.reserves.total(index, "up") if within_ramp else None
         days = [
-            ThermalDispatch(block, unit, status, self._horizon, ramped and ramped[day])
+            ThermalDispatch(block, begun(unit, day), status, self._horizon, ramped and ramped[day])
             for block, day in zip(blocks, problem.time.days, strict=True)
         ]
         self.online.append(status.on * len(days))
@@ -169,13 +169,13 @@ class UnitCommitment:
         )
 
     def _add_storage(self, unit: Storage) -> Expression:
-        index = len(self.output)
+        index, begun = len(self.output), self.problem.time.beginning
 
         def taken(first: int, t: int, direction: Direction, energy: bool) -> Expression:
             return self.services.taken(index, first + t, direction, energy)
 
         days = [
-            add_storage(block, unit, self._horizon, partial(taken, day.start))
+            add_storage(block, begun(unit, day), self._horizon, partial(taken, day.start))
             for block, day in zip(self._day_blocks(), self.problem.time.days, strict=True)
         ]
         self._headroom[index] = {w: [mw for d in days for mw in d.headroom[w]] for w in WAYS}

@@ -170,7 +170,8 @@ def _ramps(problem: Problem, schedule: Schedule, index: int, unit: ThermalUnit) 
 def _renewable_ramps(problem: Problem, schedule: Schedule) -> Iterator[Excess]:
     for unit in problem.case.renewables:
         output = schedule.output_mw[:, problem.fleet.index[unit.name]]
-        rise = np.diff(output, prepend=output[0])
+        last_mw = problem.time.state(unit, problem.time.days[0]).get("initial_output_mw")
+        rise = np.diff(output, prepend=output[0] if last_mw is None else last_mw)
         if unit.ramp_up_mw_per_h is not None:
             yield "ramp up", unit.name, rise - unit.ramp_up_mw_per_h * problem.time.hours
         if unit.ramp_down_mw_per_h is not None:

@@ -1,0 +1,1 @@
+"""A rolling horizon: a long schedule, made window by window."""
