@@ -47,6 +47,8 @@ def diagnose(problem: Problem, deadline: float = inf) -> list[str]:
             with_outages = _least_slack(problem, first, deadline, whole=not causes)
             if with_outages.total > with_lines.total + _NOTICEABLE_MW:
                 causes += _outage_sentences(with_outages)
+            elif with_outages.infeasible and not with_lines.infeasible:
+                causes += _circulation_sentences(problem)
     return causes
 
 
@@ -103,7 +105,7 @@ class _Slack:
         self.reserves: dict[str, Floats] = {}
         self.full_lines: list[str] = []
         self.full_after_outages: list[str] = []
-        self.total = 0.0
+        self.total, self.infeasible = 0.0, False
 
 
 def _least_slack(problem: Problem, first: int, deadline: float, whole: bool = True) -> _Slack:
@@ -126,6 +128,7 @@ def _least_slack(problem: Problem, first: int, deadline: float, whole: bool = Tr
     if whole and outcome.objective < _NOTICEABLE_MW:
         outcome = milp.solve(Request(gap=0.01))
     slack = _Slack(first + problem.time.periods)
+    slack.infeasible = outcome.infeasible
     if outcome.values is not None:
         values = milp.lookup(outcome.values)
         slack.shed_mw[first:] += sum(map(values, shed))
@@ -180,6 +183,15 @@ def _outage_sentences(slack: _Slack) -> list[str]:
         f"Most often at the emergency rating: {listing(slack.full_after_outages, most=5)}. Correct "
         "emergency_rating_mw, or leave those outages out of network.outages.",
     ]
+
+
+def _circulation_sentences(problem: Problem) -> list[str]:
+    """Where no shedding helps, flows exceed their limits even when nothing is injected."""
+    full = _full_after_outages(problem, np.zeros(problem.grid.load_mw.shape))
+    return [
+        f"The phase shifters alone exceed the emergency rating of {listing(full, most=5)}. Correct "
+        "phase_shift_deg or emergency_rating_mw."
+    ] * bool(full)
 
 
 def _line_sentences(problem: Problem, slack: _Slack) -> list[str]:

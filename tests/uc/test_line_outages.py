@@ -215,6 +215,12 @@ def test_infeasibility_names_the_outage_and_the_line():
     assert "L13 (100 MW) after the loss of L12" in result.reasons
 
 
+def test_infeasibility_names_a_flow_that_phase_shifters_drive():
+    shifter = line(3, 1, phase_shift_deg=40, rating_mw=None)
+    system = triangle(rating_mw=1000, emergency_rating_mw=5, more=[shifter])
+    assert "L13 (5 MW) after the loss of L12" in solve(system, {"network.outages": "L12"}).reasons
+
+
 def test_the_result_lists_bridges_and_the_worst_loading(tmp_path):
     result = solve(triangle(more=[line(3, 4)], emergency_rating_mw=200), ALL, out=tmp_path)
     assert dispatch(result, "cheap") == [150]
