@@ -37,6 +37,7 @@ def solve(
     method: str | CutFunction | None = None,
     engine: str | None = None,
     confirm: int | None = None,
+    prices: bool | None = None,
     gap: float | None = None,
     time_limit: float | None = None,
     jobs: int | None = None,
@@ -60,6 +61,7 @@ def solve(
 
     `extend` adds linear constraints to each Pyomo model of the run, by the handles of
     `build_model`. `export` names an .mps or .lp file for the last MILP, with its cuts.
+    `prices` adds the prices of energy, reserves, services and inertia, and what each unit earns.
     """
     began = time.perf_counter()
     settings = with_settings(
@@ -67,6 +69,7 @@ def solve(
         method=name_of(method),
         engine=engine,
         confirm=confirm,
+        prices=prices,
         gap=gap,
         time_limit_s=time_limit,
         jobs=jobs,
@@ -105,7 +108,7 @@ def _with_fresh_trial(
     if found.best is None or (fresh := fresh_scenarios_of(problem.study)) is None:
         return result
     first = problem.first_stage or first_stage_in(problem, found.best.proposal.schedule)
-    study = load(problem.study, {"solve.confirm": 0, "solve.cross_check": False})
+    study = load(problem.study, with_settings(None, confirm=0, cross_check=False, prices=False))
     problem = problem_of(study, fresh, first).hooked(problem.hooks)
     tried = describe(problem, trial := find_schedule(problem, function=function, auditor=AUDITOR))
     result = with_sentences(

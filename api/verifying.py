@@ -58,6 +58,7 @@ def verify(
     screen: bool = False,
     engine: str | None = None,
     confirm: int | None = None,
+    prices: bool | None = None,
     gap: float | None = None,
     time_limit: float | None = None,
     jobs: int | None = None,
@@ -78,6 +79,7 @@ def verify(
     the change, and the verdict on the given schedule goes to the folder `given` inside `out`.
     With `screen`, ANDES judges the cases that `batch` finds near or over a limit. With
     `confirm`, it judges that many of the tightest cases, and one that it rejects is insecure.
+    `prices` prices the commitment, as in `solve`.
     """
     began = time.perf_counter()
     if not tolerance_mw >= 0:
@@ -91,6 +93,7 @@ def verify(
         overrides,
         engine=engine,
         confirm=confirm,
+        prices=prices,
         gap=gap,
         time_limit_s=time_limit,
         jobs=jobs,
@@ -134,7 +137,11 @@ def verify(
 
 def _verdict_on_own_dispatch(study: Study) -> xr.Dataset:
     """A lone operating point has no history to audit, and a power flow needs no costs."""
-    result = _verdict(*own_operating_point(study), tolerance_mw=inf)
+    problem, schedule = own_operating_point(study)
+    if study.solve.prices:
+        why = "There are no prices: they need a commitment. Give one, or solve the study."
+        problem = problem.solved_with(prices=False).noting(warnings=[why])
+    result = _verdict(problem, schedule, tolerance_mw=inf)
     return result.drop_dims("cost_part").assign_attrs(cost=nan, audit="null")
 
 

@@ -20,6 +20,10 @@ Confirm = Annotated[
     int | None,
     typer.Option(metavar="N", help="Have ANDES judge the N cases with the least margin."),
 ]
+Prices = Annotated[
+    bool | None,
+    typer.Option("--prices", help="Price energy, reserves, services and inertia."),
+]
 Gap = Annotated[float | None, typer.Option(help="Relative MILP gap. Default: 0.001.")]
 TimeLimit = Annotated[float | None, typer.Option(metavar="SECONDS", help="Limit on the search.")]
 Jobs = Annotated[int | None, typer.Option(help="Parallel workers. Default: every core.")]

@@ -138,6 +138,12 @@ class Problem(Layout):
         """The same problem under other keys of [solve]. Decided droops stay as they are."""
         return self._with(study=self.study.replace(solve=self.study.solve.replace(**settings)))
 
+    def with_inertia(self, factor: Floats) -> Self:
+        """The problem with a factor on each unit's inertia."""
+        pairs = zip(self.frequency.responses, factor.tolist(), strict=True)
+        responses = [replace(unit, inertia_s=unit.inertia_s * times) for unit, times in pairs]
+        return self._with(frequency=replace(self.frequency, responses=responses))
+
     def tightened(self, factor: Floats) -> Self:
         """The problem with factors by period, event, area and metric, which its parts inherit."""
         tightening = {

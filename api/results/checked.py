@@ -21,6 +21,7 @@ from .dataset import (
     with_sentences,
 )
 from .outages import with_outages
+from .prices import with_prices
 from .restoration import describe_restoration
 from .scenarios import by_scenario, describe_islands, describe_scenarios, describe_stages
 from .wind import describe_wind
@@ -78,4 +79,6 @@ def concluded(result: xr.Dataset, problem: Problem, checked: Checked | None) -> 
     if result.attrs["method"] != "simulate":
         result = with_outages(result, problem)
     result = by_scenario(with_engine_notes(result, problem), problem)
+    if checked and problem.study.solve.prices and result.attrs["method"] != "simulate":
+        result = with_prices(result, problem, checked)
     return result.assign_attrs(judge=judge_of(result))

@@ -81,15 +81,20 @@ def _widths(level_mw: Floats) -> Floats:
     return np.diff(level_mw, axis=1, prepend=0.0)
 
 
-def perturbations_of(engine: Engine, trial: Trials) -> Perturbations:
-    """The perturbations that show what each unit adds to a trial's bearable disturbance."""
-    problem, plant, period = engine.problem, engine.plant, trial.period[0]
+def useful_headroom_mw(engine: Engine, trial: Trials) -> Floats:
+    """By unit, its response at the deepest deviation allowed. 0 where headroom does not count."""
+    problem, plant = engine.problem, engine.plant
     depth_hz = min(problem.limits[NADIR], _DEFAULT_DEPTH_PU * problem.frequency.nominal_hz)
     if trial.armed is not None:
         stages = zip(problem.study.relay, trial.armed[0], strict=True)
         depth_hz = min([depth_hz, *(relay.at_hz for relay, armed in stages if not armed)])
-    responds = (plant.remaining(trial)[0] > 0) * plant.capped
-    asked_mw = (plant.asked_mw(depth_hz) * responds)[:, None] * _LEVELS
+    return plant.asked_mw(depth_hz) * (plant.remaining(trial)[0] > 0) * plant.capped
+
+
+def perturbations_of(engine: Engine, trial: Trials) -> Perturbations:
+    """The perturbations that show what each unit adds to a trial's bearable disturbance."""
+    problem, period = engine.problem, trial.period[0]
+    asked_mw = useful_headroom_mw(engine, trial)[:, None] * _LEVELS
     level_mw = np.minimum(
         asked_mw, (problem.fleet.upper_mw[period] - problem.fleet.lower_mw[period])[:, None]
     )

@@ -108,8 +108,18 @@ def less_disturbance(
     return replace(cut, floor=floor, output=-weight * output, transfer=-weight * transfer)
 
 
+def lasting_limits(engine: Engine, trial: Trials, seen: Floats) -> list[PeriodConstraint]:
+    """The linear limits of one trial with these metrics, but for that of the first instant."""
+    return list(_limits(engine, trial, 0.0, False, seen, instant=False))
+
+
 def _limits(
-    engine: Engine, trial: Trials, margin: float, inertia_only: bool, seen: Floats | None
+    engine: Engine,
+    trial: Trials,
+    margin: float,
+    inertia_only: bool,
+    seen: Floats | None,
+    instant: bool = True,
 ) -> Iterator[PeriodConstraint]:
     """With the metrics `seen` in the trial, only the services and relays that it set off count."""
     problem, plant = engine.problem, engine.plant
@@ -119,7 +129,7 @@ def _limits(
     in_area = np.eye(len(problem.grid.areas))[problem.grid.bus_area]
     unshed = replace(trial, load_mw=(problem.grid.load_mw[[period]] * felt) @ in_area)
     damping = plant.steady_damping(unshed)[0]
-    instant = problem.study.limits.rocof_window_s == 0 and np.isfinite(problem.limits[ROCOF])
+    instant &= problem.study.limits.rocof_window_s == 0 and np.isfinite(problem.limits[ROCOF])
     instant &= (
         not (plant.is_machine_level and problem.frequency.motors)
         and not problem.frequency.has_line_losses

@@ -59,8 +59,8 @@ def linearized_cuts(
     metrics = candidate.assessment.metrics[periods, events]
     if engine.problem.study.relay:
         metrics = engine.metrics(trials := with_allowed_stages(engine, trials))
-    trials, metrics = _at_the_limit(engine, trials, metrics, np.full(len(trials), np.inf), 0.01, 8)
-    usage = _swing_usage(engine, metrics)
+    trials, metrics = at_the_limit(engine, trials, metrics, np.full(len(trials), np.inf), 0.01, 8)
+    usage = swing_usage(engine, metrics)
     usable = np.flatnonzero(np.isfinite(usage).all(axis=(1, 2)))
     if not len(usable):
         return []
@@ -68,13 +68,13 @@ def linearized_cuts(
     wanted = usage > _NEARLY_BINDING * np.minimum(usage.max(axis=(1, 2), keepdims=True), 1.0)
     horizon_s = horizons_s(engine, trials, metrics, wanted)
     steepness = _steepness(engine, trials, usage, horizon_s)
-    bearable = _bearable(trials, usage, steepness)
+    bearable = bearable_scale(trials, usage, steepness)
 
     perturbed = _perturbed(engine, trials, horizon_s, steepness)
     cuts = []
     for index, area, metric in np.argwhere(wanted).tolist():
         trial = trials[[index]]
-        buses, loss_mw = _disturbed_buses(engine, trial, area)
+        buses, loss_mw = disturbed_buses(engine, trial, area)
         if abs(loss_mw) < 1e-6:
             continue
         perturbations, borne = perturbed[index]
@@ -105,13 +105,13 @@ def _perturbed(
         owner = chosen.repeat(counts[chosen])
         changed = Trials.join([perturbations[index].trials() for index in chosen])
         found = metrics_within(engine, changed, horizon_s[owner])
-        changed, found = _at_the_limit(engine, changed, found, horizon_s[owner], 0.15, 3)
-        together = _bearable(changed, _swing_usage(engine, found), steepness[owner])
+        changed, found = at_the_limit(engine, changed, found, horizon_s[owner], 0.15, 3)
+        together = bearable_scale(changed, swing_usage(engine, found), steepness[owner])
         borne += np.split(together, counts[chosen].cumsum()[:-1])
     return list(zip(perturbations, borne, strict=True))
 
 
-def _disturbed_buses(engine: Engine, trial: Trials, area: int) -> tuple[Flags, float]:
+def disturbed_buses(engine: Engine, trial: Trials, area: int) -> tuple[Flags, float]:
     """The buses whose disturbance drives an area's frequency, and its true size.
 
     They are the area's island. A link inside one island loses nothing in total, so there it is the
@@ -125,14 +125,14 @@ def _disturbed_buses(engine: Engine, trial: Trials, area: int) -> tuple[Flags, f
     return buses, float(loss_mw @ buses)
 
 
-def _swing_usage(engine: Engine, metrics: Floats) -> Floats:
+def swing_usage(engine: Engine, metrics: Floats) -> Floats:
     """The usage of the limits. Settling has exact cuts, so here it counts as nothing."""
     usage = usage_of(metrics, engine.problem.limits)
     usage[..., SETTLING] = 0.0
     return usage
 
 
-def _bearable(trials: Trials, usage: Floats, steepness: Floats) -> Floats:
+def bearable_scale(trials: Trials, usage: Floats, steepness: Floats) -> Floats:
     """The scale of the disturbance at which each metric would reach its limit."""
     return trials.scale[:, None, None] * np.maximum(usage, 1e-3) ** (-1 / steepness)
 
@@ -142,14 +142,14 @@ def _steepness(engine: Engine, trials: Trials, usage: Floats, horizon_s: Floats)
     if engine.plant.is_linear:
         return np.ones(usage.shape)
     step = 0.97
-    smaller = _swing_usage(
+    smaller = swing_usage(
         engine, metrics_within(engine, trials.scaled(step * trials.scale), horizon_s)
     )
     ratio = np.maximum(smaller, 1e-9) / np.maximum(usage, 1e-9)
     return np.clip(np.log(ratio) / np.log(step), 0.7, 10.0)
 
 
-def _at_the_limit(
+def at_the_limit(
     engine: Engine,
     trials: Trials,
     metrics: Floats,
@@ -164,7 +164,7 @@ def _at_the_limit(
     slope = np.full(len(trials), 1.5)
 
     def error(metrics: Floats) -> Floats:
-        return np.log(np.clip(_swing_usage(engine, metrics).max(axis=(1, 2)), 0.05, 4.0))
+        return np.log(np.clip(swing_usage(engine, metrics).max(axis=(1, 2)), 0.05, 4.0))
 
     for _ in range(rounds):
         before = error(metrics)

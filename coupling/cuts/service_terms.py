@@ -77,11 +77,11 @@ def with_allowed_stages(engine: Engine, trials: Trials) -> Trials:
 class ServiceProbes:
     """Of one trial: a little more of each service in each area, from its largest provider there."""
 
-    def __init__(self, engine: Engine, trial: Trials) -> None:
+    def __init__(self, engine: Engine, trial: Trials, share: float = _PROBE_SHARE) -> None:
         problem, self._trial = engine.problem, trial
         felt = np.ones(problem.grid.network.size, bool) if trial.buses is None else trial.buses[0]
         self._present = providers_in(engine, trial, felt)
-        self._step_mw = max(_PROBE_SHARE * np.abs(engine.plant.loss_mw(trial)).sum(), 1e-3)
+        self._step_mw = max(share * np.abs(engine.plant.loss_mw(trial)).sum(), 1e-3)
         area = np.append(engine.plant.unit_area, OUTSIDE)
         size_mw = np.append(problem.fleet.upper_mw[trial.period[0]], 0.0) + 1.0
         self._groups: list[tuple[int, Flags, int]] = []

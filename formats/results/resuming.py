@@ -21,6 +21,7 @@ _FREE = {
     "baseline",
     "confirm",
     "cross_check",
+    "prices",
 }
 """Keys of [solve] that may change between a run and its resumption."""
 

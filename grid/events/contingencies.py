@@ -30,7 +30,8 @@ def spell_out(
             while name in events:
                 copy += 1
                 name = f"{event.name} ({copy})"
-            events[name] = replace(event, name=name, tripped_load_mw=contingency.tripped_load_mw)
+            allowed_mw, share = contingency.tripped_load_mw, contingency.load
+            events[name] = replace(event, name=name, tripped_load_mw=allowed_mw, load_share=share)
     return tuple(events.values())
 
 

@@ -29,6 +29,8 @@ class Event:
     """It happens only while that bus is the first of its island, so no island is counted twice."""
     tripped_load_mw: float | None = None
     """The load that relays may trip, where it is not the study's general limit."""
+    load_share: float = 0.0
+    """The share of the whole load that is part of the step."""
 
     @property
     def from_scenario(self) -> bool:

@@ -44,5 +44,7 @@ class SolveSettings(Record):
     cross_check: bool = True
     """Where a case with lines has a coarser coupling, also run the tightest cases on `network`,
     and warn if they fail there."""
+    prices: bool = False
+    """Price energy, reserves, services and inertia, with the final commitment fixed."""
     scheduler: str | None = None
     """The address of a Dask scheduler that takes the scenarios' solves and simulations."""

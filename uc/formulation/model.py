@@ -64,7 +64,7 @@ class UnitCommitment:
         self.online: list[list[Expression]] = []
         """Binaries of the thermal units. Every other unit's status is data."""
         self.output: list[list[Expression]] = []
-        self._above: list[list[Expression]] = []
+        self.above: list[list[Expression]] = []
         """The variable part of each output: what lies above `lower_mw` while online."""
         self._headroom: dict[int, dict[Direction, list[Expression]]] = {}
         """By unit: headroom that depends on more than output."""
@@ -187,7 +187,7 @@ class UnitCommitment:
         if (product := self.problem.reserves.drop_product) is None:
             return None
         held = [self.reserves.held[unit, product] for unit in range(len(self.online))]
-        return Recourse(self.block("recourse"), self.problem, self.grid, self._above, held)
+        return Recourse(self.block("recourse"), self.problem, self.grid, self.above, held)
 
     def _add_restoration(self, damage: Damage) -> Expression:
         """The storm's rules for the units. Returns the cost of repairs, decided or held."""
@@ -250,7 +250,7 @@ class UnitCommitment:
         self, above: list[Expression], output: list[Expression], reserves: Iterable[Direction]
     ) -> None:
         index = len(self.output)
-        self._above.append(above)
+        self.above.append(above)
         self.output.append(output)
         for direction in reserves:
             products = self.problem.reserves.in_direction(direction)
@@ -301,9 +301,9 @@ class UnitCommitment:
             return self._headroom[unit][direction][t]
         taken = self.services.taken(unit, t, direction)
         if direction == "down":
-            return self._above[unit][t] - taken
+            return self.above[unit][t] - taken
         span_mw = float(self.problem.fleet.upper_mw[t, unit] - self.problem.fleet.lower_mw[t, unit])
-        return span_mw * self.is_online(unit, t) - self._above[unit][t] - taken
+        return span_mw * self.is_online(unit, t) - self.above[unit][t] - taken
 
     def response_headroom(self, unit: int, t: int, direction: Direction) -> Expression:
         """What caps a unit's primary response: its reserve or its headroom, as the study says."""
@@ -321,7 +321,7 @@ class UnitCommitment:
         for unit, on in enumerate(self.online):
             online[:, unit] = values(on)
         online = np.where(np.abs(online - online.round()) < 1e-6, np.abs(online.round()), online)
-        above = np.array([values(variables) for variables in self._above]).T
+        above = np.array([values(variables) for variables in self.above]).T
         reserve = np.zeros((*online.shape, len(problem.reserves.products)))
         for (unit, product), held in self.reserves.held.items():
             reserve[:, unit, product] = values(held)

@@ -50,29 +50,39 @@ def _storm_costs(problem: Problem, schedule: Schedule) -> dict[str, float]:
     return {part: problem.time.hours * float(cost) for part, cost in total.items()}
 
 
-def _day_costs(problem: Problem, schedule: Schedule) -> dict[str, float]:
-    hours, total = problem.time.hours, dict.fromkeys(PARTS, 0.0)
+def unit_costs(problem: Problem, schedule: Schedule) -> dict[str, Floats]:
+    """Of one scenario, by unit: the parts that are units' own costs."""
+    hours = problem.time.hours
+    production, switching, reserve = np.zeros((3, len(problem.fleet.units)))
     up, down = (held_mw(problem, schedule, direction).sum(axis=0) for direction in ("up", "down"))
     for index, unit in enumerate(problem.case.thermal):
         online, output = schedule.online[:, index], schedule.output_mw[:, index]
-        total["production"] += hours * online @ np.interp(output, *np.array(unit.cost_points).T)
-        total["reserve"] += hours * up[index] * unit.reserve_up_cost_per_mwh
-        total["reserve"] += hours * down[index] * unit.reserve_down_cost_per_mwh
+        production[index] = online @ np.interp(output, *np.array(unit.cost_points).T)
+        reserve[index] = up[index] * unit.reserve_up_cost_per_mwh
+        reserve[index] += down[index] * unit.reserve_down_cost_per_mwh
         for was_on, length_h, _ in runs(unit, online, hours):
             steps = unit.startup_steps
             reached = [step for step in steps if step.offline_h <= length_h + 1e-6] or [steps[0]]
-            total["start and stop"] += unit.shutdown_cost if was_on else reached[-1].cost
+            switching[index] += unit.shutdown_cost if was_on else reached[-1].cost
     for renewable in problem.case.renewables:
         index = problem.fleet.index[renewable.name]
-        taken = schedule.output_mw[:, index]
-        total["reserve"] += hours * float(up[index]) * renewable.reserve_up_cost_per_mwh
-        curtailed = np.maximum(renewable.forecast_mw - taken, 0).sum()
-        total["production"] += hours * taken.sum() * renewable.energy_cost_per_mwh
-        total["curtailment"] += hours * curtailed * problem.prices.curtailment[renewable.name]
+        reserve[index] = up[index] * renewable.reserve_up_cost_per_mwh
+        production[index] = schedule.output_mw[:, index].sum() * renewable.energy_cost_per_mwh
     for store in problem.case.storage:
-        output = schedule.output_mw[:, problem.fleet.index[store.name]]
+        output = schedule.output_mw[:, index := problem.fleet.index[store.name]]
         price = np.where(output > 0, store.discharge_cost_per_mwh, store.charge_cost_per_mwh)
-        total["production"] += hours * float(price @ np.abs(output))
+        production[index] = price @ np.abs(output)
+    parts = {"production": hours * production, "start and stop": switching}
+    return parts | {"reserve": hours * reserve}
+
+
+def _day_costs(problem: Problem, schedule: Schedule) -> dict[str, float]:
+    hours, total = problem.time.hours, dict.fromkeys(PARTS, 0.0)
+    total |= {part: by_unit.sum() for part, by_unit in unit_costs(problem, schedule).items()}
+    for renewable in problem.case.renewables:
+        taken = schedule.output_mw[:, problem.fleet.index[renewable.name]]
+        curtailed = np.maximum(renewable.forecast_mw - taken, 0).sum()
+        total["curtailment"] += hours * curtailed * problem.prices.curtailment[renewable.name]
     total["shedding"] = hours * schedule.shed_mw.sum(axis=0) @ problem.prices.shedding_by_bus
     for product, reserve in enumerate(problem.reserves.products):
         short = np.maximum(

@@ -58,6 +58,8 @@ class Grid:
         self.nothing = variables(block, "nothing", 1, bounds=(0, 0))[0]
         self.flows: list[PowerFlow[list[Expression]]] = []
         """By period, if lines have limits."""
+        self.balances: dict[tuple[int, int], Expression] = {}
+        """The constraints, by period and island."""
         if not problem.restoration.reactive:
             self.add_power_flow()
 
@@ -134,4 +136,5 @@ class Grid:
                 inside = islands == island
                 weights = self._shares[:, inside].sum(axis=1).round(12)
                 load_mw = float(problem.grid.load_mw[t, inside].sum())
-                self._block.constraints.add(self._weighted(weights, t) == load_mw)
+                balance = self._block.constraints.add(self._weighted(weights, t) == load_mw)
+                self.balances[t, int(island)] = balance

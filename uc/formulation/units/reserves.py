@@ -22,6 +22,8 @@ class Reserves:
         self.held: dict[tuple[int, int], list[Expression]] = {}
         """By unit and product, then period. Scenarios share the reserve against a wind drop."""
         self.shortfall: dict[int, list[Expression]] = {}
+        self.requirements: dict[tuple[int, int], Expression] = {}
+        """The constraints, by period and product."""
         self.cost: Expression = 0.0
         for product, reserve in enumerate(problem.reserves.products):
             for unit in np.flatnonzero(problem.reserves.eligible[:, product]):
@@ -72,7 +74,7 @@ class Reserves:
         sources += [self.shortfall[product]] if product in self.shortfall else []
         for t, required_mw in enumerate(self._problem.reserves.products[product].requirement_mw):
             if required_mw > 0:
-                self._block.constraints.add(
+                self.requirements[t, product] = self._block.constraints.add(
                     quicksum(source[t] for source in sources) >= required_mw
                 )
 
