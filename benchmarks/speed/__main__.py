@@ -18,6 +18,7 @@ os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1", MKL_NUM_THREADS
 import engines
 import plain
 import reading
+import rolling
 import scale
 import secure
 
@@ -29,6 +30,7 @@ PARTS = {
     "sensitivity": secure.against_sensitivity,
     "methods": secure.methods,
     "engines": engines.engines,
+    "week": rolling.week,
     "year": scale.year,
     "large": scale.large,
     "california": scale.california,

@@ -118,7 +118,8 @@ class _Rolling:
         if journal and (arrays := journal.get(key)):
             first, last, schedule, uncovered_mw, words = stored(arrays)
             hurried = cut_short(words["reasons"]) and not isfinite(self.task.deadline)
-            piece = None if hurried else self._checked(first, last, schedule)
+            fits = first in (start, *(earlier.start for earlier in self.pieces))
+            piece = self._checked(first, last, schedule) if fits and not hurried else None
             if piece and self._suffices(piece):
                 self._announce(piece, "resumed")
                 return replace(piece, uncovered_mw=uncovered_mw, words=words)

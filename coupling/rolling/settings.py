@@ -9,7 +9,7 @@ from ...uc.formulation.terminal_value import price_of_emptying
 from ...uc.master import Preference
 from ...uc.solvers.lagrangian_warm_start import merit_price
 
-_LOOK_AHEAD_H = 6.0
+_LOOK_AHEAD_H = 4.0
 _DAY_H, _LONG_H = 24.0, 48.0
 _TIE_BREAK = 1.001
 """Where it is all the same, a store keeps its energy."""

@@ -21,7 +21,7 @@ class Horizon(Record):
     repair of more than two days takes a day at a time."""
     look_ahead: Annotated[int, Field(ge=0), NoFlag] | None = None
     """Further periods that are solved with each window, and then dropped. Default: those of
-    6 hours, but no more than the window has."""
+    4 hours, but no more than the window has."""
 
 
 class Scale(Record):

@@ -164,6 +164,18 @@ def test_a_stopped_run_solves_no_finished_window_again(tmp_path, monkeypatch):
     assert (result.status, result.cost) == ("secure", pytest.approx(whole.cost))
 
 
+def test_windows_that_were_solved_together_resume_together(tmp_path, monkeypatch):
+    def stop(step):
+        if step.window == "4/4":
+            raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt):
+        solve(stranded(), windows(2, 0), out=tmp_path, progress=stop)
+    monkeypatch.setattr("freqloop.solving.save", lambda *_: None)
+    result = solve(stranded(), windows(2, 0), out=tmp_path, resume=True)
+    assert (result.iterations, dispatch(result, "B")) == (1, [50, 10, 10, 10, 10, 50, 0, 0])
+
+
 def test_a_time_limit_says_which_periods_are_left(monkeypatch):
     monkeypatch.setattr(horizon._Rolling, "_out_of_time", property(lambda self: self.done >= 4))
     result = solve(stranded(), windows(2, 0), time_limit=600)
