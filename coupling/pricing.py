@@ -7,6 +7,7 @@ it fails are added, until it fails no new one.
 
 from collections.abc import Iterator
 from dataclasses import dataclass, fields, replace
+from typing import Any
 
 import numpy as np
 
@@ -47,6 +48,8 @@ class MarginalPrices:
     """By area of the frequency model, per MW s. It has no area if nothing is simulated."""
     inertia_by_unit: Floats
     """By unit, the worth of all its inertia."""
+    rigid: Flags
+    """Some island's load can neither rise nor fall, so its price means nothing."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,7 +67,7 @@ def price(problem: Problem, schedule: Schedule, limited: Flags) -> Pricing:
     """Frequency limits hold in the periods that are `limited`. It may raise `NoPricesError`."""
     if problem.restoration.damage:
         raise NoPricesError("a plan of repairs is not priced. Leave out [restoration] to get them")
-    arrays: dict[str, Floats] = {}
+    arrays: dict[str, Any] = {}
     lp_cost, limits, simulations = 0.0, 0, 0
     for periods, chance, piece, own in _pieces(problem, schedule):
         lp = FixedCommitment(piece, own)
@@ -76,7 +79,8 @@ def price(problem: Problem, schedule: Schedule, limited: Flags) -> Pricing:
         limits, simulations = limits + len(linearised.tangents), simulations + linearised.effort
         for name in (field.name for field in fields(found)):
             rows = getattr(found, name)
-            arrays.setdefault(name, np.zeros((len(limited), *rows.shape[1:])))[periods] = rows
+            blank = np.zeros_like(rows, shape=(len(limited), *rows.shape[1:]))
+            arrays.setdefault(name, blank)[periods] = rows
     return Pricing(MarginalPrices(**arrays), lp_cost, limits, simulations)
 
 
@@ -203,6 +207,7 @@ def _prices(
         service_by_provider=service,
         inertia=inertia,
         inertia_by_unit=by_unit * stored_mws(problem),
+        rigid=duals.rigid,
     )
 
 

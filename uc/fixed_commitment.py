@@ -16,7 +16,7 @@ from scipy import sparse
 
 from ..grid.network.outages import flow_limit
 from ..grid.problem import Problem
-from ..grid.record import Floats, Ints
+from ..grid.record import Flags, Floats, Ints
 from ..grid.schedule import Schedule
 from .constraint import PeriodConstraint
 from .formulation.frequency.cuts import Cuts
@@ -49,6 +49,8 @@ class Duals:
     """By period, unit and product: the worth of a MW held there. NaN where none can be."""
     limits: Floats
     """By frequency limit, in the order in which they were added."""
+    rigid: Flags
+    """By period: some island's load can neither rise nor fall, so any price would do there."""
 
 
 class FixedCommitment:
@@ -149,12 +151,14 @@ class FixedCommitment:
         lhs = program.lhs.copy()
         lhs[limits] -= _LOOSER
         demands = self._rows([*balances.values(), *required.values()])
-        duals, added = _duals_of_more(replace(program, lhs=lhs), demands)
+        duals, moves, added = _duals_of_more(replace(program, lhs=lhs), demands)
         weight_h = time.hours * time.probability.repeat(time.span)
         places = [*self._places, *added]
         energy = self._congestion(places, duals[len(duals) - len(places) :])
-        for (t, island), dual in zip(balances, duals[demands], strict=False):
-            energy[t, self._problem.grid.islands_in(t) == island] += dual
+        grid, rigid = self._problem.grid, np.zeros(time.periods, dtype=bool)
+        for (t, island), dual, free in zip(balances, duals[demands], moves, strict=False):
+            energy[t, inside := grid.islands_in(t) == island] += dual
+            rigid[t] |= not free and grid.load_mw[t, inside].any()
         requirement = np.zeros((time.periods, len(self._problem.reserves.products)))
         for at, dual in zip(required, duals[demands[len(balances) :]], strict=True):
             requirement[at] = dual
@@ -163,6 +167,7 @@ class FixedCommitment:
             requirement / weight_h[:, None],
             self._reserve_worth(program, duals, weight_h),
             duals[limits] / weight_h[[cut.period for cut in self._cuts.in_force]],
+            rigid,
         )
 
     def _congestion(self, places: Places, duals: Floats) -> Floats:
@@ -202,11 +207,11 @@ def _solution(outcome: Outcome) -> Floats:
     return outcome.values
 
 
-def _duals_of_more(program: Program, rows: Ints) -> tuple[Floats, Places]:
+def _duals_of_more(program: Program, rows: Ints) -> tuple[Floats, Flags, Places]:
     """The duals once some rows ask for a little more, or for less where no more can be had.
 
-    Also the line limits that this took. Each row gets a column for its change. Two solves find how
-    far each can go, and the last holds it halfway there.
+    Also which rows could move, and the line limits that this took. Each row gets a column for its
+    change. Two solves find how far each can go, and the last holds it halfway there.
     """
     count, width = len(rows), len(program.cost)
     none, added = np.zeros(count), list[tuple[int, int]]()
@@ -233,4 +238,4 @@ def _duals_of_more(program: Program, rows: Ints) -> tuple[Floats, Places]:
         moved = _solution(solve(moved - _NUDGE_MW * stuck, moved, reward * stuck))[width:]
     _solution(last := solve(moved / 2, moved / 2, none))
     assert last.duals is not None
-    return last.duals, added
+    return last.duals, np.abs(moved) >= _NUDGE_MW / 100, added

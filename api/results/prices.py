@@ -46,7 +46,7 @@ def with_prices(result: xr.Dataset, problem: Problem, checked: Checked) -> xr.Da
     result = result.merge(
         _earnings(problem, checked.schedule, pricing.prices), combine_attrs="override"
     )
-    warnings = list(_warnings(problem, insecure, gap))
+    warnings = list(_warnings(problem, insecure, pricing.prices.rigid, gap))
     return with_sentences(result, warnings=warnings).assign_attrs(prices=json.dumps(facts))
 
 
@@ -122,10 +122,15 @@ def _method(problem: Problem, pricing: Pricing) -> Iterator[str]:
         yield "Real-time generation after a drop of wind is in no unit's revenue or cost."
 
 
-def _warnings(problem: Problem, insecure: Flags, gap: float) -> Iterator[str]:
+def _warnings(problem: Problem, insecure: Flags, rigid: Flags, gap: float) -> Iterator[str]:
     if insecure.any():
         where = problem.time.in_words(np.flatnonzero(insecure))
         yield f"The prices leave out the frequency limits where they are not met: in {where}."
+    if rigid.any():
+        yield (
+            f"The price of energy is arbitrary in {problem.time.in_words(np.flatnonzero(rigid))}: "
+            "with this commitment, some island's supply can neither rise nor fall."
+        )
     if abs(gap) > _FAR:
         yield (
             f"The prices belong to another dispatch of this commitment, which costs {abs(gap):.1%} "
