@@ -4,8 +4,9 @@ import json
 
 import numpy as np
 import pytest
-from builders import case, solve, step, unit
+from builders import case, random_system, solve, step, unit
 from pyomo.core import Constraint
+from repair_orders import meshed
 
 import freqloop
 
@@ -230,3 +231,50 @@ def test_windows_are_priced_one_by_one():
     assert flat(result.price_per_mwh) == pytest.approx([10, 10, 30, 30, 10])
     assert facts(result)["lp_cost"] == pytest.approx(result.cost)
     assert result.unit_cost.sum() == pytest.approx(result.cost)
+
+
+def test_bus_prices_on_a_ring_with_outages_are_the_slopes_of_fresh_solves():
+    ring = random_system(3, 5, 1)
+    lines = [line.replace(rating_mw=80, emergency_rating_mw=110) for line in ring.lines]
+    thermal = [each.replace(must_run=True) for each in ring.thermal]
+    settings = {"network.outages": "all", "costs.load_shedding": 300}
+
+    def run(bus=0, more_mw=0.0):
+        loads = [*ring.loads, {"bus": bus, "demand_mw": [more_mw]}]
+        return priced(ring.replace(lines=lines, thermal=thermal, loads=loads), settings)
+
+    result = run()
+    slopes = [(run(bus, 0.1).cost - result.cost) / 0.1 for bus in range(6)]
+    assert np.ptp(slopes) > 5
+    assert flat(result.price_per_mwh) == pytest.approx(slopes, abs=1e-3)
+
+
+def test_a_bus_behind_a_line_that_will_fail_has_the_price_of_its_own_unit():
+    """The island can bear only so much import, so its own dear unit serves the next MW."""
+    machine = {"must_run": True, "inertia_s": 5, "droop_pu": 0.05}
+    system = case(
+        [200, 200],
+        unit("A", 2000, 10, bus="a", **machine),
+        unit("B", 300, 50, bus="b", **machine),
+        buses=[{"name": name, "load_weight": 1} for name in "ab"],
+        lines=[{"name": "tie", "from_bus": "a", "to_bus": "b", "reactance_pu": 0.1}],
+    )
+    settings = {
+        "scenarios": {"members": [{"name": "storm", "outages": [{"line": "tie", "period": 2}]}]},
+        "contingency": [{"kind": "storm"}],
+        "limits": {"rocof_hz_per_s": 0.5},
+    }
+    result = priced(system, settings)
+    assert 5 < result.flow_mw[0, 0].item() < 95
+    assert flat(result.price_per_mwh) == pytest.approx([10, 50, 10, 50])
+
+
+def test_a_price_that_nothing_sets_is_called_arbitrary():
+    result = priced(case([100], unit("A", 100, 10, p_min_mw=100)))
+    assert "arbitrary in period 1" in result.attrs["warnings"]
+
+
+def test_a_plan_of_repairs_says_why_it_has_no_prices():
+    result = priced(meshed(1), gap=0.2)
+    assert "dispatch_mw" in result
+    assert "a plan of repairs is not priced" in result.attrs["warnings"]
