@@ -33,10 +33,13 @@ def _steps(axes: Axes, prices: xr.DataArray) -> None:
     """A line for each name, or for many the median within their range."""
     dim, values = str(prices.dims[-1]), prices.values
     edges = np.append(prices.period.values, prices.period.values[-1] + 1) - 0.5
-    names = [f"bus {name}" if dim == "bus" else name for name in prices[dim].values.tolist()]
+    word = f"{dim} " * (dim in ("bus", "area") and prices.sizes[dim] > 1)
+    names = [f"{word}{name}" for name in prices[dim].values.tolist()]
     lines = dict(zip(names, values.T, strict=True))
     drawn = {}
-    if len(names) > _MOST_LINES:
+    if dim == "bus" and np.ptp(values, axis=1).max() < 1e-6:
+        lines = {"every bus": values[:, 0]}
+    elif len(names) > _MOST_LINES:
         lines, band = {"median": np.median(values, axis=1)}, f"range of all {len(names)}"
         lowest, highest = values.min(axis=1), values.max(axis=1)
         drawn[band] = axes.stairs(highest, edges, baseline=lowest, fill=True, color="#b3d4ee")
@@ -44,6 +47,7 @@ def _steps(axes: Axes, prices: xr.DataArray) -> None:
     for index, (name, line) in enumerate(lines.items()):
         drawn[name] = axes.stairs(line, edges, baseline=None, linewidth=1.5, color=f"C{index}")
     axes.update_datalim([(edges[0], 0.0)])
+    axes.set_xlim(edges[0], edges[-1])
     axes.ticklabel_format(axis="y", useOffset=False)
     axes.legend(drawn.values(), map(shortened, drawn), **_BESIDE)
 
