@@ -160,7 +160,14 @@ def _figures(run: tuple[Study, CutFunction | None, Path | None, Progress | None]
     result = solve(study, method=function, out=folder, progress=progress)
     facts = summary(result)
     own, fresh = facts["scenarios"] or {}, facts["fresh"] or {}
-    return (facts | facts["worst"]) | {
+    services: dict[str, Any] = dict.fromkeys(("service_mw", "service_cost", "units_online"))
+    if held := facts["services"]:
+        services = {
+            "service_mw": sum(service["mean_mw"] for service in held.values()),
+            "service_cost": facts["costs"]["services"],
+            "units_online": float((result.commitment * result.committable).sum("unit").mean()),
+        }
+    return (facts | {"tripped_load_mw": None} | facts["worst"] | services) | {
         "seconds": facts["seconds"]["total"],
         "judge": facts["judge"] or "",
         "warnings": " ".join(facts["warnings"]),
@@ -180,6 +187,11 @@ def _table(axes: dict[str, list[Any]], rows: list[dict[str, Any]], base: Study) 
         if column.always or any(row[key] is not None for row in rows):
             values = [np.nan if row[key] is None else row[key] for row in rows]
             variables[key] = list(axes), np.reshape(values, shape), {"units": column.units}
+    names = dict.fromkeys(name for row in rows for name in row["services"] or ())
+    for number, name in enumerate(names if len(names) > 1 else (), start=1):
+        values = [(row["services"] or {}).get(name, {}).get("mean_mw", np.nan) for row in rows]
+        key = f"service_{name if name.isascii() and name.isidentifier() else number}_mw"
+        variables[key] = list(axes), np.reshape(values, shape), {"units": "MW", "service": name}
     parts = list(dict.fromkeys([*PARTS, *(part for row in rows for part in row["costs"] or ())]))
     costs = [[row["costs"].get(p, 0.0) if row["costs"] else np.nan for p in parts] for row in rows]
     variables["cost_by_part"] = (

@@ -13,11 +13,13 @@ from rich.table import Table
 
 from ..coupling.search import Step
 from ..formats.results import accuracy_files
-from ..formats.results.comparisons import COLUMNS, paid_parts
+from ..formats.results.comparisons import paid_parts, printed_columns
 from ..formats.results.outages import outage_sentence
+from ..formats.results.services import is_limited
+from ..formats.results.simulation import with_all_axes
 from ..formats.results.summary import METRIC_LABELS, summary
 from ..grid.errors import listing
-from ..report import accuracy_wording, wording
+from ..report import accuracy_wording, binding, wording
 from ..report.figures import restoration
 
 _SHOWN = 5
@@ -83,6 +85,12 @@ def show_result(result: xr.Dataset, folder: Path) -> None:
             limited = "no limit" if limit is None else f"limit {limit:g}"
             after = f", {wording.worst_event(result[key])}" if given and result[key].any() else ""
             line(label, f"{float(result[key].max()):.4f} {unit} ({limited}){after}")
+    if "tripped_load_mw" in result:
+        row = binding.worst_tripping(with_all_axes(result))
+        after = f", {row['contingency']}" * bool(row["contingency"])
+        line("Tripped", f"{row['value']} of load (limit {row['limit']}){after}")
+    for name, held in (facts["services"] or {}).items():
+        line("Service", wording.service(name, held))
     if "secure" in result and given:
         line("Cases", wording.tally(result))
     if facts.get("algorithm"):
@@ -105,9 +113,9 @@ def show_result(result: xr.Dataset, folder: Path) -> None:
         for found in facts["audit"]["violations"][:_SHOWN]:
             line("", wording.violation(found))
     if facts["worst_cases"] and (given or facts["insecure_periods"]):
-        columns = slice(None if any(facts["limits"].values()) else -1)  # no limit, so no margin
+        columns = slice(None if is_limited(result) else -1)  # no limit, so no margin
         rows = (wording.case_cells(case)[columns] for case in facts["worst_cases"][:_SHOWN])
-        show_table(wording.CASE_HEADINGS[columns], 3, rows)
+        show_table(wording.case_headings(facts)[columns], 3, rows)
     if confirmation := facts["confirmation"]:
         cells = map(wording.confirmation_cells, confirmation["cases"][: 2 * _SHOWN])
         show_table(wording.CONFIRMATION_HEADINGS, 4, cells)
@@ -159,7 +167,7 @@ def show_warnings(warnings: Iterable[str]) -> None:
 def show_comparison(comparison: xr.Dataset, folder: Path) -> None:
     """A row for each run, then their costs by part, their judges and warnings."""
     dims = [str(dim) for dim in comparison.status.dims]
-    shown = {key: column for key, column in COLUMNS.items() if column.spec and key in comparison}
+    shown = printed_columns(comparison)
     runs = comparison.to_dataframe(dims).reset_index().to_dict("records")
     rows = (
         [str(row[key]) for key in (*dims, "status")]

@@ -5,18 +5,11 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from ..formats.results.services import ALLOWED, excess_tripped_mw
 from ..formats.results.summary import METRIC_LABELS
 from ..grid.errors import listing, period_ranges
+from ..grid.settings.frequency import TRIPPED
 from ..validation.audit.schedule import Violation
-
-CASE_HEADINGS = (
-    "Period",
-    "Contingency",
-    "Area",
-    *(" ".join(label) for label in METRIC_LABELS.values()),
-    "Margin",
-)
-
 
 CONFIRMATION_HEADINGS = (
     "Period",
@@ -56,7 +49,8 @@ def violation(found: dict[str, Any]) -> str:
 
 def repair(change: dict[str, Any]) -> str:
     """What a repair changed, and its price."""
-    if not change["changed_statuses"] and change["redispatched_mwh"] < 1e-3:
+    services = change.get("changed_service_mw_h", 0.0)
+    if not change["changed_statuses"] and change["redispatched_mwh"] + services < 1e-3:
         return "Nothing needed repair."
     units = f" ({listing(change['changed_units'])})" if change["changed_units"] else ""
     return (
@@ -64,7 +58,7 @@ def repair(change: dict[str, Any]) -> str:
         f"{change['given_cost']:,.2f}. It switches {change['changed_statuses']} "
         f"unit-periods{units} "
         f"and moves {change['redispatched_mwh']:,.1f} MWh."
-    )
+    ) + f" The services held change by {services:,.1f} MW for an hour in all." * (services >= 1e-3)
 
 
 def premium(facts: dict[str, Any]) -> str:
@@ -96,8 +90,8 @@ def risk(facts: dict[str, Any]) -> str:
     sizes = [
         f"{label} {facts['probability_by_metric'][key]:.1%}"
         + (f", by {size:.3g} {unit} on average" if (size := facts["mean_violation"][key]) else "")
-        for key, (label, unit) in METRIC_LABELS.items()
-        if facts["probability_by_metric"][key]
+        for key, (label, unit) in (METRIC_LABELS | {TRIPPED: ("Tripped load", "MW")}).items()
+        if facts["probability_by_metric"].get(key)
     ]
     sizes += [f"an island is lost {facts['lost_probability']:.1%}"] * bool(
         facts["lost_probability"]
@@ -118,15 +112,35 @@ def tally(result: xr.Dataset) -> str:
     for key in METRIC_LABELS:
         over |= (result[key] > result.limit.sel(metric=key, drop=True)).any("area") & ~unbounded
     counts = {"over a limit": int(over.sum()), "lost or unbounded": int(unbounded.sum())}
+    if TRIPPED in result:
+        counts["tripping too much load"] = int(((excess_tripped_mw(result) > 0) & ~unbounded).sum())
     return ", ".join([f"{over.size:,}", *(f"{n:,} {what}" for what, n in counts.items() if n)])
 
 
+def service(name: str, held: dict[str, float]) -> str:
+    """How much of a service is held."""
+    amount = f"{held['max_mw']:,.2f} MW"
+    if held["max_mw"] - held["mean_mw"] > 0.005:
+        amount = f"{held['mean_mw']:,.2f} MW on average, and up to {amount}"
+    return f"{name}: {amount}, for {held['cost']:,.2f}"
+
+
+def case_headings(facts: dict[str, Any]) -> list[str]:
+    """The headings of the table of worst cases."""
+    metrics = [" ".join(label) for label in METRIC_LABELS.values()]
+    metrics += ["Tripped MW"] * (TRIPPED in facts["limits"])
+    return ["Period", "Contingency", "Area", *metrics, "Margin"]
+
+
 def case_cells(case: dict[str, Any]) -> list[str]:
-    """One of the worst cases, under `CASE_HEADINGS`."""
+    """One of the worst cases, under `case_headings`."""
     when = f"{case['period']}" + (f" ({case['time'].replace('T', ' ')})" if "time" in case else "")
     when += f", {case['scenario']}" if "scenario" in case else ""
     failed = "lost" if case.get("lost") else "unbounded"
     values = [failed if case[key] is None else f"{case[key]:.4f}" for key in METRIC_LABELS]
+    if TRIPPED in case:
+        allowed = f" ({case[ALLOWED]:g} allowed)" * bool(case[TRIPPED])
+        values.append("-" if case[TRIPPED] is None else f"{case[TRIPPED]:,.2f}{allowed}")
     margin = "none" if case["margin"] is None else f"{case['margin']:+.1%}"
     return [when, case["contingency"], case["area"], *values, margin]
 
@@ -168,6 +182,7 @@ def _on_frequency(facts: dict[str, Any]) -> str:
             for words, periods in (
                 ("The load is not served", unserved),
                 ("The frequency check fails", failing),
+                ("Relays trip more load than is allowed", facts["overtripped_periods"]),
             )
             if periods
         )

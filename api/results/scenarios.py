@@ -6,9 +6,11 @@ import xarray as xr
 from ..dynamics.assessment import happens
 from ..dynamics.engines.base import Engine
 from ..dynamics.trials import trials_of
+from ..formats.results.risk import EXCESS_TRIPPED
+from ..formats.results.services import excess_tripped_mw, tripped_mw
 from ..grid.problem import Problem
 from ..grid.schedule import Schedule
-from ..grid.study import METRICS
+from ..grid.settings.frequency import METRICS, TRIPPED
 from ..validation.audit.costs import scenario_costs
 from .dataset import variable
 
@@ -118,8 +120,10 @@ def as_fresh(tried: xr.Dataset) -> xr.Dataset:
         "fresh_cost": tried.scenario_cost,
         "fresh_cost_by_part": tried.cost_by_part,
     }
-    if "secure" in tried:
-        for key in (*METRICS, *(["lost"] if "lost" in tried else [])):
+    if TRIPPED in tried:
+        tried = tried.assign({TRIPPED: tripped_mw(tried), EXCESS_TRIPPED: excess_tripped_mw(tried)})
+    for key in (*METRICS, "lost", TRIPPED, EXCESS_TRIPPED):
+        if key in tried:
             others = [dim for dim in tried[key].dims if dim != "scenario"]
             kept[f"fresh_{key}"] = tried[key].max(others, keep_attrs=True)
     return xr.Dataset(kept).reset_coords(drop=True).rename(scenario="fresh_scenario")

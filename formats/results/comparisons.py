@@ -33,6 +33,10 @@ COLUMNS = {
     "rocof_hz_per_s": Column("RoCoF Hz/s", "Hz/s", ".4f"),
     "nadir_hz": Column("Nadir Hz", "Hz", ".4f"),
     "settling_hz": Column("Settling Hz", "Hz", ".4f"),
+    "tripped_load_mw": Column("Tripped MW", "MW", ",.2f", always=False),
+    "service_mw": Column("Services MW", "MW", ",.2f", always=False),
+    "units_online": Column("Units online", "1", ".2f", always=False),
+    "service_cost": Column("Services' cost", "currency", ",.2f", always=False),
     "cost": Column("Cost", "currency", ",.2f"),
     "lower_bound": Column("Lower bound", "currency"),
     "shed_mwh": Column("Shed MWh", "MWh", ",.1f", always=False),
@@ -44,6 +48,18 @@ COLUMNS = {
     "judge": Column("Judge", "1"),
     "warnings": Column("Warnings", "1"),
 }
+
+
+def printed_columns(table: xr.Dataset) -> dict[str, Column]:
+    """The columns to print. Where there are several services, each has one after their total."""
+    printed = {}
+    for key, column in COLUMNS.items():
+        for name, values in table.data_vars.items():
+            if name == key and column.spec:
+                printed[key] = column
+            elif key == "service_mw" and "service" in values.attrs:
+                printed[str(name)] = column._replace(heading=f"{values.attrs['service']} MW")
+    return printed
 
 
 class Comparison(xr.Dataset):

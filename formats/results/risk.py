@@ -5,7 +5,10 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from ...grid.study import METRICS
+from ...grid.settings.frequency import METRICS, TRIPPED
+from .services import excess_tripped_mw
+
+EXCESS_TRIPPED = "excess_tripped_load_mw"
 
 
 def risk(result: xr.Dataset, prefix: str = "") -> dict[str, Any] | None:
@@ -26,9 +29,13 @@ def risk(result: xr.Dataset, prefix: str = "") -> dict[str, Any] | None:
         values = result[prefix + key]
         return values.max([other for other in values.dims if other != dim]).values
 
-    metrics = np.transpose([worst(key) for key in METRICS])
+    if TRIPPED in result and not prefix:
+        result = result.assign({EXCESS_TRIPPED: excess_tripped_mw(result)})
+    relays = prefix + EXCESS_TRIPPED in result
+    keys = [*METRICS, *[TRIPPED] * relays]
+    metrics = np.transpose([worst(key) for key in (*METRICS, *[EXCESS_TRIPPED] * relays)])
     finite = np.isfinite(metrics)
-    excess = np.where(finite, metrics, 0.0) - result.limit.values
+    excess = np.where(finite, metrics, 0.0) - np.append(result.limit.values, [0.0] * relays)
     fails, sized = ~finite | (excess > 0), chance[:, None] * (excess > 0)
     mean = (sized * np.maximum(excess, 0)).sum(axis=0) / np.maximum(sized.sum(axis=0), 1e-300)
     failing = fails.any(axis=1)
@@ -37,8 +44,8 @@ def risk(result: xr.Dataset, prefix: str = "") -> dict[str, Any] | None:
     return facts | {
         "violation_probability": min(float(chance @ failing), 1.0),
         "probability_by_metric": dict(
-            zip(METRICS, np.minimum(chance @ fails, 1).tolist(), strict=True)
+            zip(keys, np.minimum(chance @ fails, 1).tolist(), strict=True)
         ),
-        "mean_violation": dict(zip(METRICS, mean.tolist(), strict=True)),
+        "mean_violation": dict(zip(keys, mean.tolist(), strict=True)),
         "lost_probability": float(chance @ worst("lost")) if f"{prefix}lost" in result else 0.0,
     }

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import xarray as xr
 
-_TIMELESS = ("capacity_mw", "limit", "trajectory_hz", "chance_factor")
+_TIMELESS = ("capacity_mw", "limit", "trajectory_hz", "chance_factor", "allowed_tripped_load_mw")
 _AXES = {"commitment": ["period"], "probability": ["scenario"]} | dict.fromkeys(_TIMELESS, ())
 
 

@@ -7,13 +7,14 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from ...grid.study import METRICS
+from ...grid.settings.frequency import METRICS, TRIPPED
 from .concessions import concessions
 from .judges import cases_by_engine, coupling_of
 from .migrations import current_result
 from .outages import outage_summary
 from .repair_tables import restoration_summary
 from .risk import risk
+from .services import ALLOWED, is_limited, overtripped_periods, service_summary, tripped_mw
 from .simulation import with_all_axes
 
 FORMAT = "freqloop-result"
@@ -42,7 +43,7 @@ def worst_cases(result: xr.Dataset, count: int) -> list[dict[str, Any]]:
         return []
     margin, cases = result.margin.values, list[dict[Any, Any]]()
     least, nadir = margin.min(axis=-1), result.nadir_hz.values
-    limited = bool(np.isfinite(result.limit).any())
+    limited = is_limited(result)
     for flat in np.lexsort((-nadir.max(axis=-1).ravel(), least.ravel()))[:count]:
         at = np.unravel_index(flat, least.shape)
         area = np.lexsort((-nadir[at], margin[at]))[0]
@@ -54,6 +55,9 @@ def worst_cases(result: xr.Dataset, count: int) -> list[dict[str, Any]]:
         if "start_time" in result.coords:
             case["time"] = str(result.start_time.values[at[1]])[:16]
         case |= {key: finite(result[key].values[place]) for key in (*METRICS, "margin")}
+        if TRIPPED in result:
+            case[TRIPPED] = finite(result[TRIPPED].values[at].sum())
+            case[ALLOWED] = float(result[ALLOWED].values[at[2]])
         if not limited:
             case["margin"] = None
         if "lost" in result and result.lost.values[at]:
@@ -76,6 +80,11 @@ def summary(result: xr.Dataset) -> dict[str, Any]:
     unserved = []
     if "unserved_mw" in result:
         unserved = result.period[result.unserved_mw.any("scenario")].values.tolist()
+    worst = {key: finite(result[key].max()) if checked else None for key in METRICS}
+    limits = {key: finite(result.limit.sel(metric=key)) for key in METRICS}
+    if (study := json.loads(facts["study"])).get("relay"):
+        worst[TRIPPED] = finite(tripped_mw(result).max()) if TRIPPED in result else None
+        limits[TRIPPED] = study["limits"][TRIPPED]
     return {
         "format": FORMAT,
         "format_version": int(facts["format_version"]),
@@ -89,13 +98,15 @@ def summary(result: xr.Dataset) -> dict[str, Any]:
         "lower_bound": finite(facts["lower_bound"]),
         "iterations": int(facts["iterations"]),
         "simulations": int(facts["simulations"]),
-        "worst": {key: finite(result[key].max()) if checked else None for key in METRICS},
-        "limits": {key: finite(result.limit.sel(metric=key)) for key in METRICS},
+        "worst": worst,
+        "limits": limits,
         "judged_by": cases_by_engine(result),
         "confirmation": json.loads(facts.get("confirmation", "null")),
         "cross_check": json.loads(facts.get("cross_check", "null")),
         "insecure_periods": sorted({*insecure, *unserved}),
         "unserved_periods": unserved,
+        "overtripped_periods": overtripped_periods(result),
+        "services": service_summary(result),
         **concessions(result),
         "worst_cases": worst_cases(result, _WORST_CASES),
         "audit": audit

@@ -7,17 +7,18 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from ...grid.settings.frequency import METRICS, TRIPPED
 from ...grid.settings.stochastic import DROP_RESERVE
-from ...grid.study import METRICS
 from .outages import outage_rows
 from .repair_tables import repair_rows
+from .services import PROVIDERS_FILE, SERVICES_FILE
 from .simulation import trajectory_rows
 
 DROP_RESERVE_FILE = "drop_reserve.csv"
 
 
 def reserve_heading(unit: str, product: str) -> str:
-    """The heading of a column of `reserve.csv`."""
+    """The heading of a column of `reserve.csv`, or of the table of who provides services."""
     return f"{unit}: {product}"
 
 
@@ -27,11 +28,11 @@ def demand_heading(bus: str) -> str:
 
 
 def _reserve_rows(held: xr.DataArray) -> Iterator[list[object]]:
-    """A column for each unit and product that is ever held, and for the first in any case."""
+    """A column for each unit and product or service that is ever held, and for the first."""
     names = [
         reserve_heading(unit, product)
         for unit in held.unit.values
-        for product in held["product"].values
+        for product in held[held.dims[-1]].values
     ]
     values = held.values.reshape(*held.shape[:2], -1)
     table = xr.DataArray(values, [held.scenario, held.period, ("pair", names)])
@@ -62,7 +63,7 @@ def _frequency_rows(result: xr.Dataset) -> Iterator[list[object]]:
     """Of a storm's events, only those that happen."""
     extra = (key for key in ("judged_by", "failure", "disturbance_mw", "lost") if key in result)
     confirmed = [f"andes_{key}" for key in METRICS if f"andes_{key}" in result]
-    keys = [*METRICS, "secure", "margin", *extra, *confirmed]
+    keys = [*METRICS, *[TRIPPED] * (TRIPPED in result), "secure", "margin", *extra, *confirmed]
     columns = ["period", "contingency", "area", *keys, *["scenario"] * (len(result.scenario) > 1)]
     yield list(columns)
     for scenario in range(result.sizes["scenario"] if "secure" in result else 0):
@@ -88,6 +89,8 @@ TABLES: dict[str, tuple[str, Callable[[xr.Dataset], Iterator[list[Any]]]]] = {
     "commitment.csv": ("commitment", lambda result: _wide(result.commitment)),
     "dispatch.csv": ("dispatch_mw", lambda result: _wide(result.dispatch_mw.round(6))),
     "reserve.csv": ("reserve_mw", lambda result: _reserve_rows(result.reserve_mw.round(6))),
+    SERVICES_FILE: ("service_mw", lambda result: _wide(result.service_mw.round(6))),
+    PROVIDERS_FILE: ("service_mw", lambda r: _reserve_rows(r.service_by_unit_mw.round(6))),
     "transfers.csv": ("transfer_mw", lambda result: _wide(result.transfer_mw.round(6))),
     "droop.csv": ("gain_mw_per_hz", lambda result: _wide(result.gain_mw_per_hz)),
     DROP_RESERVE_FILE: ("demand_reserve_mw", lambda result: _wide(drop_reserve(result))),
@@ -103,7 +106,9 @@ TABLES: dict[str, tuple[str, Callable[[xr.Dataset], Iterator[list[Any]]]]] = {
 def tables_of(attributes: Mapping[str, Any], variables: Collection[Any]) -> list[str]:
     """The tables that a result has."""
     names = [name for name, (needed, _) in TABLES.items() if needed in variables]
+    services = json.loads(attributes.get("study", "{}")).get("service", ())
     wanted = {
+        PROVIDERS_FILE: any(service["providers"] for service in services),
         "audit.csv": _violations(attributes),
         "trajectories.csv": attributes.get("method") == "simulate",
     }

@@ -17,6 +17,8 @@ from .schedule import WIDTH_IN
 _PANELS = (
     "cost",
     "fresh_cost",
+    "service_mw",
+    "units_online",
     "shed_mwh",
     "violation_probability",
     "fresh_violation_probability",

@@ -1,6 +1,6 @@
 """The figures of a result, as matplotlib figures that need no display."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any
 
 import matplotlib
@@ -12,6 +12,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, StrMethodFormatter
 
 from ...formats.results.summary import METRIC_LABELS
+from .thresholds import mark_thresholds
 
 STYLE: dict[Any, Any] = {
     "font.size": 9,
@@ -44,6 +45,12 @@ def limit_line(draw: Callable[..., object], at: float) -> None:
     """A limit, if there is one, by an axes' `axhline` or `axvline`."""
     if np.isfinite(at):
         draw(at, color=_LIMIT, linestyle="--", linewidth=1)
+
+
+def shade_periods(axes: Axes, periods: Iterable[int]) -> None:
+    """Mark the periods that exceed a limit."""
+    for period in periods:
+        axes.axvspan(period - 0.5, period + 0.5, color=_LIMIT, alpha=0.1, linewidth=0)
 
 
 def shortened(name: object) -> str:
@@ -128,8 +135,7 @@ def metrics(result: xr.Dataset) -> Figure:
             limit_line(axes.axhline, limit)
             label = f"{label}, limit {limit:g} {unit}"
         failed = (worst > limit) | ~np.isfinite(worst.values)
-        for period in worst.period.values[failed.any("area").values]:
-            axes.axvspan(period - 0.5, period + 0.5, color=_LIMIT, alpha=0.1, linewidth=0)
+        shade_periods(axes, worst.period.values[failed.any("area").values])
         axes.set(title=label, ylabel=unit, ylim=(0, 1.05 * axes.get_ylim()[1]))
     whole_ticks(axes, "Period")
     area_legend(figure, lines, result)
@@ -154,6 +160,7 @@ def trajectories(result: xr.Dataset) -> Figure:
             side = 1 if float(worst.sum()) > 0 else -1
             limit_line(axes.axhline, side * limit)
         lines = axes.plot(worst.time_s, worst.transpose("time_s", "area"), linewidth=1)
+        mark_thresholds(axes, result)
         title = f"period {int(worst.worst_period)}, {shortened(worst.worst_contingency.item())}"
         if result.sizes["scenario"] > 1:
             title = f"{shortened(worst.worst_scenario.item())}, {title}"

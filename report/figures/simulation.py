@@ -7,6 +7,7 @@ from matplotlib.figure import Figure
 from ...formats.results.summary import METRIC_LABELS
 from .drawing import Plot
 from .schedule import area_legend, limit_line, new_figure, shortened
+from .thresholds import mark_thresholds
 
 _PANELS = 6
 _MOST_CONTINGENCIES = 30
@@ -33,6 +34,8 @@ def trajectories(result: xr.Dataset) -> Figure:
         axes.set_ylabel("Deviation, Hz" * ((place - 1) % across == 0))
         if curves.isnull().all():
             axes.text(0.5, 0.5, "No trajectory: it fails", ha="center", transform=axes.transAxes)
+    for number, axes in enumerate(figure.axes):
+        mark_thresholds(axes, result, reach=1.0 if number else 1.3)  # the first sets the scale
     area_legend(figure, lines, result)
     return figure
 
@@ -61,7 +64,7 @@ PLOTS = {
     "trajectories": Plot(
         "Trajectories",
         f"Frequency by area after up to {_PANELS} contingencies, the tightest first. The dashed "
-        "line is the nadir limit.",
+        "line is the nadir limit, and any dotted ones are services' triggers and relay stages.",
         trajectories,
         "trajectory_hz",
     ),

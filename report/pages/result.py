@@ -10,7 +10,7 @@ from ...formats.results.outages import outage_sentence
 from ...formats.results.simulation import is_simulation, with_all_axes
 from ...formats.results.summary import summary
 from .. import binding, wording
-from ..figures import engines, hedging, restoration, simulation, storm
+from ..figures import engines, hedging, restoration, services, simulation, storm
 from ..figures import schedule as figures
 from ..figures.drawing import Plot
 from .frame import fill
@@ -24,10 +24,12 @@ PLOTS = {
     ),
     "trajectories": Plot(
         "Worst trajectories",
-        "Frequency by area after the contingencies with the worst RoCoF and the worst nadir.",
+        "Frequency by area after the contingencies with the worst RoCoF and the worst nadir. "
+        "Any dotted lines are services' triggers and relay stages.",
         figures.trajectories,
         "trajectory_hz",
     ),
+    **services.PLOTS,
     "engines": Plot(
         "ANDES and the reduced model", engines.CAPTION, engines.overlay, "batch_trajectory_hz"
     ),
