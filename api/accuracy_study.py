@@ -17,6 +17,11 @@ from .saving import open_result
 from .validation.accuracy.study import check_request, measure
 from .validation.base_case import base_case
 
+_WITHOUT_SCHEMES = (
+    "The study's services and relays are left out, of the reference as of the approximations, "
+    "which cannot model them."
+)
+
 
 def accuracy(
     source: Source,
@@ -34,10 +39,12 @@ def accuracy(
     inertia and droop from that point (default). A `schedule`, which is a result of this study or
     its folder, gives the worst disturbance of each period instead. With `search`, IPOPT looks for
     each approximation's most optimistic point between those of a sweep. A negative error is
-    optimistic. Scenarios are not used, and a warning says so.
+    optimistic. Scenarios, services and relays are not used, and a warning says so.
     """
     began = time.perf_counter()
-    problem, along = base_case(load(source, overrides)), None
+    study = load(source, overrides)
+    problem, along = base_case(study.replace(service=(), relay=())), None
+    problem = problem.noting(warnings=[_WITHOUT_SCHEMES] * bool(study.service or study.relay))
     check_request(over, period, schedule is not None)
     if out is not None:
         accuracy_files.check_folder(Path(out))

@@ -14,8 +14,9 @@ def build_model(source: Source, overrides: Mapping[str, Any] | None = None) -> C
     """The complete Pyomo model of a study, without its frequency limits.
 
     `status`, `start` and `stop` are indexed by a thermal unit's name and a period from 1. `output`,
-    `reserve` (up) and `reserve_down` take any unit, and `shed` a bus; where there are scenarios,
-    these four take a scenario's name last. The sets are `units`, `thermal_units`, `buses`,
-    `periods` and `scenarios`. `objective` minimises the expression `cost`.
+    `reserve` (up) and `reserve_down` take any unit, `shed` a bus, and `service` a service; where
+    there are scenarios, these five take a scenario's name last. The sets are `units`,
+    `thermal_units`, `buses`, `services`, `periods` and `scenarios`. `objective` minimises the
+    expression `cost`.
     """
     return complete_model(problem_of(load(source, overrides)))

@@ -14,7 +14,7 @@ from .loading import Source, load_for_metrics, with_settings
 from .results.simulation import describe_simulation
 from .saving import save
 from .validation.verification.checking import check
-from .validation.verification.operating_point import operating_point
+from .validation.verification.operating_point import holding, operating_point
 
 
 def simulate(
@@ -25,18 +25,20 @@ def simulate(
     engine: str | None = None,
     overrides: Mapping[str, Any] | None = None,
     *,
+    services: Mapping[str, float] | xr.DataArray | None = None,
     out: str | PathLike[str] | None = None,
 ) -> xr.Dataset:
     """Simulate every contingency on one commitment in one period, without a MILP.
 
     `online` names the thermal units that run (default: all). `dispatch` maps some or all units to
     their output in MW, and the others share the rest of the load. With neither, a power-flow file
-    keeps its own dispatch. The result has the three metrics
-    by contingency and area, and `trajectory_hz` for each. The status is the frequency verdict.
+    keeps its own dispatch. `services` maps services to the MW held. The result has the three
+    metrics by contingency and area, and `trajectory_hz` for each. The status is the frequency
+    verdict.
     """
     began = time.perf_counter()
     study = load_for_metrics(source, with_settings(overrides, engine=engine))
-    problem, schedule = operating_point(study, period, online, dispatch)
+    problem, schedule = holding(*operating_point(study, period, online, dispatch), services)
     check_confirmable(problem)
     if out is not None:
         check_folder(Path(out))

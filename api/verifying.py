@@ -19,9 +19,11 @@ from .dynamics.workers import cluster
 from .evaluating import tried_on
 from .formats.results.folder import check_folder
 from .formats.schedules.parts import Given, Parts
+from .formats.schedules.services import Amounts, read_amounts
 from .formats.schedules.stored import schedule_in
 from .grid.errors import InputError
 from .grid.problem import Problem
+from .grid.record import Floats
 from .grid.schedule import Schedule
 from .grid.study import Study
 from .loading import Source, load, load_for_metrics, with_settings
@@ -32,6 +34,7 @@ from .saving import save
 from .storms.scenarios import scenarios_of
 from .uc.dispatch import dispatch as least_cost_dispatch
 from .uc.formulation.deviation_penalty import price_of_leaving
+from .validation.audit.schedule import TOLERANCE_MW
 from .validation.verification.checking import check
 from .validation.verification.confirming import doubted_in
 from .validation.verification.external_schedule import read_schedule
@@ -40,7 +43,8 @@ from .validation.verification.external_stages import (
     read_all_stages,
     read_first_stage,
 )
-from .validation.verification.operating_point import own_operating_point
+from .validation.verification.held_services import adding_up, totals_mw, with_services
+from .validation.verification.operating_point import holding, own_operating_point
 from .validation.verification.repair import change
 from .validation.verification.unserved import unserved_mw
 
@@ -53,6 +57,7 @@ def verify(
     reserve: Given | None = None,
     transfers: Given | None = None,
     droop: Given | None = None,
+    services: Given | None = None,
     repair: bool = False,
     tolerance_mw: float = 0.01,
     screen: bool = False,
@@ -74,6 +79,8 @@ def verify(
 
     Each part is a file, a DataFrame of periods by units, a DataArray or a result. A result given
     as the commitment brings every part that is not given apart from it.
+    `services` has the MW held by period and service, or by provider. By default they are in the
+    result or in the `services.csv` beside the commitment. Without any, only `held_mw` is held.
     Without a dispatch, the commitment is dispatched at least cost first. With `repair`, an insecure
     schedule is replaced by a secure one near it: that is the result, its attribute `repair` prices
     the change, and the verdict on the given schedule goes to the folder `given` inside `out`.
@@ -102,12 +109,12 @@ def verify(
     if commitment is None:
         if out is not None:
             check_folder(Path(out))
-        result = _verdict_on_own_dispatch(load_for_metrics(source, settings))
+        result = _verdict_on_own_dispatch(load_for_metrics(source, settings), services)
         result.attrs["seconds_total"] = time.perf_counter() - began
         if out is not None:
             save(result, out)
         return result
-    parts = Parts.of(commitment, **others)
+    parts = Parts.of(commitment, services=services, **others)
     if out is not None:
         for folder in (Path(out), Path(out, "given"))[: 1 + repair]:
             check_folder(folder, inputs=parts.files)
@@ -135,9 +142,10 @@ def verify(
     return result
 
 
-def _verdict_on_own_dispatch(study: Study) -> xr.Dataset:
+def _verdict_on_own_dispatch(study: Study, services: Given | None) -> xr.Dataset:
     """A lone operating point has no history to audit, and a power flow needs no costs."""
-    problem, schedule = own_operating_point(study)
+    table = None if services is None else Parts.of(Path(), services=services).get("services")
+    problem, schedule = holding(*own_operating_point(study), table)
     if study.solve.prices:
         why = "There are no prices: they need a commitment. Give one, or solve the study."
         problem = problem.solved_with(prices=False).noting(warnings=[why])
@@ -146,26 +154,35 @@ def _verdict_on_own_dispatch(study: Study) -> xr.Dataset:
 
 
 def _verdict_on_scenarios(problem: Problem, parts: Parts, tolerance_mw: float) -> xr.Dataset:
-    study = problem.study
+    study, notes = problem.study, list[str]()
     if has_second_stage(problem, parts):
-        notes: list[str] = []
         schedule = read_all_stages(problem, parts, notes)
         return _verdict(problem.noting(notes), schedule, tolerance_mw)
     note = "No dispatch was given for these scenarios, so each was dispatched at least cost first."
     scenarios = scenarios_of(study)
     assert scenarios is not None
-    result = tried_on(
-        load(study, {"solve.method": "none"}),
-        scenarios.replace(assumptions=(*scenarios.assumptions, note)),
-        parts,
-    )
-    if "dispatch_mw" not in result and (short := _short_of_load(problem, parts)) is not None:
-        return _verdict(problem.noting([note]), short, tolerance_mw)
+    given = read_amounts(problem, parts, notes, same_scenarios=parts.result is None)
+    total_mw = totals_mw(problem, given, notes)
+    scenarios = scenarios.replace(assumptions=(*scenarios.assumptions, note, *notes))
+    tried = partial(tried_on, load(study, {"solve.method": "none"}), scenarios, parts, None)
+    result, problem = tried(total_mw), problem.noting([note, *notes])
+    if "dispatch_mw" in result and problem.services:  # the audit needs the study's own offers
+        return _verdict(problem, schedule_in(result, problem), tolerance_mw)
+    if "dispatch_mw" not in result:
+        if (
+            short := _short_of_load(problem.holding_services(total_mw), parts, total_mw)
+        ) is not None:
+            return _verdict(problem, adding_up(short, total_mw), tolerance_mw)
+        if total_mw.any() and "dispatch_mw" in (bare := tried(0 * total_mw)):
+            notes = ["No dispatch holds all the services, so it was made without regard to them."]
+            amounts = Amounts.unsaid(problem)._replace(total_mw=total_mw)
+            schedule = with_services(problem, schedule_in(bare, problem), amounts, notes)
+            return _verdict(problem.noting(notes), schedule, tolerance_mw)
     return result.assign_attrs(method="verify")
 
 
-def _short_of_load(problem: Problem, parts: Parts) -> Schedule | None:
-    """The best dispatch of a commitment that cannot serve some scenario's load, if it is one."""
+def _short_of_load(problem: Problem, parts: Parts, service_mw: Floats) -> Schedule | None:
+    """The best dispatch of a commitment that falls short of load or services, if it is one."""
     if (
         problem.grid.has_outages
         or problem.study.stochastic.abrupt_drop
@@ -175,7 +192,8 @@ def _short_of_load(problem: Problem, parts: Parts) -> Schedule | None:
     online = np.ones((problem.time.span, len(problem.fleet.units)))
     online[:, : len(problem.case.thermal)] = read_first_stage(problem, parts, []).online
     schedule = Schedule.join([least_cost_dispatch(part, online) for part in problem.parts])
-    return schedule if unserved_mw(problem, schedule).any() else None
+    lacks_services = (schedule.service_total_mw < service_mw - TOLERANCE_MW).any()
+    return schedule if lacks_services or unserved_mw(problem, schedule).any() else None
 
 
 def _verdict(problem: Problem, schedule: Schedule, tolerance_mw: float) -> xr.Dataset:

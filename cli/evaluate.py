@@ -15,6 +15,10 @@ def evaluate(
         Path | None,
         typer.Option(metavar="FILE", help="Default: drop_reserve.csv beside the commitment."),
     ] = None,
+    services: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="MW held, as in services.csv."),
+    ] = None,
     method: Annotated[str | None, typer.Option(help="How each scenario is dispatched.")] = None,
     engine: options.Engine = None,
     confirm: options.Confirm = None,
@@ -32,6 +36,7 @@ def evaluate(
         source,
         commitment,
         reserve=reserve,
+        services=services,
         method=method,
         engine=engine,
         confirm=confirm,

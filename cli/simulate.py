@@ -19,6 +19,10 @@ def simulate(
         list[str] | None,
         typer.Option(metavar="NAME=MW,...", help="Repeatable. The other units share the rest."),
     ] = None,
+    services: Annotated[
+        list[str] | None,
+        typer.Option(metavar="NAME=MW,...", help="Repeatable. Default: held_mw, or nothing."),
+    ] = None,
     engine: options.Engine = None,
     overrides: options.Overrides = None,
     out: options.Out = None,
@@ -28,8 +32,12 @@ def simulate(
     from .display import show_result
 
     shared = options.shared_arguments(source, overrides, out, None, "-simulated")
+    outputs, held = (
+        _by_name(dispatch, "dispatch", "unit"),
+        _by_name(services, "services", "service"),
+    )
     result = simulating.simulate(
-        source, period, online or None, _outputs(dispatch), engine, **shared
+        source, period, online or None, outputs, engine, services=held, **shared
     )
     plotting.save_figures(result, shared["out"])
     show_result(result, shared["out"])
@@ -37,12 +45,12 @@ def simulate(
     options.finish([result.status])
 
 
-def _outputs(texts: list[str] | None) -> dict[str, Any] | None:
+def _by_name(texts: list[str] | None, flag: str, kind: str) -> dict[str, Any] | None:
     outputs = {}
     for text in texts or ():
         for pair in text.split(",") if text.count("=") > 1 else [text]:
             name, _, mw = pair.rpartition("=")
             if not name or name in outputs:
-                raise InputError(f"--dispatch {text}: write it as NAME=MW, once for each unit.")
+                raise InputError(f"--{flag} {text}: write it as NAME=MW, once for each {kind}.")
             outputs[name] = mw
     return outputs or None

@@ -30,6 +30,10 @@ def verify(
     droop: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Decided gains in MW/Hz, as in droop.csv.")
     ] = None,
+    services: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="MW held. Default: services.csv beside the commitment."),
+    ] = None,
     repair: Annotated[
         bool, typer.Option("--repair", help="Find a secure schedule nearby, and price it.")
     ] = False,
@@ -65,6 +69,7 @@ def verify(
         reserve=reserve,
         transfers=transfers,
         droop=droop,
+        services=services,
         repair=repair,
         tolerance_mw=tolerance,
         screen=screen,

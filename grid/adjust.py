@@ -24,7 +24,7 @@ _SCALED_MW = (
 
 def cut_to_horizon(case: Case, horizon: Horizon) -> Case:
     """The case over the horizon only. A later start forgets the initial state, which is stale."""
-    first = _first_index(case, horizon)
+    first = first_index(case, horizon)
     count = horizon.periods or case.periods - first
     if first + count > case.periods:
         message = f"only {case.periods - first} periods of data follow the start. Ask for fewer."
@@ -49,7 +49,8 @@ def cut_to_horizon(case: Case, horizon: Horizon) -> Case:
     return case.replace(**changes)
 
 
-def _first_index(case: Case, horizon: Horizon) -> int:
+def first_index(case: Case, horizon: Horizon) -> int:
+    """How many periods of the case come before the horizon."""
     if horizon.start is None:
         if (horizon.first_period or 1) > case.periods:
             message = f"the case has only {case.periods} periods. Choose one of them."

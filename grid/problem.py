@@ -134,6 +134,14 @@ class Problem(Layout):
         """The same problem with these hooks."""
         return self._with(hooks=hooks)
 
+    def holding_services(self, total_mw: Floats) -> Self:
+        """The problem with fixed amounts by period and service, but where they are NaN."""
+        lower_mw, upper_mw = (
+            np.where(np.isnan(total_mw), own_mw, total_mw)
+            for own_mw in (self.services.lower_mw, self.services.upper_mw)
+        )
+        return self._with(services=replace(self.services, lower_mw=lower_mw, upper_mw=upper_mw))
+
     def solved_with(self, **settings: Any) -> Self:
         """The same problem under other keys of [solve]. Decided droops stay as they are."""
         return self._with(study=self.study.replace(solve=self.study.solve.replace(**settings)))
@@ -182,7 +190,11 @@ class Problem(Layout):
         return self._handed_down(other).hooked(self.hooks)
 
     def _handed_down(self, other: "Problem") -> "Problem":
-        names = set(other.time.day_names)
+        names = other.time.day_names
+        if self.services:
+            at = np.r_[tuple(self.time.days[self.time.day_names.index(name)] for name in names)]
+            lower_mw, upper_mw = self.services.lower_mw[at], self.services.upper_mw[at]
+            other = other.holding_services(np.where(lower_mw == upper_mw, lower_mw, np.nan))
         other = other._with(tightening={k: f for k, f in self.tightening.items() if k[0] in names})
         return other.as_planned() if self.is_planned else other
 

@@ -8,10 +8,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .adjust import first_index
 from .components.demand import Direction
 from .errors import FieldError, listing, suggest
 from .layout import Layout
 from .record import Flags, Floats, FrozenArrays
+from .settings.horizon import Horizon
 from .settings.services import Service
 from .study import Study
 
@@ -86,7 +88,7 @@ def services_of(study: Study, layout: Layout) -> Services:
         try:
             eligible[k, list(_providers(service, layout))] = True
             buses[k] = _place(service, layout)
-            lower_mw[:, k], upper_mw[:, k] = _range_mw(service, layout)
+            lower_mw[:, k], upper_mw[:, k] = _range_mw(service, study, layout)
         except FieldError as error:
             raise FieldError(str(error), "service", k, *error.path) from None
         for store in layout.case.storage:
@@ -128,14 +130,30 @@ def _place(service: Service, layout: Layout) -> Floats:
     return grid.spread(service.bus, service.area)
 
 
-def _range_mw(service: Service, layout: Layout) -> tuple[Floats | float, Floats | float]:
+def _range_mw(
+    service: Service, study: Study, layout: Layout
+) -> tuple[Floats | float, Floats | float]:
     if (held_mw := service.held_mw) is None:
         return 0.0, np.inf if service.max_mw is None else service.max_mw
-    if len(held_mw) not in (1, span := layout.time.span):
-        message = f"has {len(held_mw)} numbers. Give one, or one for each of the {span} periods."
-        raise FieldError(message, "held_mw")
+    if len(held_mw) not in (1, span := layout.time.span, whole := study.case.periods):
+        message = f"has {len(held_mw)} numbers. Give one, or one for each of the {span} periods"
+        raise FieldError(message + f", or of the case's {whole}" * (whole != span) + ".", "held_mw")
+    if len(held_mw) == whole:
+        held_mw = held_mw[first_index(study.case, study.horizon) :][:span]
     fixed_mw = np.resize(held_mw, layout.time.periods)
     return fixed_mw, fixed_mw
+
+
+def narrowed(study: Study, horizon: Horizon) -> Study:
+    """The study over a part of its horizon. Fixed amounts stay with their periods."""
+    before, periods = (0.0,) * first_index(study.case, study.horizon), study.case.periods
+    services = [
+        service.replace(held_mw=(before + held_mw + (0.0,) * periods)[:periods])
+        if 1 < len(held_mw := service.held_mw or ()) < periods
+        else service
+        for service in study.service
+    ]
+    return study.replace(horizon=horizon, service=services)
 
 
 def service_notes(study: Study, services: Services) -> list[str]:

@@ -213,8 +213,8 @@ def _cut(problem: Problem, time: Timeline, at: Ints) -> Window:
     goes_on = time.following > np.arange(time.periods)
     products = tuple(_series(each, at, "requirement_mw") for each in problem.reserves.products)
     services = tuple(
-        _series(service, own, "held_mw") if len(service.held_mw or ()) > 1 else service
-        for service in problem.study.service
+        service.replace(held_mw=mw.tolist()) if len(service.held_mw or ()) > 1 else service
+        for service, mw in zip(problem.study.service, problem.services.lower_mw[own].T, strict=True)
     )
     study: dict[str, object]
     study = {"case": case, "horizon": Horizon(), "scale": Scale(), "service": services}

@@ -6,7 +6,13 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from ..formats.results.services import ALLOWED, excess_tripped_mw, is_limited, overtripped_periods, tripped_mw
+from ..formats.results.services import (
+    ALLOWED,
+    excess_tripped_mw,
+    is_limited,
+    overtripped_periods,
+    tripped_mw,
+)
 from ..formats.results.summary import METRIC_LABELS
 from ..grid.errors import listing
 from ..grid.settings.frequency import TRIPPED
@@ -65,7 +71,10 @@ def _on_relays(result: xr.Dataset) -> list[str]:
         f"{words} in {many_periods(periods)}."
         for words, flags in (
             ("Relays trip load, within what is allowed,", (total > 0) & np.isfinite(total)),
-            (f"Frequency is within {_NEAR:.0%} of a relay stage that must not trip", near.any("area")),
+            (
+                f"Frequency is within {_NEAR:.0%} of a relay stage that must not trip",
+                near.any("area"),
+            ),
         )
         if (periods := result.period[flags.any(["scenario", "contingency"])].values.tolist())
     ]

@@ -38,6 +38,12 @@ def diagnose(problem: Problem, deadline: float = inf) -> list[str]:
         for name, short in without_lines.reserves.items()
         if short.max() > _NOTICEABLE_MW
     ]
+    causes += [
+        f"The providers of the service '{name}' fall short of its fixed amount by up to "
+        f"{_mw(short.max())} in {_periods(short)}. Lower that amount (held_mw), or add providers."
+        for name, short in without_lines.services.items()
+        if short.max() > _NOTICEABLE_MW
+    ]
     if problem.grid.has_line_limits:
         intact = _without_outages(problem)
         with_lines = _least_slack(intact, first, deadline, whole=not causes)
@@ -103,6 +109,7 @@ class _Slack:
     def __init__(self, periods: int) -> None:
         self.shed_mw, self.spilt_mw = np.zeros(periods), np.zeros(periods)
         self.reserves: dict[str, Floats] = {}
+        self.services: dict[str, Floats] = {}
         self.full_lines: list[str] = []
         self.full_after_outages: list[str] = []
         self.total, self.infeasible = 0.0, False
@@ -123,7 +130,9 @@ def _least_slack(problem: Problem, first: int, deadline: float, whole: bool = Tr
         if reserve.shortfall_cost_per_mwh is None
     }
     energy = quicksum(variable for series in shed + spilt for variable in series)
-    milp.minimise(energy + _RESERVE_WEIGHT * quicksum(v for s in short.values() for v in s))
+    unheld = {problem.study.service[k].name: mw for k, mw in model.services.shortfall.items()}
+    missing = quicksum(v for series in (*short.values(), *unheld.values()) for v in series)
+    milp.minimise(energy + _RESERVE_WEIGHT * missing)
     outcome = milp.solve(Request(relaxed=True))
     if whole and outcome.objective < _NOTICEABLE_MW:
         outcome = milp.solve(Request(gap=0.01))
@@ -134,6 +143,7 @@ def _least_slack(problem: Problem, first: int, deadline: float, whole: bool = Tr
         slack.shed_mw[first:] += sum(map(values, shed))
         slack.spilt_mw[first:] += sum(map(values, spilt))
         slack.reserves = {name: np.pad(values(mw), (first, 0)) for name, mw in short.items()}
+        slack.services = {name: np.pad(values(mw), (first, 0)) for name, mw in unheld.items()}
         slack.total = outcome.objective
         if problem.grid.has_line_limits:
             network = problem.grid.network

@@ -20,7 +20,7 @@ _RAMPS = dict.fromkeys(
 def dispatch(problem: Problem, online: Floats) -> Schedule:
     """A dispatch even of a commitment that violates rules: it is for the audit to name them.
 
-    Reserve is given up first, then load, and ramps only if nothing else helps.
+    Reserve and fixed services are given up first, then load, and ramps only if nothing else helps.
     """
     for waived in (_RULES_OF_COMMITMENT, _RULES_OF_COMMITMENT | _RAMPS):
         model = UnitCommitment(_lenient(problem, online, waived), elastic=True)
@@ -60,7 +60,9 @@ def _lenient(problem: Problem, online: Floats, waived: dict) -> Problem:
         )
     thermal = [unit.replace(**waived) for unit in case.thermal]
     lenient = case.replace(thermal=thermal, renewables=renewables)
-    return Problem(problem.study.replace(case=lenient, horizon={}, scale={}))
+    services = [service.replace(held_mw=None) for service in problem.study.service]
+    study = problem.study.replace(case=lenient, horizon={}, scale={}, service=services)
+    return Problem(study).holding_services(problem.services.lower_mw)
 
 
 def _dearest_mwh(problem: Problem) -> float:

@@ -11,6 +11,7 @@ from ..formats.results.judges import judge_of
 from ..grid.problem import Problem
 from ..validation.verification.checking import Checked
 from ..validation.verification.confirming import disagreements, record_of, rejections
+from ..validation.verification.held_services import undelivered
 from ..validation.verification.unserved import unserved_reasons
 from .andes import with_both_engines, with_confirmation, with_engine_notes
 from .dataset import (
@@ -64,6 +65,8 @@ def concluded(result: xr.Dataset, problem: Problem, checked: Checked | None) -> 
     """A result that has its status, made whole. Without a schedule, nothing was `checked`."""
     if checked is not None:
         result = with_sentences(result, reasons=unserved_reasons(problem, checked.unserved_mw))
+        missing = undelivered(problem, checked.schedule, checked.simulated)
+        result = with_sentences(result, warnings=missing)
         second = checked.cross_check
         result = with_sentences(result, warnings=second.warnings, assumptions=second.assumptions)
         if second.cases:

@@ -12,28 +12,37 @@ from .parts import Part
 
 
 def read_by_scenario(
-    path: Part, scenarios: Sequence[str], periods: int, units: Sequence[str], notes: list[str]
+    path: Part,
+    scenarios: Sequence[str],
+    periods: int,
+    names: Names,
+    notes: list[str],
+    complete: bool = True,
 ) -> Floats:
-    """By unit, with the scenarios' periods end to end. Every value must be there, once."""
+    """By name, with the scenarios' periods end to end. Every value must be there, once.
+
+    Unless the table must be `complete`, a name without a column gets NaN.
+    """
     several = len(scenarios) > 1
     sheet = read_csv(path, notes) if isinstance(path, Path) else path
     table = sheet.table({"period": (), "scenario": ()}, ["period", "scenario"][: 1 + several])
     table.refuse_strays()
-    unit_names, scenario_names = Names("unit", units), Names("scenario", scenarios)
+    units, scenario_names = names.known, Names("scenario", scenarios)
     header = table.header_row
-    columns = {header.read(column, unit_names.find): column for column in table.other_columns}
-    if absent := [unit for unit in units if unit not in columns]:
+    columns = {header.read(column, names.find): column for column in table.other_columns}
+    if (absent := [unit for unit in units if unit not in columns]) and (complete or not columns):
         raise InputError(f"{path}: has no column for {listing(absent)}. Add it.")
     if len(columns) < len(table.other_columns):
-        raise InputError(f"{header.place()}: a unit has two columns. Remove one.")
+        raise InputError(f"{header.place()}: a {names.kind} has two columns. Remove one.")
     values = np.full((len(scenarios), periods, len(units)), np.nan)
+    places = [units.index(name) for name in columns]
     for row in table.rows:
         scenario = scenarios.index(row.read("scenario", scenario_names.find)) if several else 0
         if (period := row.number("period")) not in range(1, periods + 1):
             raise InputError(f"{row.place('period')}: must be from 1 to {periods}. Correct it.")
-        if not np.isnan(values[scenario, int(period) - 1, 0]):
+        if not np.isnan(values[scenario, int(period) - 1, places[0]]):
             raise InputError(f"{row.place('period')}: this period is given twice. Remove one.")
-        values[scenario, int(period) - 1] = [row.number(columns[unit]) for unit in units]
-    for scenario, period in np.argwhere(np.isnan(values[..., 0]))[:1].tolist():
+        values[scenario, int(period) - 1, places] = list(map(row.number, columns.values()))
+    for scenario, period in np.argwhere(np.isnan(values[..., places[0]]))[:1].tolist():
         raise InputError(f"{path}: has no period {period + 1} of {scenarios[scenario]}. Add it.")
     return values.reshape(-1, len(units))

@@ -54,7 +54,7 @@ def read_columns(
         least_mw = peak_load_mw(case) / 100 if names.kind == "unit" else 0.0
         return bool(least_mw <= mw.sum(axis=1).max() <= 5 * capacity_mw)
 
-    if quantity in ("dispatch", "reserve", "transfer"):
+    if quantity in ("dispatch", "reserve", "transfer", "service"):
         settle_decimal_mark([sheet], is_plausible, "the case's units and load", notes)
     return TableReader(sheet, quantity, names, case.period_hours, notes).read()
 

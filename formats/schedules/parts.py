@@ -26,6 +26,7 @@ _VARIABLES = {
     "reserve": "reserve_mw",
     "transfers": "transfer_mw",
     "droop": "gain_mw_per_hz",
+    "services": "service_mw",
     "shedding": "shed_mw",
 }
 _LABEL_HEADINGS = {*NAME_HEADINGS, *TIME_HEADINGS}
@@ -73,6 +74,7 @@ class Parts:
     reserve: _Opened | None = None
     transfers: _Opened | None = None
     droop: _Opened | None = None
+    services: _Opened | None = None
     files: tuple[Path, ...] = ()
 
     @classmethod
@@ -160,7 +162,8 @@ def _as_frame(name: str, array: xr.DataArray, scenarios: bool) -> pd.DataFrame:
         )
     if not scenarios and "start_time" in array.coords and array.start_time.dims == ("period",):
         array = array.swap_dims(period="start_time")
-    for joined, dims in (("name", ("unit", "product")), ("time", ("scenario", "period"))):
+    pairs = ("unit", "service" if "service" in array.dims else "product")
+    for joined, dims in (("name", pairs), ("time", ("scenario", "period"))):
         if set(dims) <= set(array.dims):
             array = array.stack({joined: dims})
     if array.ndim != 2:

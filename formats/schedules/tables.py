@@ -14,7 +14,7 @@ from ..io.cells import as_flag, as_number, as_text, heading_key
 from ..io.tables import Names, Row, Sheet, Table
 from ..io.times import period_number, time_stamp
 
-Quantity = Literal["commitment", "dispatch", "transfer", "reserve", "gain"]
+Quantity = Literal["commitment", "dispatch", "transfer", "reserve", "gain", "service"]
 HEADINGS: dict[Quantity, tuple[str, ...]] = {
     "commitment": ("commitment", "committed", "status", "on", "online", "ison", "state", "u"),
     "dispatch": (
@@ -35,6 +35,7 @@ HEADINGS: dict[Quantity, tuple[str, ...]] = {
     "transfer": ("transfer", "transfermw", "flow", "flowmw", "mw"),
     "reserve": ("reserve", "reservemw", "mw"),
     "gain": ("gain", "gainmwperhz", "droop"),
+    "service": ("services", "servicemw", "heldmw", "held", "amount", "mw"),
 }
 """How sheets and the value columns of long tables are named."""
 NAME_HEADINGS = (
@@ -47,6 +48,7 @@ NAME_HEADINGS = (
     "unitid",
     "plant",
     "link",
+    "service",
 )
 _DATE_PARTS = ("year", "month", "day")
 TIME_HEADINGS = (

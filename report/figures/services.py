@@ -25,7 +25,9 @@ def held(result: xr.Dataset) -> Figure:
     for axes, k in zip(
         figure.subplots(len(shown), sharex=True, squeeze=False)[:, 0], shown, strict=True
     ):
-        layers = {kind: by_unit_mw[:, kinds == kind, k].sum(axis=1) for kind in dict.fromkeys(kinds)}
+        layers = {
+            kind: by_unit_mw[:, kinds == kind, k].sum(axis=1) for kind in dict.fromkeys(kinds)
+        }
         rest = "without a provider" if services[k]["providers"] else "from outside"
         layers[rest], below = total_mw[:, k] - by_unit_mw[..., k].sum(axis=1), 0 * edges[1:]
         for kind, mw in layers.items():

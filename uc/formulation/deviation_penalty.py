@@ -19,6 +19,7 @@ def price_of_leaving(days: Mapping[str, Schedule], model: UnitCommitment) -> Exp
 
     The second is a variable with moved >= output - given and moved >= given - output. `days` has
     the given schedule by scenario. A status counts once, and output by its scenario's probability.
+    The amount of each service is treated like output.
     """
     problem, block = model.problem, model.block("nearness")
     block.constraints = ConstraintList()
@@ -42,4 +43,12 @@ def price_of_leaving(days: Mapping[str, Schedule], model: UnitCommitment) -> Exp
             block.constraints.add(mw - now >= -before)
             block.constraints.add(mw + now >= before)
         prices.append(per_mwh * problem.time.hours / 2 * expected(problem, moved))
+    for k, price in enumerate(problem.services.prices.tolist()):
+        moved = variables(block, f"service{k}", problem.time.periods, bounds=(0, None))
+        for mw, now, before in zip(
+            moved, model.services.total(k), given.service_total_mw[:, k].tolist(), strict=True
+        ):
+            block.constraints.add(mw - now >= -before)
+            block.constraints.add(mw + now >= before)
+        prices.append(_WEIGHT * max(price, 1.0) * problem.time.hours * expected(problem, moved))
     return quicksum(prices)

@@ -63,6 +63,9 @@ def add_handles(built: UnitCommitment) -> None:
         _add_expressions(model, handle, _indexed(held, time))
     shed = {bus.name: built.grid.shed.get(index, none) for index, bus in enumerate(buses)}
     _add_expressions(model, "shed", _indexed(shed, time))
+    services = {s.name: built.services.total(k) for k, s in enumerate(problem.services.products)}
+    model.services = pyo.Set(initialize=list(services))
+    _add_expressions(model, "service", _indexed(services, time))
     model.cost = pyo.Expression(expr=built.cost)
     model.objective = pyo.Objective(expr=model.cost)
 

@@ -16,6 +16,7 @@ from ...grid.schedule import Schedule
 from ..audit.costs import costs
 from ..audit.schedule import TOLERANCE_MW, Violation, audit
 from .cross_check import CrossCheck, cross_check
+from .held_services import deliverable
 from .unserved import unserved_mw
 
 
@@ -25,7 +26,8 @@ class Checked:
 
     schedule: Schedule
     simulated: Schedule
-    """The same, but a unit that is offline yet has output can trip."""
+    """The same, but a unit that is offline yet has output can trip, and services are only what
+    their providers can deliver."""
     engine: Engine
     costs: dict[str, float]
     violations: list[Violation]
@@ -60,7 +62,9 @@ def check(
     engine = make_engine(settings.engine, problem, settings.jobs or cpu_count())
     # A unit that is offline yet has output gives next to no support, but its trip must count.
     ghosts = (schedule.online == 0) & (np.abs(schedule.output_mw) > TOLERANCE_MW)
-    simulated = replace(schedule, online=np.where(ghosts, 1e-15, schedule.online))
+    simulated = replace(
+        deliverable(problem, schedule), online=np.where(ghosts, 1e-15, schedule.online)
+    )
     assessment, disturbed = assess(engine, simulated), bool(happens(problem, simulated).any())
     second = cross_check(problem, simulated, assessment, engine.jobs) if disturbed else CrossCheck()
     seen = None

@@ -1,4 +1,4 @@
-"""What a published schedule leaves unsaid: who holds reserve, what links carry, and what is shed.
+"""What a published schedule leaves unsaid: reserves, services' providers, transfers and shedding.
 
 Each period gets the values that violate the fewest constraints, so that the audit blames a schedule
 only for what no choice of them could mend.
@@ -17,7 +17,9 @@ from ...grid.network.outages import flow_limit, limit_after, worst_outages
 from ...grid.problem import Problem
 from ...grid.record import Floats, Ints
 from ...grid.schedule import Schedule
+from ...grid.services import OUTSIDE, WAYS
 from ..audit.flows import injections_mw
+from ..audit.schedule import held_mw
 
 _VIOLATED = 1e6
 """The price of a MW of violation, beside real prices."""
@@ -50,11 +52,50 @@ class _RepeatedLp:
         raise RuntimeError("HiGHS could not complete the schedule")
 
 
-def with_reserves(problem: Problem, schedule: Schedule) -> Schedule:
-    """The schedule with the cheapest reserves that its units' headroom allows."""
-    units, products = np.nonzero(problem.reserves.eligible)
-    if not len(units):
+def with_holdings(
+    problem: Problem, schedule: Schedule, share_mw: Floats | None, choose_reserves: bool
+) -> Schedule:
+    """The schedule with the cheapest reserves, and further services, that its headroom allows.
+
+    `share_mw` is by period and service. Where both do not fit, required reserve comes first.
+    """
+    services, count = problem.services, len(problem.fleet.units)
+    share_mw = np.zeros((problem.time.periods, len(services))) if share_mw is None else share_mw
+    holders, products = np.nonzero(problem.reserves.eligible & choose_reserves)
+    kinds, providers = np.nonzero(services.eligible[:, :OUTSIDE] & (share_mw.sum(axis=0) > 0)[:, None])
+    if not len(units := np.append(holders, providers)):
         return schedule
+    is_reserve, columns = np.arange(len(units)) < len(holders), np.arange(len(units))
+    down = np.append(
+        problem.reserves.in_direction("down")[products], services.in_direction("down")[kinds]
+    )
+    most_mw, prices = np.full(len(units), np.inf), np.full(len(units), -_VIOLATED / 2)
+    most_mw[is_reserve], prices[is_reserve] = _reserve_offers(problem, holders, products)
+    tripping = [unit for event in problem.events for unit in event.units]
+    prices[~is_reserve] += np.isin(providers, tripping)
+    energy = np.append(np.ones(len(holders)), services.energy_weight[kinds, providers])
+    goals = np.append(products, len(problem.reserves.products) + kinds)
+    required = [reserve.requirement_mw for reserve in problem.reserves.products]
+    spare, own = spare_mw(problem, schedule), (units + count * down, 2 * count)
+    limits = [  # the weights, each one's row, the number of rows, and the ceilings by period
+        (1.0 * is_reserve, *own, np.hstack(_reserve_limits_mw(problem, schedule))),
+        (np.ones(len(units)), *own, np.hstack(list(spare[:, 0]))),
+        (energy, *own, np.hstack(list(spare[:, 1]))),
+        (np.ones(len(units)), goals, len(required) + len(services), np.c_[(*required, share_mw)]),
+    ]
+    blocks = [sparse.csr_array((w, (r, columns)), (n, len(units))) for w, r, n, _ in limits]
+    lp, bounds = _RepeatedLp(prices, sparse.vstack(blocks)), np.c_[0 * prices, most_mw]
+    chosen = np.array([lp.solve(row, bounds) for row in np.hstack([x[-1] for x in limits])])
+    reserve_mw = schedule.reserve_mw.copy()
+    reserve_mw[:, holders, products] = chosen[:, is_reserve]
+    if (service_mw := schedule.service_mw) is not None:
+        service_mw = service_mw.copy()
+        service_mw[:, kinds, providers] = chosen[:, ~is_reserve]
+    return replace(schedule, reserve_mw=reserve_mw, service_mw=service_mw)
+
+
+def _reserve_offers(problem: Problem, units: Ints, products: Ints) -> tuple[Floats, Floats]:
+    """For each pair: the most that can be held, and its price less that of a shortfall."""
     down = problem.reserves.in_direction("down")[products]
     most_mw, prices = np.full(len(units), np.inf), np.full(len(units), 1e-6)
     for column, (index, product) in enumerate(zip(units, products, strict=True)):
@@ -67,23 +108,31 @@ def with_reserves(problem: Problem, schedule: Schedule) -> Schedule:
             )
     shortfall = [r.shortfall_cost_per_mwh for r in problem.reserves.products]
     prices -= np.array([_VIOLATED if price is None else price for price in shortfall])[products]
-    count = len(problem.fleet.units)
-    rows = np.concatenate([units + count * down, 2 * count + products])
-    shape = (2 * count + len(problem.reserves.products), len(units))
-    matrix = sparse.csr_array(
-        (np.ones(len(rows)), (rows, np.tile(np.arange(len(units)), 2))), shape
-    )
-    required = np.transpose([reserve.requirement_mw for reserve in problem.reserves.products])
-    ceilings = np.hstack([*_headroom_mw(problem, schedule), required])
-    bounds = np.column_stack([np.zeros(len(units)), most_mw])
-    held, lp = np.zeros(schedule.reserve_mw.shape), _RepeatedLp(prices, matrix)
-    for period, ceiling in enumerate(ceilings):
-        held[period, units, products] = lp.solve(ceiling, bounds)
-    return replace(schedule, reserve_mw=held)
+    return most_mw, prices
 
 
-def _headroom_mw(problem: Problem, schedule: Schedule) -> tuple[Floats, Floats]:
-    """The most up and down reserve that each unit could hold, by period."""
+def spare_mw(problem: Problem, schedule: Schedule) -> Floats:
+    """What a schedule's reserves and services leave, by direction, kind, period and unit.
+
+    The first kind is power. The second is the reserve that a store's energy could sustain.
+    """
+    output, on, services = schedule.output_mw, schedule.online > 0, problem.services
+    spare = np.full((2, 2, *output.shape), np.inf)
+    spare[:, 0] = (problem.fleet.upper_mw - output) * on, (output - problem.fleet.lower_mw) * on
+    for store in problem.case.storage:
+        index = problem.fleet.index[store.name]
+        for day in problem.time.days:
+            spare[:, 1, day, index] = store.sustained_mw(output[day, index], problem.time.hours)
+        for left_mw, way in zip(spare[:, 1], WAYS, strict=True):
+            left_mw[:, index] -= services.energy_mw(schedule.service_mw, way, index)
+    for left_mw, way in zip(spare, WAYS, strict=True):
+        left_mw -= held_mw(problem, schedule, way)
+        left_mw[0] -= services.headroom_mw(schedule.service_mw, way)
+    return np.maximum(spare, 0)
+
+
+def _reserve_limits_mw(problem: Problem, schedule: Schedule) -> tuple[Floats, Floats]:
+    """The most up and down reserve that each unit could hold by period, stored energy aside."""
     output, on, hours = schedule.output_mw, schedule.online > 0, problem.time.hours
     up, down = problem.fleet.upper_mw * on - output, output - problem.fleet.lower_mw * on
     for index, unit in enumerate(problem.case.thermal if problem.case.reserve_within_ramp else ()):
@@ -94,12 +143,6 @@ def _headroom_mw(problem: Problem, schedule: Schedule) -> tuple[Floats, Floats]:
         reach = np.where(np.append(began_on, on[:-1, index]), ramped, unit.startup_limit_mw(hours))
         last = np.where(np.append(on[1:, index], True), np.inf, unit.shutdown_limit_mw(hours))
         up[:, index] = np.minimum(up[:, index], np.minimum(reach, last) - output[:, index])
-    for store in problem.case.storage:
-        index = problem.fleet.index[store.name]
-        for headroom, most_mw in zip(
-            (up, down), store.sustained_mw(output[:, index], hours), strict=True
-        ):
-            headroom[:, index] = np.minimum(headroom[:, index], most_mw)
     return up.clip(0, problem.reserves.most_mw), down.clip(0, problem.reserves.most_mw)
 
 

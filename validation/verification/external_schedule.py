@@ -9,14 +9,17 @@ from ...formats.results.tables import reserve_heading
 from ...formats.schedules.alignment import align
 from ...formats.schedules.files import holds, read_columns
 from ...formats.schedules.parts import Part, Parts
+from ...formats.schedules.services import read_amounts
 from ...formats.schedules.tables import Quantity
 from ...grid.errors import InputError, listing
 from ...grid.problem import Problem
 from ...grid.record import Flags, Floats
 from ...grid.schedule import Schedule
+from ...grid.services import narrowed
 from ...grid.study import Horizon, Study
 from ...uc.dispatch import dispatch
-from .completion import bare_schedule, with_flows, with_reserves
+from .completion import bare_schedule, with_flows
+from .held_services import adding_up, totals_mw, with_services
 
 _RUNNING_MW = 1e-3
 
@@ -47,7 +50,8 @@ class _Reader:
         horizon, self.online = read_table(
             study, self.commitment, "commitment", self.units, self.notes
         )
-        self.problem = Problem(study.replace(horizon=horizon))
+        self.problem = Problem(narrowed(study, horizon))
+        self.amounts = read_amounts(self.problem, parts, self.notes)
         self.thermal: Flags = np.arange(len(self.problem.fleet.units)) < len(study.case.thermal)
 
     def _read(self, part: Part, quantity: Quantity, names: Names) -> Floats:
@@ -116,7 +120,10 @@ class _Reader:
             self.notes.append("Given reserves and transfers are used only with a given dispatch.")
         self._note("Missing from the schedule, so offline", unsaid & self.thermal)
         self._note("Missing from the schedule, so dispatched freely", unsaid & ~self.thermal)
-        return dispatch(self.problem, np.where(unsaid, ~self.thermal, self.online) * 1.0)
+        online = np.where(unsaid, ~self.thermal, self.online) * 1.0
+        total_mw = totals_mw(self.problem, self.amounts, self.notes)
+        schedule = dispatch(self.problem.holding_services(total_mw), online)
+        return adding_up(schedule, total_mw)
 
     def _filled(self, output: Floats, absent: Flags, online: Floats) -> Floats:
         """Renewable units without a dispatch share what load is left, up to their forecasts."""
@@ -184,14 +191,15 @@ class _Reader:
                     "No reserves were given, so the audit asks only whether the units "
                     "have headroom for them."
                 )
-            return with_reserves(problem, schedule)
+            return with_services(problem, schedule, self.amounts, self.notes, choose_reserves=True)
         pairs = [
             reserve_heading(u.name, r.name)
             for u in problem.fleet.units
             for r in problem.reserves.products
         ]
         held = np.nan_to_num(self._read(path, "reserve", Names("unit and product", pairs)))
-        return replace(schedule, reserve_mw=held.reshape(schedule.reserve_mw.shape))
+        schedule = replace(schedule, reserve_mw=held.reshape(schedule.reserve_mw.shape))
+        return with_services(problem, schedule, self.amounts, self.notes)
 
 
 def ranged_units(problem: Problem) -> dict[str, int]:

@@ -9,6 +9,7 @@ from ...formats.results.folder import read_result
 from ...formats.results.tables import DROP_RESERVE_FILE, demand_heading
 from ...formats.schedules.by_scenario import read_by_scenario
 from ...formats.schedules.parts import Part, Parts
+from ...formats.schedules.services import read_amounts
 from ...formats.schedules.stored import schedule_in
 from ...formats.schedules.tables import Quantity
 from ...grid.errors import InputError, listing
@@ -16,6 +17,7 @@ from ...grid.problem import Problem
 from ...grid.record import Floats
 from ...grid.schedule import FirstStage, Schedule
 from .external_schedule import read_table
+from .held_services import with_services
 
 
 def _one_day(
@@ -81,6 +83,10 @@ def read_all_stages(problem: Problem, parts: Parts, notes: list[str]) -> Schedul
         held, demand_mw = schedule.reserve_mw.copy(), np.tile(first.demand_reserve_mw, days)
         held[:, :thermal, problem.reserves.drop_product] = np.tile(first.reserve_mw, days)
         schedule = replace(schedule, reserve_mw=held, demand_reserve_mw=demand_mw)
-    names, units = [s.name for s in problem.time.scenarios], list(problem.fleet.index)
+    names, units = [s.name for s in problem.time.scenarios], Names("unit", problem.fleet.index)
     output_mw = read_by_scenario(dispatch, names, problem.time.span, units, notes)
-    return replace(schedule, online=online, output_mw=output_mw)
+    schedule = replace(schedule, online=online, output_mw=output_mw)
+    amounts = read_amounts(problem, parts, notes)
+    if np.isnan(amounts.total_mw).all() and schedule.service_mw is not None:
+        return schedule
+    return with_services(problem, schedule, amounts, notes)

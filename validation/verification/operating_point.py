@@ -1,6 +1,6 @@
 """One period's commitment and dispatch, made whole without an optimisation of cost."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from datetime import timedelta
 from typing import Any
@@ -10,17 +10,21 @@ import xarray as xr
 
 from ...formats.io.cells import as_number
 from ...formats.io.tables import Names
+from ...formats.schedules.parts import Part
+from ...formats.schedules.services import Amounts, amounts_in
 from ...formats.schedules.tables import known_names
 from ...grid.errors import InputError, listing
 from ...grid.notes import schedule_notes
 from ...grid.problem import Problem
 from ...grid.record import Flags, Floats
 from ...grid.schedule import Schedule
+from ...grid.services import narrowed
 from ...grid.study import Horizon, Study
 from ..audit.flows import flows_mw, injections_mw
 from ..base_case import base_case, period_index
 from .completion import bare_schedule, with_flows
 from .external_schedule import about_units
+from .held_services import with_services
 from .unserved import unserved_mw
 
 _TOLERANCE_MW = 0.01
@@ -112,6 +116,22 @@ def own_operating_point(study: Study) -> tuple[Problem, Schedule]:
     return problem.noting(notes, warnings + _doubts(problem, schedule)), schedule
 
 
+def holding(
+    problem: Problem, schedule: Schedule, services: Part | Mapping[str, float] | xr.DataArray | None
+) -> tuple[Problem, Schedule]:
+    """An operating point with its services, from a table or by name."""
+    amounts, notes = Amounts.unsaid(problem), list[str]()
+    if isinstance(services, Part):
+        amounts = amounts_in(problem, services, notes)
+    elif services is not None:
+        names = Names("service", (service.name for service in problem.services.products))
+        amounts.total_mw[0] = _given_mw(services, names, "services")
+        if (amounts.total_mw < 0).any():
+            raise InputError("A service is negative. Give the MW held, from 0 up, either way.")
+    schedule = with_services(problem, schedule, amounts, notes)
+    return problem.noting(notes), schedule
+
+
 def _with_trips(study: Study, notes: list[str]) -> Study:
     if study.contingency:
         return study
@@ -129,10 +149,10 @@ def _one_period(study: Study, period: int) -> Problem:
     index, horizon = period_index(base_case(study), period), study.horizon
     if horizon.start:
         start = horizon.start + timedelta(hours=index * study.case.period_hours)
-        study = study.replace(horizon=Horizon(start=start, periods=1))
+        study = narrowed(study, Horizon(start=start, periods=1))
     else:
         first = (horizon.first_period or 1) + index
-        study = study.replace(horizon=Horizon(first_period=first, periods=1))
+        study = narrowed(study, Horizon(first_period=first, periods=1))
     if study.dynamics.response_cap != "reserve":
         return base_case(study)
     uncapped = study.replace(dynamics=study.dynamics.replace(response_cap="headroom"))
@@ -150,22 +170,26 @@ def _online_names(online: Any, names: Names) -> list[str]:
     return known_names("The units online", list(dict.fromkeys(split)), names)
 
 
-def _given_mw(dispatch: Any, names: Names) -> Floats:
-    """By unit, NaN where none is given."""
-    if isinstance(dispatch, xr.DataArray) and dispatch.squeeze().ndim == 1:
-        dispatch = dispatch.squeeze().to_series()
+def _given_mw(dispatch: Any, names: Names, what: str = "dispatch") -> Floats:
+    """By name, NaN where none is given."""
+    if isinstance(dispatch, xr.DataArray):
+        lone = [dim for dim, size in dispatch.sizes.items() if size == 1 and dim != names.kind]
+        dispatch = dispatch.squeeze(lone)
+        dispatch = dispatch.to_series() if dispatch.ndim == 1 else dispatch
     elif hasattr(dispatch, "columns") and len(dispatch) == 1:
         dispatch = dispatch.iloc[0]
     if dispatch is not None and (not hasattr(dispatch, "items") or hasattr(dispatch, "columns")):
-        raise InputError("`dispatch` must map units' names to MW in one period, as {'G1': 80}.")
+        raise InputError(
+            f"`{what}` must map {names.kind}s' names to MW in one period, as {{'G1': 80}}."
+        )
     given = [] if dispatch is None else list(dispatch.items())
-    known = known_names("The dispatch", [str(name) for name, _ in given], names)
+    known = known_names(f"The {what}", [str(name) for name, _ in given], names)
     output_mw = np.full(len(names.known), np.nan)
     for name, (_, mw) in zip(known, given, strict=True):
         try:
             output_mw[names.known.index(name)] = as_number(mw, ".")
         except ValueError as error:
-            raise InputError(f"The dispatch of {name}: {error}") from None
+            raise InputError(f"The {what} of {name}: {error}") from None
     return output_mw
 
 

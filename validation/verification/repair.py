@@ -14,6 +14,11 @@ def change(given: xr.Dataset, repaired: xr.Dataset) -> str:
     switched = (given.commitment != repaired.commitment) & given.committable
     apart_mw = np.abs(given.dispatch_mw.values - repaired.dispatch_mw.values)
     moved_mw = given.probability.values @ apart_mw.sum(axis=(1, 2))
+    services = {}
+    if "service_mw" in given:
+        changed_mw = np.abs(given.service_mw.values - repaired.service_mw.values).sum(axis=(1, 2))
+        hourly_mw = given.probability.values @ changed_mw * given.period_hours
+        services["changed_service_mw_h"] = float(hourly_mw)
     return json.dumps(
         {
             "given_cost": given.cost,
@@ -21,5 +26,6 @@ def change(given: xr.Dataset, repaired: xr.Dataset) -> str:
             "changed_statuses": int(switched.sum()),
             "changed_units": given.unit.values[switched.any("period").values].tolist(),
             "redispatched_mwh": float(moved_mw * given.period_hours / 2),
+            **services,
         }
     )

@@ -44,6 +44,11 @@ class HeldServices:
             total = quicksum(series[t] for series in parts)
             self._block.constraints.add((float(lower[t]), total, float(upper[t])))
 
+    def total(self, service: int) -> list[Expression]:
+        """By period, the amount over all providers."""
+        own = [series for (of, _), series in self.held.items() if of == service]
+        return [quicksum(parts) for parts in zip(*own, strict=True)]
+
     def takes_headroom(self, unit: int, direction: Direction) -> bool:
         """Whether a unit may hold some service of this direction."""
         return (unit, direction) in self._own
