@@ -15,6 +15,7 @@ from ...grid.record import Ints
 from ...uc.heuristics.neighbourhood_search import switches
 from ...uc.master import Proposal
 from ...uc.proposal import within_gap
+from ..cuts.last_machine import second_machine_cuts
 from ..cuts.linear_limits import broken_limits
 from ..cuts.pool import CAUTION, MARGIN, CutPool
 from ..loop import propose_once
@@ -89,12 +90,14 @@ def apply_linear_limits(search: Search, priced: bool = False) -> Candidate | Non
     """
     master = search.master
     exempt = np.array([priced and event.from_scenario for event in search.problem.events], bool)
-    for _ in range(_RELAXATION_ROUNDS):
+    for number in range(_RELAXATION_ROUNDS):
         if (proposal := master.relax()) is None:
             break
         relaxed = search.simulate(proposal, "relaxation")
         with search.simulating() as engine:
             cuts = broken_limits(engine, relaxed, only=~exempt)
+            if search.problem.services and cuts and not number:
+                cuts += second_machine_cuts(engine)
         cuts = [cut for cut in cuts if cut.valid or not priced]
         master.add(cuts)
         if not cuts:
