@@ -62,7 +62,9 @@ def with_holdings(
     services, count = problem.services, len(problem.fleet.units)
     share_mw = np.zeros((problem.time.periods, len(services))) if share_mw is None else share_mw
     holders, products = np.nonzero(problem.reserves.eligible & choose_reserves)
-    kinds, providers = np.nonzero(services.eligible[:, :OUTSIDE] & (share_mw.sum(axis=0) > 0)[:, None])
+    kinds, providers = np.nonzero(
+        services.eligible[:, :OUTSIDE] & (share_mw.sum(axis=0) > 0)[:, None]
+    )
     if not len(units := np.append(holders, providers)):
         return schedule
     is_reserve, columns = np.arange(len(units)) < len(holders), np.arange(len(units))
