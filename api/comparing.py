@@ -45,6 +45,7 @@ def compare(
     *,
     sweep: Mapping[str, Sequence[Any]] | None = None,
     engine: str | None = None,
+    prices: bool | None = None,
     gap: float | None = None,
     time_limit: float | None = None,
     jobs: int | None = None,
@@ -61,11 +62,13 @@ def compare(
     each. Its runs go in parallel, without `progress`, and by default with the study's own method.
     The time limit applies to each run. `cost_by_part` splits each cost along `cost_part`;
     `to_dataframe()` has a row for each run, and a column for each part.
+    With `prices`, the table gains the units' `revenue` and their `make_whole` payments.
     `out` gets `comparison.csv`, `.nc`, `.svg` and `.png`, and a folder for each run.
     """
     settings = with_settings(
         overrides,
         engine=engine,
+        prices=prices,
         gap=gap,
         time_limit_s=time_limit,
         jobs=jobs,
@@ -173,6 +176,8 @@ def _figures(run: tuple[Study, CutFunction | None, Path | None, Progress | None]
         "warnings": " ".join(facts["warnings"]),
         "shed_mwh": facts["shed_mwh"] or None,
         "violation_probability": own.get("violation_probability"),
+        "revenue": facts["prices"] and sum(facts["prices"]["revenue"].values()),
+        "make_whole": facts["prices"] and facts["prices"]["make_whole"],
         "fresh_cost": fresh.get("cost"),
         "fresh_violation_probability": fresh.get("violation_probability"),
     }

@@ -15,6 +15,7 @@ from ..coupling.search import Step
 from ..formats.results import accuracy_files
 from ..formats.results.comparisons import paid_parts, printed_columns
 from ..formats.results.outages import outage_sentence
+from ..formats.results.prices import price_sentences
 from ..formats.results.services import is_limited
 from ..formats.results.simulation import with_all_axes
 from ..formats.results.summary import METRIC_LABELS, summary
@@ -106,6 +107,9 @@ def show_result(result: xr.Dataset, folder: Path) -> None:
         line("Outages", outage_sentence(facts["outages"]))
     if facts["wind"]:
         line("Wind", wording.wind(facts["wind"]))
+    if facts["prices"]:
+        for label, text in price_sentences(facts["prices"]).items():
+            line(label, text)
     if judges := facts["judged_by"]:
         line("Judged", f"{judges['andes']} cases by andes, {judges['batch']} by batch")
     if facts["audit"]:

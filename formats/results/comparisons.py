@@ -40,6 +40,8 @@ COLUMNS = {
     "cost": Column("Cost", "currency", ",.2f"),
     "lower_bound": Column("Lower bound", "currency"),
     "shed_mwh": Column("Shed MWh", "MWh", ",.1f", always=False),
+    "revenue": Column("Revenue", "currency", ",.2f", always=False),
+    "make_whole": Column("Make-whole", "currency", ",.2f", always=False),
     "violation_probability": Column("Violating", "1", ".0%", always=False),
     "fresh_cost": Column("Fresh cost", "currency", ",.2f", always=False),
     "fresh_violation_probability": Column("Fresh violating", "1", ".0%", always=False),

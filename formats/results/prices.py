@@ -64,8 +64,8 @@ def price_summary(result: xr.Dataset) -> dict[str, Any] | None:
     }
 
 
-def price_sentences(facts: dict[str, Any]) -> tuple[str, str]:
-    """The summary's `prices` in words: the prices, and the earnings."""
+def price_sentences(facts: dict[str, Any]) -> dict[str, str]:
+    """The summary's `prices` in words, by label."""
     ranges = []
     for kind, span in facts["ranges"].items():
         spec = "z.3g" if kind == "inertia" else "z,.2f"
@@ -73,8 +73,9 @@ def price_sentences(facts: dict[str, Any]) -> tuple[str, str]:
         if kind != "demand":
             ranges.append(f"{kind} {' to '.join(ends)} {span['unit']}")
     gap, count = facts["lp_gap"], facts["units_made_whole"]
-    return (
-        f"{', '.join(ranges)}; their LP is within {abs(gap):.3%} of the cost",
-        f"{sum(facts['revenue'].values()):,.2f} against costs of {facts['unit_cost']:,.2f}; "
-        f"make-whole payments of {facts['make_whole']:,.2f} to {count} unit{'s' * (count != 1)}",
-    )
+    revenue, paid = sum(facts["revenue"].values()), facts["make_whole"]
+    return {
+        "Prices": f"{', '.join(ranges)}; the LP's optimum is {abs(gap):.3%} from the cost",
+        "Earnings": f"{revenue:,.2f} against costs of {facts['unit_cost']:,.2f}; "
+        f"make-whole payments of {paid:,.2f} to {count} unit{'s' * (count != 1)}",
+    }

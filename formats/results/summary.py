@@ -12,6 +12,7 @@ from .concessions import concessions
 from .judges import cases_by_engine, coupling_of
 from .migrations import current_result
 from .outages import outage_summary
+from .prices import price_summary
 from .repair_tables import restoration_summary
 from .risk import risk
 from .services import ALLOWED, is_limited, overtripped_periods, service_summary, tripped_mw
@@ -125,6 +126,7 @@ def summary(result: xr.Dataset) -> dict[str, Any]:
         "restoration": restoration_summary(result),
         "outages": outage_summary(result),
         "costs": result.cost_by_part.to_series().to_dict() if "cost_by_part" in result else None,
+        "prices": price_summary(result),
         "reasons": json.loads(facts["reasons"]),
         "seconds": {key: round(float(facts[f"seconds_{key}"]), 3) for key in TIMED},
         "assumptions": json.loads(facts["assumptions"]),

@@ -10,6 +10,7 @@ import xarray as xr
 from ...grid.settings.frequency import METRICS, TRIPPED
 from ...grid.settings.stochastic import DROP_RESERVE
 from .outages import outage_rows
+from .prices import earning_rows, price_rows
 from .repair_tables import repair_rows
 from .services import PROVIDERS_FILE, SERVICES_FILE
 from .simulation import trajectory_rows
@@ -98,6 +99,8 @@ TABLES: dict[str, tuple[str, Callable[[xr.Dataset], Iterator[list[Any]]]]] = {
     "trajectories.csv": ("trajectory_hz", trajectory_rows),
     "repairs.csv": ("repairing", repair_rows),
     "line_outages.csv": ("outage_flow_mw", outage_rows),
+    "prices.csv": ("price_per_mwh", price_rows),
+    "earnings.csv": ("revenue", earning_rows),
     "audit.csv": ("commitment", _audit_rows),
 }
 """Each file, the variable that it needs, and its rows."""

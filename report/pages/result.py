@@ -7,10 +7,11 @@ import xarray as xr
 
 from ...formats.results.migrations import current_result
 from ...formats.results.outages import outage_sentence
+from ...formats.results.prices import price_sentences
 from ...formats.results.simulation import is_simulation, with_all_axes
 from ...formats.results.summary import summary
 from .. import binding, wording
-from ..figures import engines, hedging, restoration, services, simulation, storm
+from ..figures import engines, hedging, prices, restoration, services, simulation, storm
 from ..figures import schedule as figures
 from ..figures.drawing import Plot
 from .frame import fill
@@ -73,6 +74,7 @@ PLOTS = {
         "commitment",
         lambda result: bool(result.committable.any()),
     ),
+    **prices.PLOTS,
     "convergence": Plot(
         "Convergence",
         "Filled points are schedules. Hollow points are LP relaxations.",
@@ -109,6 +111,7 @@ def render(result: xr.Dataset) -> str:
         worst=list(binding.worst_of_each(result)),
         binding=binding.binding(result),
         premium=wording.premium(facts),
+        price_sentences=price_sentences,
         differences=engines.differences(result),
         settings=json.dumps(_settings(result), indent=2, ensure_ascii=False),
     )
