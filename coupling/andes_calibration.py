@@ -5,6 +5,7 @@ import numpy as np
 from ..dynamics.assessment import usage_of
 from ..dynamics.engines.base import Engine
 from ..dynamics.engines.registry import make_engine
+from ..dynamics.metrics import RELAYS, TRIPPED_MW
 from ..dynamics.trials import Trials
 from ..grid.problem import Problem
 from ..grid.record import Flags, Floats, Ints
@@ -22,6 +23,19 @@ _AFTER_BREAKDOWN = 0.05
 _MOST_CARRIED = 1.05
 """A larger ratio is more likely to belong to one commitment than to the model."""
 _BOLDNESS = (1.0, 0.3, 0.0)
+
+
+def _compared(reduced: Floats, judged: Floats) -> tuple[Floats, Floats, Flags]:
+    """Both engines' metrics by case and area, and whether both trip the same load in each case.
+
+    If they do not, their ratios show that stage and not the models. The allowance is for all areas
+    together, and either engine may find it spent in another, so each area gets the worst usage.
+    """
+    if reduced.shape[-1] <= RELAYS:
+        return reduced, judged, np.ones((len(reduced), 1, 1), dtype=bool)
+    both = np.stack([reduced, judged])
+    both[..., RELAYS] = both[..., RELAYS].max(axis=-1, keepdims=True)
+    return both[0], both[1], np.isclose(*both[..., TRIPPED_MW]).all(axis=1)[:, None, None]
 
 
 class Corrections:
@@ -43,14 +57,18 @@ class Corrections:
         failure. So a schedule that ANDES refused stays refused, by a factor or by a cut.
         """
         limits, at = self._problem.limits, (trials.period, trials.event)
+        reduced, judged, same_stages = _compared(reduced, judged)
         usage = usage_of(judged, limits)
         telling = np.isfinite(usage + reduced) & (usage > _TELLING_USAGE) & (reduced > 0)
         before, over = self.factor[at], usage > 1
+        telling &= same_stages | over
         ratio = np.divide(judged, reduced, out=np.ones(before.shape), where=telling)
         # A metric that passed gets no more margin than it has, so that it still passes.
         spare = np.where(over, np.inf, 1 / np.maximum(usage, _TELLING_USAGE) - 1)
         ratio *= 1 + np.minimum(self._margin[at][:, None, None], spare / 2)
         ratio = np.where(self._has_failed[at][:, None, None], np.maximum(ratio, before), ratio)
+        # The reduced model's relays trip at their settings whatever the factor, so none is eased.
+        ratio[..., RELAYS:] = np.maximum(ratio[..., RELAYS:], 1.0)
         self.factor[at] = np.where(telling, ratio, before)
         failed = over.any(axis=(1, 2))
         self._has_failed[at] |= failed
@@ -102,10 +120,11 @@ class Tightening:
     def learn(self, at: tuple[Ints, Ints], reduced: Floats, judged: Floats) -> None:
         """Take in a round in which ANDES rejected a case. The margin doubles with each."""
         self._margin = min(2 * self._margin, _MOST_MARGIN)
+        reduced, judged, same_stages = _compared(reduced, judged)
         fast, andes = (usage_of(metrics, self._limits) for metrics in (reduced, judged))
         usable: Flags = np.isfinite(fast) & (fast > 0)
         to_limit = np.divide(1.0, fast, out=np.ones(fast.shape), where=usable)
-        telling = usable & np.isfinite(andes) & (andes > _NEAR_USAGE)
+        telling = usable & np.isfinite(andes) & (andes > np.where(same_stages, _NEAR_USAGE, 1))
         ratio = np.where(telling, andes, np.nan) * to_limit
         broken = usable & np.isinf(andes) & (fast == fast.max(axis=(1, 2), keepdims=True))
         over, more = telling & (andes > 1), 1 + self._margin

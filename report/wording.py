@@ -21,6 +21,7 @@ CONFIRMATION_HEADINGS = (
     "ANDES",
     "Verdict",
 )
+_LABELS = METRIC_LABELS | {TRIPPED: ("Tripped load", "MW")}
 _UNDONE = {
     "shed_mwh": "sheds {:,.2f} MWh of load",
     "spilt_mwh": "spills {:,.2f} MWh",
@@ -90,7 +91,7 @@ def risk(facts: dict[str, Any]) -> str:
     sizes = [
         f"{label} {facts['probability_by_metric'][key]:.1%}"
         + (f", by {size:.3g} {unit} on average" if (size := facts["mean_violation"][key]) else "")
-        for key, (label, unit) in (METRIC_LABELS | {TRIPPED: ("Tripped load", "MW")}).items()
+        for key, (label, unit) in _LABELS.items()
         if facts["probability_by_metric"].get(key)
     ]
     sizes += [f"an island is lost {facts['lost_probability']:.1%}"] * bool(
@@ -152,7 +153,7 @@ def confirmation_cells(case: dict[str, Any]) -> list[str]:
         "-" if case[key] is None else f"{case[key]:.4f}" for key in ("limit", "fast", "andes")
     ]
     outcome = "passed" if case["passed"] else case["failure"] or "rejected"
-    metric = " ".join(METRIC_LABELS[case["metric"]])
+    metric = " ".join(_LABELS[case["metric"]])
     return [when, case["contingency"], case["area"], metric, *figures, outcome]
 
 

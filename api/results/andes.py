@@ -11,11 +11,13 @@ from ..coupling.methods.confirmation import Confirmation
 from ..dynamics.assessment import happens
 from ..dynamics.engines.andes.engine import AndesEngine
 from ..dynamics.engines.base import Engine
+from ..dynamics.metrics import TRIPPED_MW
 from ..dynamics.trials import trials_of
 from ..grid.errors import listing, period_ranges
 from ..grid.problem import Problem
+from ..grid.record import Floats
 from ..grid.schedule import Schedule
-from ..grid.study import METRICS
+from ..grid.settings.frequency import METRICS, TRIPPED
 from .dataset import with_sentences
 
 _CASE = ("scenario", "period", "contingency")
@@ -29,7 +31,7 @@ def with_both_engines(described: xr.Dataset, engine: Engine, schedule: Schedule)
     problem = engine.problem
     periods, events = np.nonzero(happens(problem, schedule))
     trials = trials_of(problem, schedule, periods, events)
-    reduced = np.zeros((1, problem.time.periods, len(problem.events), len(engine.plant.areas), 3))
+    reduced = np.zeros((*described.margin.shape, len(problem.limits)))
     reduced[0, periods, events] = engine.reduced.metrics(trials)
     judged = engine.judges(reduced[0, periods, events])
     judged_by, failure = np.full((2, *reduced.shape[:3]), "", dtype=object)
@@ -45,11 +47,7 @@ def with_both_engines(described: xr.Dataset, engine: Engine, schedule: Schedule)
         np.array([names.index(name) for name in described.worst_contingency.values]),
     )
     curves = engine.reduced.trajectories(worst, described.time_s.values)
-    added = {
-        f"batch_{key}": described[key].copy(data=reduced[..., index])
-        for index, key in enumerate(METRICS)
-    }
-    return described.assign(added).assign(
+    return _beside(described, "batch", reduced).assign(
         judged_by=(_CASE, judged_by.astype(str), {"units": "1"}),
         failure=(_CASE, failure.astype(str), {"units": "1"}),
         batch_trajectory_hz=described.trajectory_hz.copy(data=curves),
@@ -86,8 +84,14 @@ def _failures(result: xr.Dataset) -> list[str]:
 
 def with_confirmation(described: xr.Dataset, seen: Confirmation) -> xr.Dataset:
     """A description of frequency with ANDES's metrics, which are NaN where it did not run."""
-    metrics = np.full((*described.margin.shape, 3), np.nan)
+    metrics = np.full((*described.margin.shape, seen.andes.shape[-1]), np.nan)
     metrics[0, seen.period, seen.event] = seen.andes
+    return _beside(described, "andes", metrics)
+
+
+def _beside(described: xr.Dataset, engine: str, metrics: Floats) -> xr.Dataset:
+    """A description with another engine's metrics, under names that begin with that engine's."""
+    keys = dict(enumerate(METRICS)) | ({TRIPPED_MW: TRIPPED} if TRIPPED in described else {})
     return described.assign(
-        {f"andes_{key}": described[key].copy(data=metrics[..., i]) for i, key in enumerate(METRICS)}
+        {f"{engine}_{key}": described[key].copy(data=metrics[..., i]) for i, key in keys.items()}
     )

@@ -62,8 +62,9 @@ def confirm(
     period, event = period[chosen], event[chosen]
     judge = AndesEngine(problem, settings.jobs or cpu_count())
     fast = assessment.metrics[period, event]
-    outcomes = judge.outcomes(trials_of(problem, schedule, period, event))
-    andes = np.reshape([measured(run, problem.study.limits) for run in outcomes], fast.shape)
+    outcomes = judge.outcomes(trials := trials_of(problem, schedule, period, event))
+    by_case = [measured(run, judge.plant, trials[[index]]) for index, run in enumerate(outcomes)]
+    andes = np.reshape(by_case, fast.shape)
     return Confirmation(
         period=period,
         event=event,

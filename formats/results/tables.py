@@ -63,7 +63,7 @@ def _wide(values: xr.DataArray) -> Iterator[list[object]]:
 def _frequency_rows(result: xr.Dataset) -> Iterator[list[object]]:
     """Of a storm's events, only those that happen."""
     extra = (key for key in ("judged_by", "failure", "disturbance_mw", "lost") if key in result)
-    confirmed = [f"andes_{key}" for key in METRICS if f"andes_{key}" in result]
+    confirmed = [f"andes_{key}" for key in (*METRICS, TRIPPED) if f"andes_{key}" in result]
     keys = [*METRICS, *[TRIPPED] * (TRIPPED in result), "secure", "margin", *extra, *confirmed]
     columns = ["period", "contingency", "area", *keys, *["scenario"] * (len(result.scenario) > 1)]
     yield list(columns)

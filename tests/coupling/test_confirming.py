@@ -61,7 +61,7 @@ def judge(monkeypatch):
 
         asked = []
         monkeypatch.setattr(AndesEngine, "outcomes", outcomes)
-        monkeypatch.setattr(confirmation, "measured", lambda run, _limits: run.metrics)
+        monkeypatch.setattr(confirmation, "measured", lambda run, *_: run.metrics)
         return asked
 
     return install

@@ -3,14 +3,16 @@
 import json
 from typing import Any
 
-import numpy as np
 import xarray as xr
 
 from ...coupling.methods.confirmation import Confirmation, Doubted
 from ...dynamics.assessment import usage_of
+from ...dynamics.metrics import RELAYS, TRIPPED_MW
+from ...dynamics.model.schemes import allowances_mw
 from ...formats.results.summary import METRIC_LABELS, finite
 from ...grid.problem import Problem
-from ...grid.study import METRICS
+from ...grid.record import Floats
+from ...grid.settings.frequency import METRICS, TRIPPED
 
 _MOST_REASONS = 5
 
@@ -33,20 +35,35 @@ def place_of(problem: Problem, period: int, event: int, area: str) -> dict[str, 
     return scenario | {"period": hour + 1, "contingency": problem.events[event].name, "area": area}
 
 
+def figures_of(
+    problem: Problem, event: int, area: int, metric: int, **models: Floats
+) -> dict[str, Any]:
+    """A metric's name and limit, and its figure in each model's metrics by area.
+
+    For the relays these are the event's allowance, and the MW tripped in all areas. A model with
+    a single area gives that one's figure.
+    """
+    if metric >= RELAYS:
+        name, limit = TRIPPED, allowances_mw(problem)[event]
+        figures = {key: metrics[:, TRIPPED_MW].sum() for key, metrics in models.items()}
+    else:
+        name, limit = METRICS[metric], problem.limits[metric]
+        figures = {key: found[area * (len(found) > 1), metric] for key, found in models.items()}
+    return {"metric": name, "limit": finite(limit)} | {k: finite(v) for k, v in figures.items()}
+
+
 def record_of(problem: Problem, seen: Confirmation, areas: list[str]) -> dict[str, Any]:
     """Each case with both models' figures, for the metric and area that come nearest a limit."""
     fast, andes = (usage_of(metrics, problem.limits) for metrics in (seen.fast, seen.andes))
     cases = []
     for index, failure in enumerate(seen.failures):
         usage = fast[index] if failure else andes[index]
-        area, metric = np.unravel_index(usage.argmax(), usage.shape)
+        area, metric = divmod(int(usage.argmax()), len(problem.limits))
+        models = {"fast": seen.fast[index], "andes": seen.andes[index]}
         cases.append(
             place_of(problem, seen.period[index], seen.event[index], areas[area])
+            | figures_of(problem, seen.event[index], area, metric, **models)
             | {
-                "metric": METRICS[metric],
-                "limit": finite(problem.limits[metric]),
-                "fast": finite(seen.fast[index, area, metric]),
-                "andes": finite(seen.andes[index, area, metric]),
                 "failure": failure,
                 "passed": bool(seen.passed[index]),
                 "passed_fast": bool(fast[index].max() <= 1),
@@ -91,8 +108,11 @@ def case_in_words(case: dict[str, Any]) -> str:
 
 def reading(case: dict[str, Any], model: str, bare: bool = False) -> str:
     """One model's figure for a case. Unless `bare`, with its metric, area and limit."""
-    label, unit = METRIC_LABELS[case["metric"]]
     if case[model] is None:
         return "no bound" + ("" if bare else f" on the deviation in area {case['area']}")
+    if case["metric"] == TRIPPED:
+        allowed = f" of load tripped by relays ({case['limit']:,g} MW allowed)"
+        return f"{round(case[model], 2):,g} MW" + ("" if bare else allowed)
+    label, unit = METRIC_LABELS[case["metric"]]
     figure = f"{case[model]:.4f} {unit}"
     return figure if bare else f"{label} {figure} in area {case['area']} (limit {case['limit']:g})"

@@ -8,12 +8,10 @@ from ...coupling.methods.confirmation import by_margin
 from ...dynamics.assessment import Assessment, usage_of
 from ...dynamics.engines.registry import make_engine
 from ...dynamics.trials import trials_of
-from ...formats.results.summary import finite
 from ...grid.problem import Problem
 from ...grid.record import Floats, Ints
 from ...grid.schedule import Schedule
-from ...grid.study import METRICS
-from .confirming import case_in_words, place_of, reading
+from .confirming import case_in_words, figures_of, place_of, reading
 
 _MOST_CASES = 5000
 _FEWEST_CASES = 50
@@ -69,13 +67,10 @@ def _compare(problem: Problem, schedule: Schedule, assessment: Assessment, jobs:
         return CrossCheck(len(period))
     overturned = failed & (usage_of(coarse, problem.limits) <= 1).all(axis=(1, 2))
     index = np.lexsort((worst, np.isfinite(worst), overturned, failed))[-1]
-    area, metric = np.unravel_index(usage[index].argmax(), usage[index].shape)
-    case = place_of(problem, period[index], event[index], engine.plant.areas[area]) | {
-        "metric": METRICS[metric],
-        "limit": finite(problem.limits[metric]),
-        "fine": finite(metrics[index, area, metric]),
-        "coarse": finite(np.broadcast_to(coarse, metrics.shape)[index, area, metric]),
-    }
+    area, metric = divmod(int(usage[index].argmax()), len(problem.limits))
+    case = place_of(problem, period[index], event[index], engine.plant.areas[area])
+    models = {"fine": metrics[index], "coarse": coarse[index]}
+    case |= figures_of(problem, event[index], area, metric, **models)
     warning = (
         f"The machine-level model fails {failed.sum():,} of the {len(period):,} cases that it ran, "
         f"in {problem.time.in_words(period[failed])}. For {case_in_words(case)} it finds "

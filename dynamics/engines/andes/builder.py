@@ -9,11 +9,13 @@ from ....grid.components.detailed import VALVE_LIMITS, Device
 from ....grid.components.units import Condenser
 from ....grid.record import Flags, Floats, Ints
 from ...model.coefficients import Plant
+from ...model.schemes import scheme_mw
 from ...trials import Trials
 from .circuit import Circuit, Islands
 from .loads import add_loads, add_motors, served_mw, spilt_mw
 from .plan import Balance, Index, Machine, Plan, Valve
 from .responses import Responses
+from .switching import Switching
 
 LARGE_INVERTER_MVA = 20.0
 """From this rating an inverter plant holds its bus's voltage."""
@@ -92,6 +94,7 @@ class _Draft:
             follows=plant.frequency_weights(trial),
             responses=self._responses(),
             step_mw=self._step_mw(static),
+            switching=self._switching(),
         )
         self.generators: dict[int, list[tuple[float, dict[str, Any]]]] = defaultdict(list)
         """By island: each static generator, with its claim to be the slack."""
@@ -129,6 +132,14 @@ class _Draft:
         down_mw, up_mw = self.room_mw[:, unit]
         turns = builder.has_block | (builder.modelled & self.plant.rotors.turbines)
         return Responses(responders, self.gain[unit], down_mw, up_mw, buses, turns[unit])
+
+    def _switching(self) -> Switching | None:
+        plant, problem = self.plant, self.problem
+        if not (bus_mw := scheme_mw(problem, self.trial)[0]).any():
+            return None
+        shares = [0.0] * len(problem.services) + [relay.share for relay in problem.study.relay]
+        pickup_s = plant.model(self.trial).pickup_s[0]
+        return Switching(plant.schemes, bus_mw, np.array(shares), plant.rotors.bus_area, pickup_s)
 
     def _detailed_units(self) -> None:
         problem, plan = self.problem, self.plan

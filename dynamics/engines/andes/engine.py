@@ -11,8 +11,9 @@ from ....grid.errors import InputError, listing
 from ....grid.frequency import FrequencyData
 from ....grid.problem import Problem
 from ....grid.record import Flags, Floats
-from ....grid.study import Limits
 from ...metrics import usage_of
+from ...model.coefficients import Plant
+from ...model.schemes import scheme_mw
 from ...trials import Trials
 from ..base import Engine, report_progress
 from ..registry import make_engine
@@ -59,7 +60,7 @@ class AndesEngine(Engine):
         metrics = self.reduced.metrics(trials)
         judged = np.flatnonzero(self.judges(metrics))
         for index, outcome in zip(judged, self.outcomes(trials[judged]), strict=True):
-            metrics[index] = measured(outcome, self.problem.study.limits)
+            metrics[index] = measured(outcome, self.plant, trials[[index]])
         return metrics
 
     def judges(self, reduced_metrics: Floats) -> Flags:
@@ -129,6 +130,7 @@ class AndesEngine(Engine):
             spilt_mw(self.problem, trial),
             self.plant.loss_mw(trial),
             self.plant.gain_in(trial),
+            scheme_mw(self.problem, trial),
         ]
         parts += [p for p in (trial.buses, trial.line_in, trial.line_in_after) if p is not None]
         if self.plant.capped:
@@ -169,6 +171,13 @@ class AndesEngine(Engine):
             f"the transfer functions of {listing(dict.fromkeys(builder.stand_ins.values()))} "
             f"stand in for those models at {listing(builder.stand_ins)}, stepped beside ANDES on "
             "their area's frequency": builder.stand_ins,
+            "services inject active power at their providers' buses, on their area's frequency": (
+                len(problem.services)
+            ),
+            "a relay takes its share off each load's active and reactive power, and the load "
+            "tripped is counted as scheduled, at the voltage and frequency before the event": (
+                problem.study.relay
+            ),
             "governors' dead bands are non-step, though the study asks for step": bands,
             "every bus holds its voltage": settings.hold_voltages,
             "every bus holds its voltage in a run that would otherwise start "
@@ -181,11 +190,12 @@ class AndesEngine(Engine):
         return [f"In ANDES, {note}." for note, applies in notes.items() if applies]
 
 
-def measured(outcome: Outcome, limits: Limits) -> Floats:
-    """RoCoF, nadir and settling by area. All are infinite if the run failed."""
-    time_s, deviation_hz, settling_hz, failure, _ = outcome
+def measured(outcome: Outcome, plant: Plant, trial: Trials) -> Floats:
+    """The metrics of one trial's run, by area. All are infinite if it failed."""
+    time_s, deviation_hz, settling_hz, failure, *_ = outcome
     if failure:
-        return np.full((len(settling_hz), 3), np.inf)
+        return np.full((len(settling_hz), len(plant.problem.limits)), np.inf)
+    limits = plant.problem.study.limits
     window_s = limits.rocof_window_s
     samples_s = np.arange(0, time_s[-1] - window_s, _SAMPLE_S)
     curve = _sampled(outcome, samples_s)
@@ -195,15 +205,20 @@ def measured(outcome: Outcome, limits: Limits) -> Floats:
         rocof = (np.diff(deviation_hz, axis=0) / np.diff(time_s)[:, None])[1:]
     worst = np.abs(rocof[0]) if limits.rocof_measure == "first" else np.abs(rocof).max(axis=0)
     nadir = np.abs(np.vstack([curve, deviation_hz, settling_hz])).max(axis=0)
-    return np.stack([worst, nadir, settling_hz], axis=-1)
+    metrics = np.stack([worst, nadir, settling_hz], axis=-1)
+    if not plant.problem.study.relay:
+        return metrics
+    fall_hz = np.abs(deviation_hz.min(axis=0, keepdims=True))
+    return np.hstack([metrics, plant.relay_metrics(trial, fall_hz)[0]])
 
 
 def _sampled(outcome: Outcome, time_s: Floats) -> Floats:
     """The deviation by time and area. NaN beyond the run's end."""
-    from scipy.interpolate import CubicSpline
+    from scipy.interpolate import CubicSpline, PchipInterpolator
 
     if len(outcome.time_s) < 4:
         return np.full((len(time_s), len(outcome.settling_hz)), np.nan)
     smooth = np.delete(np.arange(len(outcome.time_s)), [1, 2])  # the event's own two steps
     points = outcome.time_s[smooth], np.nan_to_num(outcome.deviation_hz[smooth])
-    return CubicSpline(*points, extrapolate=False)(time_s)
+    curve = PchipInterpolator if outcome.switched else CubicSpline  # a spline rings at corners
+    return curve(*points, extrapolate=False)(time_s)

@@ -64,6 +64,7 @@ def add_loads(
         idx = plan.add("PQ", **row)
         if wanted_mw[bus] > 0:
             by_island[islands.before[bus]].append(idx)
+            plan.load_buses[idx] = bus
         exponents = {
             "ap": settings.active_load_exponent * (wanted_mw[bus] > 0),
             "aq": settings.reactive_load_exponent * bool(row["q0"]),

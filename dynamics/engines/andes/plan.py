@@ -7,6 +7,7 @@ import numpy as np
 
 from ....grid.record import Floats, Ints
 from .responses import Responses
+from .switching import Switching
 
 Index = str | int
 """A device's `idx` in ANDES."""
@@ -57,9 +58,13 @@ class Plan:
     responses: Responses
     step_mw: Floats
     """By bus: the constant power that the event adds to the load."""
+    switching: Switching | None
+    """The services and relays, if any has something to give."""
     devices: list[tuple[str, dict[str, Any]]] = field(default_factory=list)
     injections: list[Index] = field(default_factory=list)
     """By bus: the constant-power load that carries inverters, links and the event."""
+    load_buses: dict[Index, int] = field(default_factory=dict)
+    """By static load that a relay can trip, its bus."""
     machines: list[Machine] = field(default_factory=list)
     valves: list[Valve] = field(default_factory=list)
     """Of detailed governors, which also have limits of their own."""
@@ -93,6 +98,8 @@ class Outcome(NamedTuple):
     """Why the run cannot be trusted. The curves then end where it stopped."""
     voltages_held: bool = False
     """The network could not carry the schedule until every bus held its voltage."""
+    switched: bool = False
+    """A service or relay acted, so the curves may have corners."""
 
     @classmethod
     def undisturbed(cls, areas: int, duration_s: float) -> "Outcome":

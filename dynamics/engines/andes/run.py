@@ -9,6 +9,7 @@ from ...model.rotors import as_shares
 from .controls import DetailedShafts, MachineControls, ValveStops
 from .plan import Index, Outcome, Plan, Valve
 from .responses import SteppedResponses
+from .switching import JUMP_STEP_S, Feeders, SteppedSchemes
 
 _BALANCE_ROUNDS = 12
 _BALANCE_PU = 1e-5
@@ -16,7 +17,6 @@ _MOST_LOAD_CHANGE = 0.15
 _STATOR_LOSS_ALLOWANCE = 0.05
 """A valve may start this share of its range beyond a limit, since it also feeds stator losses."""
 _UNLIMITED_PU = 1e6
-_EVENT_STEP_S = 1e-4
 _SHORTEST_STEP_S = 1e-5
 _MOST_STEP_GROWTH = 10.0
 _MOST_RETRIES = 200
@@ -184,6 +184,11 @@ class _Simulation:
         self.shafts = DetailedShafts(plan, system, self.to_shafts.any(axis=0))
         self.time_s, self.speeds_hz = [0.0], [np.zeros(len(machines))]
         self.retries = 0
+        self.schemes: SteppedSchemes | None = None
+        if plan.switching:
+            mobility = self.to_areas * plan.nominal_hz / (inertia * plan.base_mva) @ self.to_areas.T
+            self.schemes = SteppedSchemes(plan.switching, mobility.sum(axis=1))
+            self.feeders = Feeders(system, plan.load_buses)
 
     def outcome(self) -> Outcome:
         failure, settling_hz = "", np.full(len(self.plan.island), np.inf)
@@ -192,7 +197,8 @@ class _Simulation:
         except _Failure as stop:
             failure = f"{stop} {self.time_s[-1]:.2f} s after the event"
         deviation_hz = np.array(self.speeds_hz) @ self.to_areas.T
-        return Outcome(np.array(self.time_s), deviation_hz, settling_hz, failure)
+        switched = bool(self.schemes and self.schemes.switched_s)
+        return Outcome(np.array(self.time_s), deviation_hz, settling_hz, failure, switched=switched)
 
     def _until_settled(self) -> Floats:
         plan, system = self.plan, self.system
@@ -202,23 +208,35 @@ class _Simulation:
             _hold(system, model, idx)
         system.TDS.config.honest = 1
         for _ in range(2):  # the network jumps in the first, and the second gives the first slope
-            self._advance(_EVENT_STEP_S)
+            self._advance(JUMP_STEP_S)
         system.TDS.config.honest = int(system.Motor.n > 0)  # their phasors turn with frequency
-        end_s = plan.duration_s
-        while end_s <= _LONGEST_S:
-            while (now := self.time_s[-1]) < end_s:
-                self._advance(plan.step_s * min(max(now, 1.0), _MOST_STEP_GROWTH))
-            if (settling_hz := self._settled()) is not None:
+        end_s, since_s = plan.duration_s, 0.0
+        while end_s - since_s <= _LONGEST_S:
+            while self.time_s[-1] < end_s:
+                self._advance(self._step_s())
+            since_s = self.schemes.last_corner_s if self.schemes else 0.0
+            if (settling_hz := self._settled(since_s)) is not None:
                 return settling_hz
-            end_s += max(_SHORTEST_S, end_s / 4)
+            end_s += max(_SHORTEST_S, (end_s - since_s) / 4)
         raise _Failure("frequency had not settled")
 
-    def _settled(self) -> Floats | None:
-        """The mean deviation over the last sixth of the run, if the two before it agree."""
-        time_s = np.array(self.time_s)
-        if time_s[-1] < _SHORTEST_S:
+    def _step_s(self) -> float:
+        """Steps grow with the time since the event, or since a service or relay last switched."""
+        schemes = self.schemes
+        quiet_s = self.time_s[-1] - (schemes.switched_s if schemes else 0.0)
+        step_s = self.plan.step_s * min(max(quiet_s, 1.0), _MOST_STEP_GROWTH)
+        return min(step_s, schemes.longest_step_s()) if schemes else step_s
+
+    def _settled(self, since_s: float) -> Floats | None:
+        """The mean deviation over the last sixth of the run, if the two before it agree.
+
+        The run counts from `since_s`, when the last service or relay switches.
+        """
+        time_s = np.array(self.time_s) - since_s
+        if time_s[-1] < max(_SHORTEST_S, self.plan.duration_s / 2):
             return None
-        centres = np.array(self.speeds_hz) @ self.to_centres.T
+        centres = np.array(self.speeds_hz)[time_s >= 0] @ self.to_centres.T
+        time_s = time_s[time_s >= 0]
         sixth = np.minimum((6 * time_s / time_s[-1]).astype(int), 5)
         earlier, before, last = (centres[sixth == part].mean(axis=0) for part in (3, 4, 5))
         allowed = np.maximum(_SETTLED_SHARE * np.abs(last), _SETTLED_HZ)
@@ -226,6 +244,8 @@ class _Simulation:
         past_nadir = time_s[np.abs(centres).argmax(axis=0)] < time_s[-1] / 2
         steady = np.abs(last - before) <= allowed
         steady &= np.abs(before - earlier) <= np.where(past_nadir, 6, 1) * allowed
+        if self.schemes and self.schemes.creeps_to_a_trigger(last - before):
+            return None
         return np.abs(last) if steady.all() else None
 
     def _advance(self, step_s: float) -> None:
@@ -245,6 +265,10 @@ class _Simulation:
         self.time_s.append(self.time_s[-1] + step_s)
         self.speeds_hz.append((dae.x[self.speed] - 1) * self.plan.nominal_hz)
         self.controls.accept(step_s, dae.x[self.speed] - 1)
+        if self.schemes:
+            rates = dae.f[self.speed] / dae.Tf[self.speed] * self.plan.nominal_hz
+            area_hz = self.to_areas @ self.speeds_hz[-1]
+            self.schemes.accept(self.time_s[-1], area_hz, self.to_areas @ rates)
         self._check_synchronism(np.pi)
         if not np.abs(self.speeds_hz[-1]).max(initial=0) < _COLLAPSE_PU * self.plan.nominal_hz:
             raise _Failure("frequency collapsed")
@@ -265,6 +289,10 @@ class _Simulation:
             ahead_hz = ahead_hz + step_s * slope
         power_pu = self.responses.prepare(step_s, self.to_areas @ ahead_hz) / self.plan.base_mva
         injected_pu = (power_pu * ~given.turbine) @ given.buses
+        if self.schemes:
+            service_mw, load_left = self.schemes.prepare(step_s)
+            injected_pu = injected_pu + service_mw / self.plan.base_mva
+            self.feeders.leave(load_left)
         self.system.PQ.Ppf.v[self.injections] = self.load_pu - injected_pu
         self.controls.prepare(step_s, power_pu @ self.to_shafts)
         self.shafts.prepare(power_pu @ self.to_shafts)
