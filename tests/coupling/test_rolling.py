@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from builders import case, dispatch, problem, solve, unit
+from test_confirming import fleet, judge, online  # noqa: F401
 
 import freqloop
 from freqloop.coupling.plan import find_schedule, plan_for
@@ -234,3 +235,11 @@ def test_a_long_repair_goes_by_days_and_leaves_secure_ones_alone():
     assert (result.status, dispatch(result, "B")) == ("secure", [20, 20, 0, 10, 25, 25])
     assert "a day at a time" in said(result, "assumptions")
     assert "kept as it was in periods 1-2, 5-6" in said(result, "assumptions")
+
+
+def test_a_rejection_by_andes_tightens_the_window_that_it_falls_in(judge):  # noqa: F811
+    judge(lambda trial: 1.1 if trial.period[0] == 2 else 1.0)
+    study = fleet([100] * 4, horizon__window=2, horizon__look_ahead=1)
+    result = freqloop.solve(study, confirm=4, jobs=1)
+    assert (result.status, online(result)) == ("secure", ["AB", "AB", "ABC", "AB"])
+    assert "rolling horizon" in result.algorithm
