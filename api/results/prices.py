@@ -107,10 +107,10 @@ def _method(problem: Problem, pricing: Pricing) -> Iterator[str]:
         "HiGHS. They hold for small changes, and do not cover start-up and no-load costs."
     )
     if study.has_limits and study.solve.method == "none":
-        yield "The method is `none`, so the frequency limits are in no price."
+        yield "The method enforces no frequency limit, so none is in the prices."
     elif pricing.limits:
         yield (
-            "The frequency limits are linearised at this schedule, on the `batch` engine. Motors, "
+            "The frequency limits are linearised at this schedule, on the batch engine. Motors, "
             "the load behind relays and line losses are held as they are. A limit that is met by "
             "the commitment alone gives inertia no price. Headroom is paid only as a reserve."
         )

@@ -29,6 +29,7 @@ PARTS = {
     "secure": secure.against_plain,
     "sensitivity": secure.against_sensitivity,
     "methods": secure.methods,
+    "prices": secure.prices,
     "engines": engines.engines,
     "week": rolling.week,
     "year": scale.year,

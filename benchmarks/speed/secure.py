@@ -5,6 +5,8 @@ from pathlib import Path
 
 from measure import Run, chosen, isolated, print_ratio, solve
 
+import freqloop
+
 GAPS = {"ieee118": 0.001, "rts-gmlc-day": 0.005, "ieee39": 0.0001}
 METHODS = ("none", "inertia", "droop", "sensitivity", "multi-direction", "exact", "auto")
 
@@ -34,6 +36,14 @@ def against_sensitivity(options: Namespace) -> None:
         pairs = list(zip(*runs, strict=True))
         print_ratio("sensitivity / auto", pairs)
         print("cost of auto - sensitivity:", *(f"{b.cost - a.cost:+,.0f}" for a, b in pairs))
+
+
+def prices(options: Namespace) -> None:
+    """The share of a secure day of RTS-GMLC that its prices take."""
+    for path in _studies(options, "rts-gmlc-day"):
+        facts = freqloop.summary(freqloop.solve(path, prices=True, jobs=1))
+        own_s, all_s = facts["prices"]["seconds"], facts["seconds"]["total"]
+        print(f"{own_s:.1f} of {all_s:.1f} s, or {own_s / all_s:.0%}")
 
 
 def methods(options: Namespace) -> None:

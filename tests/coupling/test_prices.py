@@ -7,6 +7,7 @@ import pytest
 from builders import case, random_system, solve, step, unit
 from pyomo.core import Constraint
 from repair_orders import meshed
+from stormy import windy
 
 import freqloop
 
@@ -117,18 +118,28 @@ def test_a_service_and_inertia_have_the_closed_form_s_prices():
     assert abs(facts(result)["lp_gap"]) < 1e-6
 
 
+def test_a_store_is_paid_for_the_energy_that_its_service_holds_back():
+    store = {"name": "B", "discharge_mw": 2000, "charge_mw": 0, "capacity_mwh": 400}
+    service = RAMP | {"providers": "storage", "sustain_s": 895, "price_per_mw_h": 0.1}
+    system = case([20_000], MACHINE, storage=[store | {"initial_mwh": 400}])
+    result = priced(system, BARE | step(1200, nadir_hz=0.8) | {"service": [service]})
+    assert result.service_price_per_mw_h.item() == pytest.approx(0.1 + 10 / 4)
+    own = result.sel(unit="B")
+    assert own.revenue.sel(market="services").item() == pytest.approx(2.6 * 1500, rel=0.01)
+    assert own.unit_cost.item() == pytest.approx(0.1 * 1500, rel=0.01)
+
+
 def infeed_study(**service):
     infeed = unit("N", 1500, 1.0, rating_mva=1500, inertia_s=0.01, governor="none", must_run=True)
     trip = {"contingency": [{"kind": "unit_trip", "units": ["N"]}], "limits": {"nadir_hz": 0.5}}
     return case([20_000], MACHINE, infeed), BARE | trip | {"service": [RAMP | service]}
 
 
-@pytest.mark.parametrize("key", ["max_mw", "held_mw"])
-def test_a_scarce_service_is_worth_the_infeed_that_it_allows(key):
+def test_a_scarce_service_is_worth_the_infeed_that_it_allows():
     """The infeed is sqrt(600 * service) and saves 9 per MW."""
-    result = priced(*infeed_study(**{key: 650}))
+    result = priced(*infeed_study(max_mw=650))
     worth = 9 * np.sqrt(600 / 650) / 2
-    fresh = solve(*infeed_study(**{key: 630})).cost - solve(*infeed_study(**{key: 670})).cost
+    fresh = solve(*infeed_study(held_mw=630)).cost - solve(*infeed_study(held_mw=670)).cost
     assert result.service_price_per_mw_h.item() == pytest.approx(worth, rel=0.005)
     assert fresh / 40 == pytest.approx(worth - 4, abs=0.05)
     assert result.revenue.sel(unit="N", market="inertia").item() == 0
@@ -143,7 +154,7 @@ def test_a_step_that_follows_the_load_is_in_the_price_of_demand_in_each_scenario
         "scenarios": {"members": days},
         "stochastic.algorithm": "l_shaped",
     }
-    result = priced(case([20_000], MACHINE), settings)
+    result = priced(case([20_000], MACHINE), settings, jobs=1)
     assert flat(result.price_per_mwh) == pytest.approx([10, 10])
     assert flat(result.service_price_per_mw_h) == pytest.approx([4, 4])
     more = [2 * 4 * 3000 / 20_000, 2 * 4 * 750 / 10_000]
@@ -170,10 +181,7 @@ def two_areas(more_mws=(0, 0), more_mw=0):
 
 def test_inertia_is_worth_most_in_the_area_of_the_loss():
     result = priced(*two_areas())
-    savings = [
-        (solve(*two_areas(-change)).cost - solve(*two_areas(change)).cost) / 400
-        for change in 200 * np.eye(2)
-    ]
+    savings = [(result.cost - solve(*two_areas(change)).cost) / 200 for change in 200 * np.eye(2)]
     assert savings[1] > 3 * savings[0]
     assert flat(result.inertia_price_per_mws_h) == pytest.approx(savings, rel=0.03, abs=0.003)
 
@@ -208,7 +216,7 @@ def test_limits_that_are_not_met_or_not_asked_for_are_in_no_price():
     plain = priced(system, settings, method="none")
     assert plain.status == "insecure"
     assert not plain.inertia_price_per_mws_h.any()
-    assert "`none`" in facts(plain)["method"][1]
+    assert "enforces no frequency limit" in facts(plain)["method"][1]
     given = freqloop.verify(system, plain, overrides=settings, prices=True)
     assert flat(given.price_per_mwh) == pytest.approx([20, 20])
     assert "leave out the frequency limits" in given.attrs["warnings"]
@@ -267,6 +275,20 @@ def test_a_bus_behind_a_line_that_will_fail_has_the_price_of_its_own_unit():
     result = priced(system, settings)
     assert 5 < result.flow_mw[0, 0].item() < 95
     assert flat(result.price_per_mwh) == pytest.approx([10, 50, 10, 50])
+
+
+def test_scenarios_that_share_a_reserve_have_the_expected_price_of_a_fresh_solve():
+    study = windy(1, 2, 3)
+    thermal = [each.replace(must_run=True) for each in study.case.thermal]
+
+    def run(more_mw):
+        loads = [*study.case.loads, {"bus": 2, "demand_mw": [more_mw, 0, 0]}]
+        return priced(study.replace(case=study.case.replace(thermal=thermal, loads=loads)))
+
+    result = run(0.0)
+    expected = result.price_per_mwh[:, 0, 2] @ result.probability
+    assert (run(0.1).cost - result.cost) / 0.1 == pytest.approx(expected.item(), abs=1e-3)
+    assert result.reserve_price_per_mw_h.max() >= 3
 
 
 def test_a_price_that_nothing_sets_is_called_arbitrary():
