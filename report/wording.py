@@ -123,7 +123,7 @@ def service(name: str, held: dict[str, float]) -> str:
     amount = f"{held['max_mw']:,.2f} MW"
     if held["max_mw"] - held["mean_mw"] > 0.005:
         amount = f"{held['mean_mw']:,.2f} MW on average, and up to {amount}"
-    return f"{name}: {amount}, for {held['cost']:,.2f}"
+    return f"{name}: {amount}, at a cost of {held['cost']:,.2f}"
 
 
 def case_headings(facts: dict[str, Any]) -> list[str]:

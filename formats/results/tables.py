@@ -28,8 +28,8 @@ def demand_heading(bus: str) -> str:
     return f"demand at bus {bus}"
 
 
-def _reserve_rows(held: xr.DataArray) -> Iterator[list[object]]:
-    """A column for each unit and product or service that is ever held, and for the first."""
+def _reserve_rows(held: xr.DataArray, with_first: bool = True) -> Iterator[list[object]]:
+    """A column for each unit and product or service that is ever held, and at least one."""
     names = [
         reserve_heading(unit, product)
         for unit in held.unit.values
@@ -37,7 +37,9 @@ def _reserve_rows(held: xr.DataArray) -> Iterator[list[object]]:
     ]
     values = held.values.reshape(*held.shape[:2], -1)
     table = xr.DataArray(values, [held.scenario, held.period, ("pair", names)])
-    return _wide(table[..., values.any(axis=(0, 1)) | (np.arange(len(names)) == 0)])
+    shown = values.any(axis=(0, 1))
+    shown[0] |= with_first or not shown.any()
+    return _wide(table[..., shown])
 
 
 def drop_reserve(result: xr.Dataset) -> xr.DataArray:
@@ -91,7 +93,7 @@ TABLES: dict[str, tuple[str, Callable[[xr.Dataset], Iterator[list[Any]]]]] = {
     "dispatch.csv": ("dispatch_mw", lambda result: _wide(result.dispatch_mw.round(6))),
     "reserve.csv": ("reserve_mw", lambda result: _reserve_rows(result.reserve_mw.round(6))),
     SERVICES_FILE: ("service_mw", lambda result: _wide(result.service_mw.round(6))),
-    PROVIDERS_FILE: ("service_mw", lambda r: _reserve_rows(r.service_by_unit_mw.round(6))),
+    PROVIDERS_FILE: ("service_mw", lambda r: _reserve_rows(r.service_by_unit_mw.round(6), False)),
     "transfers.csv": ("transfer_mw", lambda result: _wide(result.transfer_mw.round(6))),
     "droop.csv": ("gain_mw_per_hz", lambda result: _wide(result.gain_mw_per_hz)),
     DROP_RESERVE_FILE: ("demand_reserve_mw", lambda result: _wide(drop_reserve(result))),
