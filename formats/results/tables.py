@@ -37,7 +37,7 @@ def _reserve_rows(held: xr.DataArray, with_first: bool = True) -> Iterator[list[
     ]
     values = held.values.reshape(*held.shape[:2], -1)
     table = xr.DataArray(values, [held.scenario, held.period, ("pair", names)])
-    shown = values.any(axis=(0, 1))
+    shown = np.array(values.any(axis=(0, 1)))
     shown[0] |= with_first or not shown.any()
     return _wide(table[..., shown])
 
