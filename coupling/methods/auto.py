@@ -184,6 +184,8 @@ def _polish(search: Search, pool: CutPool) -> bool:
         cost = before.proposal.cost
         if within_gap(cost, master.lower_bound, master.gap):
             return True
+        if _is_near_relaxation(search, cost):
+            return True
         pool.renew(before)
         if (relaxed := master.relax()) is None:
             break
@@ -198,6 +200,12 @@ def _polish(search: Search, pool: CutPool) -> bool:
         if cost - polished <= _POLISH_WHILE * master.gap * abs(cost):
             break
     return False
+
+
+def _is_near_relaxation(search: Search, cost: float) -> bool:
+    """Whether a large fleet's cost is within the gap of the relaxation under the cuts in force."""
+    relaxed = search.master.relax() if search.master.heuristics.can_dive else None
+    return relaxed is not None and within_gap(cost, relaxed.cost, search.master.gap)
 
 
 def _improve(search: Search, pool: CutPool, relaxed: Proposal, units: Ints) -> None:
@@ -215,7 +223,8 @@ def _improve(search: Search, pool: CutPool, relaxed: Proposal, units: Ints) -> N
         if proposal is None or not proposal.beats(best):
             return
         candidate = search.simulate(proposal)
-        if candidate.assessment.secure or not pool.cut(candidate, margin):
+        slight = within_gap(best.cost, proposal.cost, _POLISH_WHILE * master.gap)
+        if candidate.assessment.secure or slight or not pool.cut(candidate, margin):
             return
 
 
