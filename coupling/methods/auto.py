@@ -27,6 +27,8 @@ _NEARLY_SECURE = 1.03
 _MOST_MARGIN = 0.1
 _REPAIR_REACH = (1, 4)
 """A repair may change this many periods on each side of a failing one."""
+_REDISPATCH_GAP = 0.2
+"""A repair keeps the commitment if that costs no more than this share of the study's gap."""
 _HOPELESS_REPAIRS = 4
 """Give up after this many successive proposals that even the full MILP cannot fit to the cuts."""
 _POLISH_ROUNDS = 6
@@ -145,9 +147,13 @@ def _repair(search: Search, pool: CutPool) -> None:
 def _propose(search: Search, last: Candidate | None) -> Proposal | None:
     """A schedule that fits the cuts, from the smallest neighbourhood that has one."""
     master = search.master
+    shape = (search.problem.time.periods, len(search.problem.case.thermal))
+    if last and master.heuristics.can_dive and search.engine.plant.capped:
+        moved = master.heuristics.dive(last.proposal, np.zeros(shape, dtype=bool))
+        if moved and within_gap(moved.objective, last.proposal.cost, _REDISPATCH_GAP * master.gap):
+            return moved
     if (relaxed := master.relax()) is None:
         return None
-    shape = (search.problem.time.periods, len(search.problem.case.thermal))
     if last is None:
         base = master.heuristics.dive(relaxed) if master.heuristics.can_dive else None
         base = base or master.heuristics.near(relaxed, np.zeros(shape, dtype=bool), master.gap)

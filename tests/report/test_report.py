@@ -76,7 +76,8 @@ def test_a_browser_loads_nothing_keeps_names_as_text_and_exports_figures(tmp_pat
     command += [f"--user-data-dir={tmp_path / 'profile'}", (tmp_path / "driver.html").as_uri()]
     dom = subprocess.run(command, capture_output=True, text=True, check=True, timeout=120).stdout
     found = json.loads(html.unescape(re.search(r'<pre id="found">(.*?)</pre>', dom, re.S)[1]))
-    assert (found["faults"], found["loaded"], found["title"]) == ([], [], f"{HOSTILE}: secure")
+    assert (found["faults"], found["loaded"]) == ([], [])
+    assert found["title"].startswith(f"{HOSTILE}: secure (")
     assert HOSTILE in found["text"]
     assert "%3Csvg" in found["saved"]["commitment.svg"]
     pixels = imread(io.BytesIO(base64.b64decode(found["saved"]["commitment.png"].split(",")[1])))

@@ -73,9 +73,10 @@ class Cuts:
                 w * x[t] for w, x in zip(cut.transfer.tolist(), model.grid.transfer, strict=True)
             ]
         if cut.response is not None and cut.level_mw is not None:
-            for unit, level in np.argwhere(cut.response > 0).tolist():
-                response = self._response(unit, t, cut.direction, float(cut.level_mw[unit, level]))
-                terms.append(float(cut.response[unit, level]) * response)
+            used = cut.response > 0
+            parts = np.nonzero(used)[0], cut.level_mw[used], cut.response[used]
+            for unit, level_mw, weight in zip(*(part.tolist() for part in parts), strict=True):
+                terms.append(weight * self._response(unit, t, cut.direction, level_mw))
         return quicksum(terms)
 
     def _response(self, unit: int, t: int, direction: Direction, level_mw: float) -> Expression:

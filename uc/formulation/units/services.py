@@ -58,9 +58,8 @@ class HeldServices:
 
         With `energy`, it is the reserve that would need as much of a store's energy.
         """
-        weight = self._services.energy_weight[:, unit]
-        own = self._own.get((unit, direction), ())
-        return sum((float(weight[k]) if energy else 1) * self.held[k, unit][t] for k in own)
+        weight, own = self._services.energy_weight, self._own.get((unit, direction), ())
+        return sum((float(weight[k, unit]) if energy else 1) * self.held[k, unit][t] for k in own)
 
     def add_headroom_limits(self, headroom: list[Expression]) -> None:
         """What a unit's services leave of its headroom is not negative."""
