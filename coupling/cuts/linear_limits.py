@@ -11,6 +11,7 @@ from ...dynamics.trials import Trials, trials_of
 from ...grid.record import Flags, Floats
 from ...uc.constraint import PeriodConstraint
 from ..search import Candidate
+from .energy_balance import EnergyBalance, has_energy_balance
 from .gain_terms import with_steady_gains
 from .service_terms import instant_shares, providers_in, relay_relief, steady_shares
 
@@ -36,16 +37,19 @@ def broken_limits(
                                limit * sum(inertia * on) + services that act at once >= step.
     That one fails where motors have rotors of their own, since they take part of the step at once,
     and where falling line losses do. Rising line losses count only in the cuts with a margin.
+    Without a margin, the cuts of `energy_balance` join them where they hold.
     """
     problem, assessment = engine.problem, candidate.assessment
     periods, events = np.nonzero((assessment.usage > 1).any(axis=(2, 3)) & only)
     trials = trials_of(problem, candidate.proposal.schedule, periods, events)
     broken: dict[int, list[tuple[float, PeriodConstraint]]] = {}
+    proving = margin is None and not inertia_only and len(trials) and has_energy_balance(engine)
+    balance = EnergyBalance(engine) if proving else None
     for index in range(len(trials)):
         trial = trials[[index]]
         own_margin = 0.0 if margin is None else margin[periods[index]]
         seen = None if margin is None else assessment.metrics[periods[index], events[index]]
-        for cut in _limits(engine, trial, own_margin, inertia_only, seen):
+        for cut in _limits(engine, trial, own_margin, inertia_only, seen, balance):
             if (excess := cut.floor - left_side(cut, trial)) > _BROKEN:
                 # Another unit may become the largest, and a repair may make another island.
                 certain = not (problem.events[events[index]].largest or problem.restoration.repairs)
@@ -110,7 +114,7 @@ def less_disturbance(
 
 def lasting_limits(engine: Engine, trial: Trials, seen: Floats) -> list[PeriodConstraint]:
     """The linear limits of one trial with these metrics, but for that of the first instant."""
-    return list(_limits(engine, trial, 0.0, False, seen, instant=False))
+    return list(_limits(engine, trial, 0.0, False, seen, None, instant=False))
 
 
 def _limits(
@@ -119,6 +123,7 @@ def _limits(
     margin: float,
     inertia_only: bool,
     seen: Floats | None,
+    balance: EnergyBalance | None,
     instant: bool = True,
 ) -> Iterator[PeriodConstraint]:
     """With the metrics `seen` in the trial, only the services and relays that it set off count."""
@@ -181,6 +186,8 @@ def _limits(
             cut = with_steady_gains(engine, trial, cut, size_mw)
             damped_mw = plant.damping * present * settling_hz
             cuts.append(replace(cut, online=cut.online + damped_mw / size_mw))
+        if balance:
+            cuts += balance.cuts(trial, unshed, buses, areas, present)
         for cut in cuts:
             yield less_disturbance(
                 engine, trial, cut, buses, (1 + margin) * grown[buses].max() / loss_mw

@@ -169,7 +169,7 @@ def quick_andes(monkeypatch):
         andes.AndesEngine, "trajectories", lambda engine, *a: engine.reduced.trajectories(*a)
     )
     for module in (andes, confirmation):
-        monkeypatch.setattr(module, "measured", lambda run, _limits: run.metrics)
+        monkeypatch.setattr(module, "measured", lambda run, *_: run.metrics)
 
 
 @pytest.fixture
