@@ -53,6 +53,17 @@ def sample_storm(
 
     With `fresh`, they are so many unreduced ones, independent of those that `solve` plans for.
     Either the Dataset or the file may be given as a study's `scenarios` or `fresh_scenarios`.
+
+    The file has the attributes `format = "freqloop-scenarios"` and `format_version = 1`. Every
+    variable is by `scenario`. Only `probability` is required, and NaN marks what is left out.
+
+    - By period and unit: `forecast_mw` and `cut_off`.
+    - By period: `load_factor`, `track_latitude_deg`, `track_longitude_deg` and `track_deficit_hpa`.
+    - By line: `outage_period`, `outage_clear_period` and `outage_severity`.
+    - By period and bus: `in_storm`, which is 1 under a damaging wind, and `island`, which follows
+      from the outages and is not read back.
+
+    The same names after `central_`, without `scenario`, hold the forecast of a deterministic plan.
     """
     if not 0 <= fresh <= MOST_SCENARIOS:
         raise InputError(f"Ask for 1 to {MOST_SCENARIOS:,} fresh scenarios.")

@@ -1,4 +1,9 @@
-"""MATPOWER case files of version 2. The text is parsed, never run."""
+"""MATPOWER case files of version 2. The text is parsed, never run.
+
+A machine without active power is a condenser. Phase shifts and angle limits apply. A line's
+emergency rating is `RATE_C`, else `RATE_B`. A generator's technology comes from `gentype`,
+`genfuel` or its row's comment.
+"""
 
 from pathlib import Path
 from typing import Any

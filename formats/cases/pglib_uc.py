@@ -1,4 +1,8 @@
-"""The JSON instances of the IEEE PES pglib-uc library."""
+"""The JSON instances of the IEEE PES pglib-uc library.
+
+Technologies come from words in the units' names. As in the library's reference model, a unit gives
+at most its minimum plus one ramp after a start and before a stop (`ramps_from_minimum`).
+"""
 
 from pathlib import Path
 from typing import Any

@@ -1,4 +1,12 @@
-"""PyPSA's generators, which stand for machines, inverters, imports, consumers and load shedding."""
+"""PyPSA's generators, which stand for machines, inverters, imports, consumers and load shedding.
+
+- A generator that is not committable follows its profile or `p_set` within its ramps, or else is
+  always online.
+- A shedding generator, as from `add_load_shedding`, gives the price of shedding. Where prices
+  differ each bus gets its own, and a bus without such a generator sheds at the highest.
+- A generator on a bus that is not AC, or of at least 100 GW and ten times the load, is no machine.
+- A quadratic cost becomes 20 segments, which cost slightly more.
+"""
 
 from typing import Any
 

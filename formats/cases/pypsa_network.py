@@ -1,4 +1,10 @@
-"""PyPSA networks, as netCDF or a folder of CSV files. Needs the extra `pypsa`."""
+"""PyPSA networks, as netCDF or a folder of CSV files. Needs the extra `pypsa`.
+
+Periods are as long as the snapshots are apart, or else as their weighting. Other `objective` and
+`stores` weightings scale running costs and stored energy. Storage never charges and discharges at
+once. `phase_shift` is a fixed shift, and `v_ang_max` a limit both ways. PyPSA ignores `v_ang_min`,
+and so does this reader.
+"""
 
 import logging
 import re

@@ -1,4 +1,9 @@
-"""The source tables of the RTS-GMLC test system, with their day-ahead series."""
+"""The source tables of the RTS-GMLC test system, with their day-ahead series.
+
+Inertia is `Inertia MJ/MW` times `PMax MW`. Hydro is a machine on a fixed profile, and CSP follows
+its inflow. All reserve products apply. A line's emergency rating is `STE Rating`, else `LTE
+Rating`.
+"""
 
 import re
 from datetime import datetime, timedelta

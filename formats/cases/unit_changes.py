@@ -1,4 +1,8 @@
-"""Changes to a case's units: the table `unit_data`, and settings such as `unit.G1.droop_pu`."""
+"""Changes to a case's units: the table `unit_data`, and settings such as `unit.G1.droop_pu`.
+
+A plain cost replaces a unit's cost curve or start-up steps. A cost curve follows changed output
+limits: it is cut, or its end segments continue.
+"""
 
 from collections import defaultdict
 from collections.abc import Mapping

@@ -1,6 +1,10 @@
 """The JSON instances of UnitCommitment.jl, versions 0.2 to 0.4.
 
 Its costs and ramps are per time step, where ours are per hour.
+
+The power balance penalty prices shedding, and flow limits are hard. Starts and stops ramp as in
+pglib-uc, and a start-up limit below the minimum output is raised to it. A line without an
+`Emergency flow limit (MW)` has no limit after an outage.
 """
 
 from itertools import accumulate

@@ -1,4 +1,15 @@
-"""The workbook layout published with the multi-area paper (Wang et al., 2023)."""
+"""The workbook layout published with the multi-area paper (Wang et al., 2023).
+
+It is an .xls or .xlsx file with the sheets Generator, IM, Wind, PV, Load, Bus and Branch. The paper
+is doi:10.35833/MPCE.2023.000002, and its data is at GitHub LX2000Xu/Data.
+
+- Units are named G1, W1, PV1 and so on, in sheet order. System-wide PV becomes one unit per area.
+- `a` is the cost per MWh, `b` that per hour online, `c` and `d` the prices of up and down reserve,
+  and `miu_th` the droop in per unit.
+- Load and PV are shared over buses by the bus sheet's load, within each area if rows are per area.
+- A unit counts in the area that the generator sheet gives, even if its bus is in another.
+- There is no initial state, and reserve is not limited by ramps.
+"""
 
 from pathlib import Path
 from typing import Any

@@ -2,6 +2,12 @@
 
 Values are put as ANDES takes them. Where ANDES reads one on the system's base and PSS/E on the
 machine's, it is converted here.
+
+ANDES runs every machine but `GENCLS` as `GENROU`, and an exciter that it lacks as `SEXS`. `GGOV1`,
+`DEGOV1` and plant controllers are transfer functions, stepped beside it. `HYGOV`, `IEESGO` and
+`IEEEG1` are its own models, with Tr, Tw, K1 and the rate limits put as PSS/E means them, though its
+`HYGOV` has no rate limit. An isochronous governor gets a droop of 0.05. Of two records for one part
+of a unit, the later holds.
 """
 
 from collections import defaultdict

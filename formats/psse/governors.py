@@ -1,4 +1,9 @@
-"""Each governor's block diagram, linearised at its unit's output: power per fall of speed."""
+"""Each governor's block diagram, linearised at its unit's output: power per fall of speed.
+
+Rate limits are left out, and so are the acceleration and power controllers of `GGOV1`. A droop on
+electrical power includes what the rotor gives up, at the file's H. A cross-compound `IEEEG1` is on
+the sum of its machines' ratings.
+"""
 
 from collections.abc import Callable, Mapping, Sequence
 from math import prod

@@ -1,4 +1,13 @@
-"""The units of a case, from its generators and their machines, governors and inverters."""
+"""The units of a case, from its generators and their machines, governors and inverters.
+
+- Inertia, rating and reactance are the machine's H, MBASE and x'd, or ZSORCE for `GENCLS`. A
+  generator without a machine gets the defaults.
+- `damping_pu` is the machine's D and the turbine's Dt or Dm. `damper_pu` follows from the
+  subtransient reactances and times, in a swing of 1 Hz.
+- A wind machine of the raw file, or a generator with a converter such as `REGCA1`, is an inverter.
+  Where `REPCA1` controls frequency it is available up to its limits, and otherwise at its output in
+  the file.
+"""
 
 from collections import Counter, defaultdict
 from collections.abc import Sequence

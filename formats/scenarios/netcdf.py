@@ -1,4 +1,4 @@
-"""Scenarios in netCDF. docs/formats.md lists the variables."""
+"""Scenarios in netCDF. The docstring of `freqloop.sample_storm` lists the variables."""
 
 import json
 from collections.abc import Mapping, Sequence

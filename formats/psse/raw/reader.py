@@ -1,4 +1,19 @@
-"""From a raw file to the static devices of its energised part, with their power flow solved."""
+"""From a raw file to the static devices of its energised part, with their power flow solved.
+
+A file may use any base, blanks or commas, omitted fields, comments, and bus names for numbers.
+
+- Branches, transformers, closed switching devices and series FACTS without a flow order become
+  `Line_1` onwards, in that order, counting those out of service. The first rating applies, and one
+  without impedance gets 0.0001 pu on 100 MVA.
+- Three windings meet at a star bus. It is numbered after the third bus if that number is free, and
+  else above the highest.
+- Switched shunts and shunt FACTS are fixed at the file's operating point. The power flow keeps taps
+  as they are, and enforces no reactive limit.
+- DC lines become links that are held at their schedule. To free one, convert the case and edit its
+  limits. A DC line that feeds an island without generation becomes a load.
+- A generator at a bus of type 1 is left out, unless the others fall short of the load.
+- GNE devices and substations are left out.
+"""
 
 from collections import Counter, defaultdict
 from math import radians
