@@ -64,6 +64,8 @@ def compare(
     `to_dataframe()` has a row for each run, and a column for each part.
     With `prices`, the table gains the units' `revenue` and their `make_whole` payments.
     `out` gets `comparison.csv`, `.nc`, `.svg` and `.png`, and a folder for each run.
+
+    Without a sweep the methods take turns, so that their times can be compared.
     """
     settings = with_settings(
         overrides,

@@ -35,6 +35,11 @@ def simulate(
     keeps its own dispatch. `services` maps services to the MW held. The result has the three
     metrics by contingency and area, and `trajectory_hz` for each. The status is the frequency
     verdict.
+
+    The load is shared by minimum outputs first, then renewable units, then thermal units at one
+    share of their ranges, then stores. Costs, line ratings and scenarios play no part, and
+    `response_cap = "reserve"` is taken as `headroom`. A commitment that cannot serve the load is an
+    error. `out` also gets `trajectories.csv`, and the figures as SVG and PNG.
     """
     began = time.perf_counter()
     study = load_for_metrics(source, with_settings(overrides, engine=engine))

@@ -62,6 +62,21 @@ def solve(
     `extend` adds linear constraints to each Pyomo model of the run, by the handles of
     `build_model`. `export` names an .mps or .lp file for the last MILP, with its cuts.
     `prices` adds the prices of energy, reserves, services and inertia, and what each unit earns.
+
+    Every variable of the result has `units`. A study without scenarios has one, named `base`.
+
+    - `commitment` is by period and unit, and `cost_by_part` splits the cost.
+    - `dispatch_mw`, `reserve_mw`, `load_mw`, `shed_mw`, `flow_mw`, `transfer_mw` and `energy_mwh`
+      are by scenario and period, and by unit, product, bus, line, link or store.
+    - `rocof_hz_per_s`, `nadir_hz`, `settling_hz`, `secure` and `margin` are by scenario, period,
+      contingency and area. `confirm` adds the metrics with the prefix `andes_`, which are NaN where
+      ANDES did not run. The engine `andes` adds `judged_by`, `failure`, and the fast model's
+      metrics with the prefix `batch_`.
+    - `trajectory_hz` has the runs with the worst RoCoF and the worst nadir.
+    - `step_*` has an entry for each schedule that the MILP proposed, and `iterations` counts them.
+    - Scenarios add `scenario_cost`, and storms `happens`, `disturbance_mw` and `lost` by event.
+    - The attributes hold `status`, `cost`, the other facts of the summary, and the resolved
+      `study`. Lists and tables are JSON text there, which `summary` decodes.
     """
     began = time.perf_counter()
     settings = with_settings(

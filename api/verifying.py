@@ -87,6 +87,11 @@ def verify(
     With `screen`, ANDES judges the cases that `batch` finds near or over a limit. With
     `confirm`, it judges that many of the tightest cases, and one that it rejects is insecure.
     `prices` prices the commitment, as in `solve`.
+
+    With scenarios, a dispatch needs a result for the rest of each scenario's decisions. A result
+    made on other scenarios brings only its first stage, and is dispatched again. A repair then buys
+    reserves anew, and reports expected values. It keeps a restoration plan's order of repairs,
+    unless no secure schedule is found with it.
     """
     began = time.perf_counter()
     if not tolerance_mw >= 0:

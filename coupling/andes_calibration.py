@@ -1,4 +1,11 @@
-"""Multiplicative calibration of the reduced model by ANDES. It steers, and proves nothing."""
+"""Multiplicative calibration of the reduced model by ANDES. It steers, and proves nothing.
+
+With the engine `andes`, `Corrections` scales each limit by the ratio of the two engines' metrics,
+by period, contingency and area. With `confirm`, `Tightening` does so from the few cases that ANDES
+ran, and never loosens a limit. A margin on top doubles with each rejection, so that the rounds end.
+The method `none`, an approximation that only reports, and the islanding models `m2` and `m3` are
+confirmed but not tightened. A given first stage is tightened by dispatch alone.
+"""
 
 import numpy as np
 

@@ -3,6 +3,7 @@
 import inspect
 import json
 from collections.abc import Iterator
+from math import inf
 from pathlib import Path
 from typing import Any, Literal, get_args, get_origin
 
@@ -11,12 +12,15 @@ from freqloop.formats.cases import native
 from freqloop.formats.study import SCENARIO_SETS
 from freqloop.grid import sizes
 from freqloop.grid.components import defaults
-from freqloop.grid.components.case import Case
+from freqloop.grid.components.case import UNIT_TABLES, Case
 from freqloop.grid.components.demand import Motors
+from freqloop.grid.doubts import ranges
 from freqloop.grid.record import Record
 from freqloop.grid.settings.contingency import Contingency
-from freqloop.grid.settings.system import Requirement
+from freqloop.grid.settings.system import Requirement, ReserveSettings
 from freqloop.grid.study import Study
+from freqloop.report.figures import comparison
+from freqloop.report.pages import accuracy, result
 
 PAGE = Path(__file__).with_name("reference.md")
 
@@ -68,6 +72,7 @@ def _lines() -> Iterator[str]:
     yield "Generated from the code by `python docs/make_reference.py`.\n\n## Study\n"
     for name, field in Study.model_fields.items():
         if name == "reserve":
+            yield from _table("`[reserve]`", ReserveSettings, ["max_share"])
             yield from _table("`[reserve]`: `up` and `down`", Requirement)
         elif name == "contingency":
             yield from _table("`[[contingency]]`", Contingency)
@@ -88,8 +93,38 @@ def _lines() -> Iterator[str]:
         used = {"none": 2, "first_order": 4}.get(typical.governor, 5)
         cells = [str(value) if index < used else "" for index, value in enumerate(typical)]
         yield f"| `{technology}` | {' | '.join(cells)} |"
+    yield from _ranges()
     yield from _limits()
+    yield from _figures()
     yield from _functions()
+
+
+def _ranges() -> Iterator[str]:
+    yield "\n## Usual ranges\n"
+    yield "A value outside its usual range gets a warning, and one far outside is refused. Zero"
+    yield "always passes. A machine's data may be usual on its rating or on its maximum output."
+    yield "In a network model a few machines may stand for whole systems, so an inertia of up to"
+    yield "1,000 s is usual in a PSS/E or ANDES case, and only a warning among 20 machines or more."
+    yield "There are also warnings for a key that finds nothing to act on, for inertia that comes"
+    yield "mostly from typical values, and for a machine rated at over ten times the peak load.\n"
+    yield "| value | usual | refused above | give it in |\n| --- | --- | --- | --- |"
+    columns = {
+        f"{'unit' if table in UNIT_TABLES else table}.{key}": usual
+        for table, by_key in ranges.COLUMNS.items()
+        for key, usual in by_key.items()
+    }
+    for key, usual in (columns | ranges.CASE_KEYS | ranges.STUDY_KEYS).items():
+        most = f"{usual.most:,g}" if usual.most < inf else ""
+        yield f"| `{key}` | {usual.low:,g} to {usual.high:,g} | {most} | {usual.unit} |"
+
+
+def _figures() -> Iterator[str]:
+    yield "\n## Figures\n"
+    yield "`freqloop.plot(result, name)` draws one, and `plot_names` lists those that a result has."
+    yield "\n| name | of | shows |\n| --- | --- | --- |"
+    for kind, module in (("result", result), ("accuracy", accuracy), ("comparison", comparison)):
+        for name, plot in module.PLOTS.items():
+            yield f"| `{name}` | {kind} | {plot.heading}. {plot.caption} |"
 
 
 def _limits() -> Iterator[str]:

@@ -1,4 +1,4 @@
-"""The one answer type: everything about a run, as an xarray Dataset. docs/usage.md lists it."""
+"""The one answer type: everything about a run, as an xarray Dataset. `solve` describes it."""
 
 import hashlib
 import json

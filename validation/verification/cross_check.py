@@ -1,4 +1,8 @@
-"""A second opinion from the machine-level model, where a study chooses a coarser coupling."""
+"""A second opinion from the machine-level model, where a study chooses a coarser coupling.
+
+The study's own verdict stands. If a case fails here, a warning gives the count and the worst case
+with both figures, and `cross_check` in the summary has the counts.
+"""
 
 from dataclasses import dataclass, field
 
