@@ -18,5 +18,10 @@ def build_model(source: Source, overrides: Mapping[str, Any] | None = None) -> C
     there are scenarios, these five take a scenario's name last. The sets are `units`,
     `thermal_units`, `buses`, `services`, `periods` and `scenarios`. `objective` minimises the
     expression `cost`.
+
+    `stop` is 1 in the first period offline, and `output` is negative while a store charges. The
+    parameter `probability` is by scenario, and the block `formulation` is private. Any MILP solver
+    gives this model the cost of the method `none`. It can cost less where a study first plans on
+    another problem: `stochastic.plan`, the strategies `s3` and `s4`, or `ac_search = "from_dc"`.
     """
     return complete_model(problem_of(load(source, overrides)))

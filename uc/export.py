@@ -1,4 +1,8 @@
-"""A MILP as an MPS or LP file, with names that a reader can follow."""
+"""A MILP as an MPS or LP file, with names that a reader can follow.
+
+It has all line limits, the constant of the cost, and the cuts in force when the search ended. After
+a restoration search, it has the repairs held.
+"""
 
 import re
 from collections import Counter

@@ -1,4 +1,9 @@
-"""The inertia and droop cuts of Wang et al., (24) and (25). They are heuristic."""
+"""The inertia and droop cuts of Wang et al., (24) and (25). They are heuristic.
+
+They depart from the paper in two ways. Inertia and droop are weighted by each unit's rating. The
+strict inequalities become an improvement of `cuts.margin`, where a larger margin takes fewer
+iterations and may cost more. `cuts.per_area` can ask for more than an area has.
+"""
 
 import numpy as np
 

@@ -1,4 +1,4 @@
-"""The frequency model with one rotor for each area, in MW and Hz. docs/model.md derives it.
+"""The frequency model with one rotor for each area, in MW and Hz.
 
 With vectors over areas:
 
@@ -6,6 +6,8 @@ With vectors over areas:
                                      - dampers @ f)
     dexports/dt = 2 pi stiffness @ f
     motors      = motor_gain * (steady_share + s time) / (1 + s time) * f
+
+An area's rotor holds all its inertia, responses, load damping and motors.
 """
 
 from dataclasses import dataclass

@@ -2,6 +2,8 @@
 
 valve    = clip(-gain * deadband(f), -room_down, room_up)
 response = governor(s) * valve
+
+The gain is S / (droop f0). The cap acts ahead of the block, as in TGOV1.
 """
 
 from dataclasses import dataclass

@@ -1,4 +1,14 @@
-"""Induction motors, linearised at their operating slip."""
+"""Induction motors, linearised at their operating slip.
+
+Wang et al. (doi:10.35833/MPCE.2023.000002) give the form of their response, but not its constants.
+On a stiff bus, and on a rating of share * the area's peak load / load rate, it is
+
+    power = Ks (2 H s + Dm) / (2 H s + Ks + Dm) * f / f0
+
+Ks is the slope of the equivalent circuit's power against slip, with the rotor resistance that draws
+the load rate at the given slip. Dm is the mechanical load's damping. With Dm = 0, motors improve
+RoCoF and nadir but not settling.
+"""
 
 from typing import NamedTuple
 

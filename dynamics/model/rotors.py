@@ -12,6 +12,10 @@ Each online machine has a rotor, and so have each bus's induction motors. In MW,
 D is the load damping by bus. A governor sees its own rotor, and an inverter its area. An area's
 frequency is the centre of inertia of its machines. An area with none follows its buses, and one
 whose fractional statuses add up to less than 1 lies in between, so that a relaxation sees no jump.
+
+M is 2 H S / f0, and a fractional status scales y, M and the response. A machine's `damping_pu` acts
+on its own speed, and needs no headroom. Its damper acts against its island's centre of inertia, so
+it never moves that centre.
 """
 
 from dataclasses import dataclass

@@ -1,4 +1,8 @@
-"""Every limit after a line outage, for the complete model. A search adds them lazily instead."""
+"""Every limit after a line outage, for the complete model. A search adds them lazily instead.
+
+The limits use line outage distribution factors, with outputs, HVDC transfers and phase shifts held.
+With `stochastic.abrupt_drop`, the state after the drop must survive the outages too.
+"""
 
 from collections.abc import Iterator, Sequence
 from functools import cache
