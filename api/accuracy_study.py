@@ -40,6 +40,21 @@ def accuracy(
     its folder, gives the worst disturbance of each period instead. With `search`, IPOPT looks for
     each approximation's most optimistic point between those of a sweep. A negative error is
     optimistic. Scenarios, services and relays are not used, and a warning says so.
+
+    An approximation's nadir is the least limit that its constraints accept. `out` gets
+    `accuracy.json`, `.csv`, `.nc` and `.html`. The variables are:
+
+    - `reference_nadir_hz`, `reference_nadir_s` and `reference_crossing_s`: the true nadir, its
+      time, and when the dead band is left. `nadir_per_inertia`, `_damping`, `_loss` and `_gain` are
+      its sensitivities.
+    - `nadir_hz`, `nadir_error`, `trajectory_hz` and `trajectory_error_hz`, by approximation and
+      point.
+    - `mean_error`, `mean_absolute_error`, `worst_error` and `optimistic_share`, over the points.
+    - `mean_trajectory_error_hz` and `worst_trajectory_error_hz`, over points and time. For `ramp`
+      they end at its nadir.
+    - `rows`, `columns` and `binaries`: what one disturbance's nadir limit adds to the MILP.
+    - `searched_error`, `searched_inertia_factor` and `searched_droop_factor`: the most optimistic
+      point found.
     """
     began = time.perf_counter()
     study = load(source, overrides)

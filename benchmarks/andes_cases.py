@@ -6,6 +6,14 @@ CASE is ieee39, npcc, wecc, or the path of a raw file.
 Each unit trips in turn from the file's own power flow. Active load is constant power and does not
 follow frequency, on both sides. Nadirs are of the centre of inertia, and of the worst area.
 `--no-rate-limits` lifts the valve rate limits of IEEEG1 governors, to show how much they explain.
+
+The manual's 240-bus trips are G1032_1, G1431_1, G2438_4, G3234_3, G3836 and G4039_1.
+
+The causes of the misses were told apart as follows. In those of npcc, the centre of inertia is
+within 2%, so the first swing of an area is at fault. In wecc, trips up to 325 MW are within 7%, and
+settling is within 2% for the larger ones, where ANDES's rate limits bind. Without the windings'
+damper, only 36 trips of npcc are within 10%. Without its cap, the 240-bus case's worst area is 10%
+to 25% low.
 """
 
 import sys

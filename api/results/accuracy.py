@@ -1,4 +1,4 @@
-"""An accuracy study as a Dataset. docs/approximations.md lists its variables."""
+"""An accuracy study as a Dataset. `freqloop.accuracy` lists its variables."""
 
 import json
 from collections.abc import Sequence

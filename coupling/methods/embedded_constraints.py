@@ -1,4 +1,10 @@
-"""The disturbances of a schedule, and the embedded constraints that cover them."""
+"""The disturbances of a schedule, and the embedded constraints that cover them.
+
+Steps in either direction, unit trips and link trips are covered, and a trip's size is a variable. A
+unit that is once the `largest` must bear its trip in that period from then on. Line losses depend
+on the dispatch, so a disturbance is enlarged by those of the latest proposal that broke a limit,
+and a tenth more.
+"""
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace

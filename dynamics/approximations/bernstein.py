@@ -3,6 +3,10 @@
 A spline is held as its values at degree + 1 nodes in each segment. Unlike its coefficients these
 lie on the curve, so a limit on the curve bounds them. Integration is a matrix on those values, and
 so is every lag, which leaves the frequency as the only unknown.
+
+Integration is the L2 projection of the exact integral. Each governor keeps its time constant,
+reheat share and dead band, and motors their lag, but what they do before the widest dead band is
+left is ignored. The convex hull of each piece of a segment bounds the spline, not the true curve.
 """
 
 from collections.abc import Sequence

@@ -21,4 +21,6 @@ class AndesSettings(Record):
     reactive_load_exponent: Annotated[NonNegative, Field(le=2)] = 2.0
     """The same for reactive load."""
     hold_voltages: bool | None = None
-    """Hold the voltage of every bus. Default: where a case without reactive data needs it."""
+    """Hold the voltage of every bus. Default: in a case without reactive data, those runs are
+    repeated with it that start below 0.9 pu or with a machine at over 0.6 pu of reactive power, or
+    whose network breaks down."""

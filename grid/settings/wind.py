@@ -21,6 +21,7 @@ class WindSettings(Record):
     checked against sampled wind."""
     risk: Annotated[Positive, Field(ge=1e-6, le=0.5)] | None = None
     """Maximum probability that a farm's output plus up reserve is not available in a period.
+    Response that is capped by headroom ends there too, and what is held back counts as curtailed.
     Default: no chance constraint."""
     radius: Annotated[NonNegative, Field(le=10)] = 0.0
     """Radius of the Wasserstein ball around the normal distribution, in standard deviations."""

@@ -1,4 +1,14 @@
-"""From a trial to ANDES devices: the case's detailed models, and classical ones for the rest."""
+"""From a trial to ANDES devices: the case's detailed models, and classical ones for the rest.
+
+- A classical machine is a `GENCLS`. An offline unit is left out with its controls.
+- Its governor is `TGOV1N`, or `TGOV1NDB` for a dead band, which is always non-step. Valves also
+  stop at the headroom that `dynamics.response_cap` leaves.
+- An inverter is constant power, changed at each step by its droop. A plant of 20 MVA or more holds
+  its bus's voltage until it trips, and so does a condenser without a rating.
+- Steps, links and spillage are constant power.
+- In a split the failing lines open, and only the event's island is judged. Buses that the split
+  parts from it are held as they were, and have a run of their own.
+"""
 
 from collections import defaultdict
 from typing import Any

@@ -1,4 +1,9 @@
-"""Classical machines' damping, voltage regulators and valve stops, set between ANDES's steps."""
+"""Classical machines' damping, voltage regulators and valve stops, set between ANDES's steps.
+
+The damping makes swings between machines die away. Four times as much would take 3% off the RoCoF
+of a small machine that is alone in its area. The regulator lets a machine that takes up load keep
+its terminal voltage.
+"""
 
 import numpy as np
 

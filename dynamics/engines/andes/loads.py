@@ -1,4 +1,8 @@
-"""A trial's loads and induction motors as ANDES devices."""
+"""A trial's loads and induction motors as ANDES devices.
+
+A load is an `FLoad`, which follows its bus's frequency by `dynamics.load_damping_pu`. A detailed
+file's dynamic loads stay. Each load bus has a `Motor3`.
+"""
 
 from collections import defaultdict
 

@@ -1,4 +1,14 @@
-"""One ANDES run: power flow, initialisation, the event, and steps until frequency has settled."""
+"""One ANDES run: power flow, initialisation, the event, and steps until frequency has settled.
+
+An area's frequency is the centre of inertia of its machines in the event's island, and settling is
+the simulated end value. A run fails, with infinite metrics, if:
+
+- the power flow does not converge, or balances only with a change of load above 15%;
+- the initialisation fails, as when a unit is scheduled beyond its governor's limit;
+- a machine moves 180 degrees against another;
+- the network equations have no solution, as in a voltage collapse;
+- frequency collapses by 10%, or does not settle.
+"""
 
 import numpy as np
 

@@ -3,6 +3,9 @@
 The unknowns are the depths at the spline's nodes. Each binary that adds inertia or gain multiplies
 them, and those products are what makes the block large. So like units share the bits of their
 count, governors have no variables, and units with one time constant share one lag.
+
+The products are bounded node by node, over the commitments that meet the limit. A large fleet is
+sampled and its bounds are widened, which can cut off a schedule but never admit one.
 """
 
 from collections import defaultdict
