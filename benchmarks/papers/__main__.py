@@ -1,4 +1,4 @@
-"""Each paper's study: its main table and figure. docs/papers.md sets them beside the printed ones.
+"""Each paper's study: its main table and figure. README.md here sets them beside the printed ones.
 
 python benchmarks/papers PAPER [--short] [--jobs N] [--out DIR]
 
