@@ -77,6 +77,10 @@ def solve(
     - Scenarios add `scenario_cost`, and storms `happens`, `disturbance_mw` and `lost` by event.
     - The attributes hold `status`, `cost`, the other facts of the summary, and the resolved
       `study`. Lists and tables are JSON text there, which `summary` decodes.
+
+    Line outages add `outage_flow_mw`, `outage_loading`, `worst_outage` and `splits_grid` by line.
+    Restoration adds `served_mw`, `energy_not_served_mwh`, `line_in`, `repairing`, `bus_zone` and
+    `line_zone`, and with linear AC `voltage_pu`, `reactive_mvar` and `shunt_mvar`.
     """
     began = time.perf_counter()
     settings = with_settings(

@@ -34,6 +34,12 @@ def fit_storms(
 
     Storms that began from the first to the last year of `hold_out` are left out of the fit. Each
     of their positions is then forecast `leads_h` ahead, with `samples` tracks.
+
+    The files may be JMA or CMA text, IBTrACS version 4 CSV, or a table with `storm`, `latitude`,
+    `longitude`, `pressure_hpa`, `time` (or `year`, `month`, `day` and `hour`) and optionally
+    `sea_temperature_c`. Only positions at 00, 06, 12 and 18 UTC are used. Give each storm from one
+    source only. The model is JSON with `format_version` 1, and holds no tracks. Name its file as
+    `storm.model`, or give the returned `model` in `overrides`.
     """
     paths = [Path(path) for path in ([tracks] if isinstance(tracks, str | PathLike) else tracks)]
     fitted = calibrate(paths, hold_out, leads_h, samples, seed, credit)

@@ -1,4 +1,9 @@
-"""Best tracks of past storms: the text of the JMA and of the CMA, IBTrACS, and plain tables."""
+"""Best tracks of past storms: the text of the JMA and of the CMA, IBTrACS, and plain tables.
+
+The JMA's two-digit years run from 1951 to 2050. A second centre in the CMA's text is a storm of its
+own. In IBTrACS, spurs are left out, and pressure is the first of `WMO_PRES`, `TOKYO_PRES`,
+`USA_PRES` and `CMA_PRES` that a row has.
+"""
 
 import math
 import re

@@ -1,4 +1,14 @@
-"""How a storm moves and deepens from one six-hour step to the next."""
+"""How a storm moves and deepens from one six-hour step to the next.
+
+Each 5-degree cell has three regressions:
+
+- the change of log speed, on latitude, longitude, heading and log speed;
+- the change of heading, on latitude, longitude, heading, speed and the last change of heading;
+- the log of the pressure deficit, on its last three values and, if the record has it, the sea
+  temperature and its change.
+
+Errors are drawn from the quantiles of the residuals. The installed model has no sea temperature.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass

@@ -1,4 +1,8 @@
-"""From a storm to scenarios: sample tracks, reduce them, and draw line failures for each."""
+"""From a storm to scenarios: sample tracks, reduce them, and draw line failures for each.
+
+Tracks are equally likely until they are reduced. Each one that is kept gets `topologies` draws of
+line failures. Equal draws merge, and add their probabilities.
+"""
 
 from collections import Counter
 from collections.abc import Iterator

@@ -1,4 +1,10 @@
-"""The wind around a storm's eye, and the power that a farm makes of it."""
+"""The wind around a storm's eye, and the power that a farm makes of it.
+
+With r the radius of the maximum wind W, and d the great-circle distance from the eye:
+
+    wind = 1.14 W (1 - (0.14 / 1.14)^(d / r))     up to r
+           W 10^(-(d - r) / (boundary - r))       up to the boundary, and 0 beyond
+"""
 
 import math
 

@@ -1,4 +1,9 @@
-"""Events on a grid that outages take apart: each is confined to one island."""
+"""Events on a grid that outages take apart: each is confined to one island.
+
+A cut-off takes away the output of the farms that stop, with their inertia and response. A split
+takes away the flows on the failing lines, which add up to the island's served load less its
+generation, of either sign. An event is named after the first bus of its island.
+"""
 
 from collections.abc import Iterator
 from dataclasses import replace

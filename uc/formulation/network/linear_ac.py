@@ -1,4 +1,8 @@
-"""The linear AC flow: P - jQ = (dV + j dAngle) / (r + jx), on differences across each line."""
+"""The linear AC flow: P - jQ = (dV + j dAngle) / (r + jx), on differences across each line.
+
+Shedding keeps a load's power factor. Shunts and the charging of closed lines count at 1 pu, and can
+be turned down to 0. There are no losses and no off-nominal taps.
+"""
 
 from collections.abc import Callable, Sequence
 from typing import Any

@@ -1,4 +1,27 @@
-"""Bounds that hold whichever lines are repaired. docs/restoration.md derives them."""
+"""Big-M bounds that hold whichever lines are repaired.
+
+With y = 1 for a closed line, the constraints are
+
+    |P| <= P_max y     |x P - r Q - dAngle| <= A (1 - y)
+    |Q| <= Q_max y     |r P + x Q - dV|     <= U (1 - y)
+
+The DC flow has r = 0, and no Q or V. Ding et al. use the line's rating for A and U, which keeps the
+ends of an open line close together and so forbids sound plans. These bounds forbid none:
+
+1. U is the widest difference that the voltage limits of the two ends allow.
+2. P_max and Q_max are the rating, unless the following is less. Write 1 / (r + jx) = g - jb. The
+   part b dAngle of a flow runs from higher to lower angles, so it has no loops, and on no line
+   exceeds the sum W of all withdrawals. W counts load, charging stores, links and spillage, and |g|
+   U of every line, since the other part of a flow is at most that. So |P| <= W + |g| U, and |Q| <=
+   b U + |g| W / b. A line of negative reactance breaks this argument. It must have a rating, which
+   W then counts too.
+3. A closed line spans an angle of at most w = |x| P_max + |r| Q_max, plus any phase shift.
+4. If lines that are surely closed join the two ends, A is the shortest such path, measured in w.
+   Otherwise the ends may lie in different islands, whose angles may be shifted freely. Choose open
+   lines that join the islands as a forest, and shift the islands until none of those lines spans an
+   angle. The ends of any line are then joined by a simple path whose lines span w or 0. A simple
+   path is a forest, so A is the weight of the grid's heaviest spanning forest.
+"""
 
 from dataclasses import dataclass
 

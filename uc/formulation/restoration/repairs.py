@@ -1,4 +1,8 @@
-"""Repair crews: when each failed line comes back."""
+"""Repair crews: when each failed line comes back.
+
+A repair takes one crew for whole, consecutive periods, once the storm has left the line. The line
+is back in the period after.
+"""
 
 from collections import defaultdict
 from collections.abc import Callable, Sequence

@@ -1,4 +1,12 @@
-"""What a storm asks of the units: frozen inside it, and reserve ahead of it."""
+"""What a storm asks of the units: frozen inside it, and reserve ahead of it.
+
+While any bus is ahead of the storm, the whole system's online capacity less its served load covers
+the largest thermal unit ahead, and `reserve_share` of the served load ahead.
+
+Without preventive control (`s3` and `s4`), the day is first planned as if no line failed and no
+unit froze. A unit ahead of the storm keeps to that plan until the storm reaches its bus on some
+path, and any other until it reaches the grid. Bounds then hold for that calm plan.
+"""
 
 from collections.abc import Sequence
 

@@ -2,6 +2,11 @@
 
 A rise can be curtailed, so that fall is the worst case. It is met from reserve that the first stage
 has bought, of units and of demand, and then by shedding.
+
+A unit raises its output at the price of its dearest MWh, and each island balances again within the
+line ratings. As in Liu, Liu and Zhang (doi:10.35833/MPCE.2023.000019), that is paid for the whole
+period. So reserve is worth buying only where curtailing in advance has a price, or no unit has
+headroom. benchmarks/papers/README.md lists the departures from that paper.
 """
 
 from collections.abc import Callable, Sequence
