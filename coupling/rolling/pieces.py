@@ -1,4 +1,8 @@
-"""The finished part of each window: how it is stored in a checkpoint, and how all are joined."""
+"""The finished part of each window: how it is stored in a checkpoint, and how all are joined.
+
+A resumed run audits and simulates the finished windows, and does not solve them. One that a limit
+cut short is solved again if there is no time limit now.
+"""
 
 import json
 from collections.abc import Mapping, Sequence

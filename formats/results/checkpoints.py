@@ -1,4 +1,9 @@
-"""Checkpoints: a folder with a description of the run, and a file for each finished solve."""
+"""Checkpoints: a folder with a description of the run, and a file for each finished solve.
+
+A file's name is a digest of the question and of the MILP, with every added constraint and whether
+it may back a bound. No verdict is stored. So a checkpoint of version 1, or one made with another
+frequency model, resumes safely: an entry is used only where today's search poses the same MILP.
+"""
 
 import hashlib
 import json
