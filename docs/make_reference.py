@@ -105,6 +105,7 @@ def _ranges() -> Iterator[str]:
     yield "always passes. A machine's data may be usual on its rating or on its maximum output."
     yield "In a network model a few machines may stand for whole systems, so an inertia of up to"
     yield "1,000 s is usual in a PSS/E or ANDES case, and only a warning among 20 machines or more."
+    yield "A `droop_pu` above 1 is refused."
     yield "There are also warnings for a key that finds nothing to act on, for inertia that comes"
     yield "mostly from typical values, and for a machine rated at over ten times the peak load.\n"
     yield "| value | usual | refused above | give it in |\n| --- | --- | --- | --- |"

@@ -3,6 +3,7 @@
 import re
 import runpy
 import shlex
+from collections import Counter
 from pathlib import Path
 
 import pytest
@@ -14,7 +15,8 @@ from freqloop.cli.main import app
 from freqloop.formats.study import parse_overrides
 
 ROOT = Path(__file__).resolve().parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+MANUAL = sorted((ROOT / "docs").glob("*.md"))
+PAGES = [ROOT / "README.md", *MANUAL, ROOT / "benchmarks/papers/README.md"]
 
 
 def test_the_reference_is_current():
@@ -22,14 +24,27 @@ def test_the_reference_is_current():
     assert module["PAGE"].read_text(encoding="utf-8") == module["page"]()
 
 
+def anchors_of(page):
+    """As GitHub makes them: a repeated heading gets -1, -2 and so on."""
+    headings = re.findall(r"^#+ (.*)", page.read_text(encoding="utf-8").lower(), re.M)
+    names = Counter(re.sub(r"[^\w -]", "", heading).replace(" ", "-") for heading in headings)
+    return {f"{name}-{k}" if k else name for name, count in names.items() for k in range(count)}
+
+
 def test_links_lead_somewhere():
+    broken = []
     for page in PAGES:
         text = page.read_text(encoding="utf-8")
         for file, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", text):
-            target = (page.parent / file if file else page).read_text(encoding="utf-8")
-            headings = re.findall(r"^#+ (.*)", target.lower(), re.M)
-            anchors = [re.sub(r"[^\w -]", "", heading).replace(" ", "-") for heading in headings]
-            assert anchor in ["", *anchors], f"{page.name}: {file}#{anchor}"
+            target = page.parent / file if file else page
+            if not target.is_file() or (anchor and anchor not in anchors_of(target)):
+                broken.append(f"{page.name}: {file}#{anchor}")
+    assert not broken
+
+
+def test_the_readme_lists_every_page():
+    rows = re.findall(r"^\| \[.*?\]\(docs/(.*?)\)", PAGES[0].read_text(encoding="utf-8"), re.M)
+    assert sorted(rows) == [page.name for page in MANUAL]
 
 
 def blocks(page, language):
@@ -53,7 +68,7 @@ def test_the_tutorials_run_as_written(run):
             assert done.returncode == status, (arguments, done.stdout, done.stderr)
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))
 def test_every_command_parses_and_every_example_loads_with_its_settings(page):
     for arguments, _ in (found for _, block in blocks(page, "sh") for found in commands(block)):
         command = get_command(app)
