@@ -22,12 +22,13 @@ from .conflicts import WHOLE_MODEL, conflict, refuse
 from .cuts.custom import CutFunction, custom_cuts
 from .loop import CutFamily, cut_until_secure, propose_once
 from .methods.andes_loop import confirm_in_andes, judge_in_andes
-from .methods.auto import SMALL, linearize_limits
+from .methods.auto import linearize_limits
 from .methods.exact import exact
 from .methods.extensive import extensive_form
 from .methods.held_repairs import restore_near
 from .methods.l_shaped import l_shaped, progressive_hedging
 from .methods.lazy_embedding import check_embedded
+from .methods.lower_bound import SMALL
 from .methods.registry import COMBINED, FAMILIES, METHODS, WORDS, takes
 from .methods.restoration import is_unsettled
 from .methods.second_stage import second_stage

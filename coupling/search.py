@@ -147,7 +147,10 @@ class Search:
     ) -> None:
         self._began = time.perf_counter()
         self.problem, self._method, self._progress = problem, method, progress
-        self.master = Master(problem, deadline, preference)
+        self.master, self.deadline = Master(problem, deadline, preference), deadline
+        self.wants_bound = False
+        """Whether its lower bound reaches the user, and so is worth some time."""
+        self._bound = -inf
         self.engine = steering_engine(problem, jobs)
         self.best: Candidate | None = None
         self.iterations = 0
@@ -162,6 +165,15 @@ class Search:
     def secure(self) -> bool:
         """Whether a secure schedule has been found."""
         return self.best is not None and self.best.assessment.secure
+
+    @property
+    def lower_bound(self) -> float:
+        """The best that is proven, by the master or beside it."""
+        return max(self.master.lower_bound, self._bound)
+
+    def raise_bound(self, bound: float) -> None:
+        """Take a bound that rests on valid cuts alone."""
+        self._bound = max(self._bound, bound)
 
     @property
     def exhausted(self) -> bool:
@@ -196,7 +208,7 @@ class Search:
             insecure_periods=int(candidate.assessment.insecure.sum()),
             cuts=len(self.master.rows),
             seconds=time.perf_counter() - self._began,
-            lower_bound=self.master.lower_bound,
+            lower_bound=self.lower_bound,
         )
         self._steps.append(step)
         self._progress(step)
@@ -211,7 +223,7 @@ class Search:
             reasons.append(OUT_OF_ITERATIONS)
         return SolveResult(
             best=self.best,
-            lower_bound=master.lower_bound,
+            lower_bound=self.lower_bound,
             infeasible=master.infeasible and not self.secure,
             reasons=reasons,
             algorithm=[*algorithm, *self.fallbacks],

@@ -58,6 +58,8 @@ class Task:
     given: Schedule | None = None
     """A schedule under repair. A rolling horizon keeps those of its windows that are secure."""
     auditor: Auditor | None = None
+    wants_bound: bool = True
+    """Whether its lower bound reaches the user."""
 
     @property
     def jobs(self) -> int:
@@ -65,5 +67,6 @@ class Task:
         return self.problem.study.solve.jobs or cpu_count()
 
     def on(self, problem: Problem, **changes: Any) -> SolveResult:
-        """The result of the same task on another problem."""
+        """The result of the same task on another problem, whose bound is as a rule of no use."""
+        changes.setdefault("wants_bound", False)
         return self.solve(replace(self, problem=problem, **changes))

@@ -71,6 +71,11 @@ class Master:
         return self._infeasible
 
     @property
+    def is_relaxation(self) -> bool:
+        """Whether every secure schedule meets all that is in force."""
+        return not self.heuristic_blocks and all(cut.valid for cut in self.cuts.in_force)
+
+    @property
     def gap(self) -> float:
         """The study's relative gap."""
         return self.problem.study.solve.gap
@@ -153,7 +158,7 @@ class Master:
 
     def _proving(self, request: Request) -> Outcome:
         outcome = self.milp.solve(request)
-        if not self.heuristic_blocks and all(cut.valid for cut in self.cuts.in_force):
+        if self.is_relaxation:
             self._prove(outcome)
         return outcome
 

@@ -1,7 +1,8 @@
 """The unit commitment model on a solver."""
 
 import time
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from math import inf
 
@@ -57,14 +58,19 @@ class Milp:
 
     def solve(self, request: Request, timed: bool = True) -> Outcome:
         """A solution within every line limit. Unless `timed`, it may run past the deadline."""
+        with self.timing():
+            return solve_lazily(
+                lambda seconds: self.solver.solve(replace(request, seconds=seconds)),
+                self.add_violated_limits,
+                self._deadline - time.monotonic() if timed else inf,
+            )
+
+    @contextmanager
+    def timing(self) -> Iterator[None]:
+        """Count the time spent inside as the solver's."""
         began = time.monotonic()
-        outcome = solve_lazily(
-            lambda seconds: self.solver.solve(replace(request, seconds=seconds)),
-            self.add_violated_limits,
-            self._deadline - began if timed else inf,
-        )
+        yield
         self.seconds += time.monotonic() - began
-        return outcome
 
     def add_violated_limits(self, values: Floats) -> bool:
         """Give the solver the lazy constraints that a solution violates. False if there is none."""

@@ -106,6 +106,7 @@ class _AndesLoop(ABC):
             progress=report,
             function=None if plain else self.task.function,
             cuts=self.calibration.cuts,
+            wants_bound=self.task.wants_bound and not calibrated,
         )
         windows = len({step.window for step in latest.steps}) or 1  # each has the whole limit
         self._iterations += sum(step.stage == "milp" for step in latest.steps) // windows

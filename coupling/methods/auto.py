@@ -1,12 +1,14 @@
 """Successive linearisation of the limits, with diving and large-neighbourhood search: `auto`.
 
-1. Bound: solve the LP relaxation under the limits that are exactly linear. Only this is proven.
+1. Bound: solve the LP relaxation under the limits that are exactly linear. Only this and the
+   last step prove anything.
 2. Cut the relaxation, simulated with fractional units, until it is nearly secure.
 3. Repair: dive from the relaxation, then search around each period that fails. The whole MILP is
    solved only if no neighbourhood fits the cuts.
 4. Polish: cut afresh, and search where the schedule differs from the relaxation. A small problem
    goes on with a local search by enumeration or, if security depends on dispatch, with damped cuts.
 5. Trim: with the commitment fixed, buy no more of any frequency service than the limits need.
+6. Raise the bound, by branching under the cuts of the first step.
 """
 
 import numpy as np
@@ -21,6 +23,7 @@ from ..cuts.pool import CAUTION, MARGIN, CutPool
 from ..loop import propose_once
 from ..search import Candidate, Search
 from .local_search import search_neighbours
+from .lower_bound import is_small, raise_bound, tree_for
 
 _RELAXATION_ROUNDS = 10
 _NEARLY_SECURE = 1.03
@@ -37,8 +40,6 @@ _POLISH_GAP = 0.02
 _POLISH_WHILE = 0.1
 """As shares of the study's gap: a polishing solve's gap, and the gain that earns a new round."""
 _UNITS_AT_ONCE = 16
-SMALL = 600
-"""Units times periods."""
 _CLIMB_ROUNDS = 10
 _DAMPING = 0.3
 _TRIM_ROUNDS, _TRIM_GAP = 10, 1e-6
@@ -49,27 +50,28 @@ _TRIMMED = 0.004
 def cut_the_relaxation(search: Search) -> CutPool | None:
     """Put in force the valid and heuristic cuts that the relaxation needs, if it is feasible."""
     search.caution = CAUTION
-    if (relaxed := apply_linear_limits(search)) is None:
-        return None
-    pool = CutPool(search)
-    _cut_relaxation(search, pool, relaxed)
-    return pool
+    relaxed = apply_linear_limits(search)
+    return None if relaxed is None else _cut_relaxation(search, relaxed)
 
 
 def linearize_limits(search: Search, local: bool = False) -> None:
-    """The five steps. With `local`, commitments may be enumerated in the fourth."""
-    problem = search.problem
-    if not problem.events:
+    """The six steps. With `local`, commitments may be enumerated in the fourth."""
+    if not search.problem.events:
         propose_once(search)
-    elif (pool := cut_the_relaxation(search)) is not None:
-        _repair(search, pool)
-        if not search.secure and not search.exhausted:
-            _prove_infeasible(search)
-            return
-        if not _polish(search, pool):
-            _search_small_fleet(search, pool, local)
-        if problem.services.are_decided:
-            _trim(search, pool)
+        return
+    search.caution = CAUTION
+    if (relaxed := apply_linear_limits(search)) is None:
+        return
+    tree = tree_for(search)
+    _repair(search, pool := _cut_relaxation(search, relaxed))
+    if not search.secure and not search.exhausted:
+        _prove_infeasible(search)
+        return
+    if not _polish(search, pool):
+        _search_small_fleet(search, pool, local)
+    if search.problem.services.are_decided:
+        _trim(search, pool)
+    raise_bound(search, tree)
 
 
 def _search_small_fleet(search: Search, pool: CutPool, local: bool) -> None:
@@ -80,7 +82,7 @@ def _search_small_fleet(search: Search, pool: CutPool, local: bool) -> None:
         pool.renew(search.best)
         master.drop([cut for cut in master.rows if not cut.valid])
         search_neighbours(search, search.best, pool.tried)
-    elif problem.first_stage is None and problem.time.periods * len(problem.case.thermal) <= SMALL:
+    elif problem.first_stage is None and is_small(search):
         _climb(search, pool, search.best.proposal)
         _polish(search, pool)
 
@@ -112,9 +114,9 @@ def apply_linear_limits(search: Search, priced: bool = False) -> Candidate | Non
     return relaxed if proposal else None
 
 
-def _cut_relaxation(search: Search, pool: CutPool, relaxed: Candidate) -> None:
+def _cut_relaxation(search: Search, relaxed: Candidate) -> CutPool:
     """Revise the cuts until the relaxation is nearly secure."""
-    master = search.master
+    master, pool = search.master, CutPool(search)
     for _ in range(_RELAXATION_ROUNDS):
         if relaxed.assessment.secure or search.exhausted:
             break
@@ -125,6 +127,7 @@ def _cut_relaxation(search: Search, pool: CutPool, relaxed: Candidate) -> None:
         if relaxed.assessment.worst_usage < _NEARLY_SECURE:
             break
     pool.renew(relaxed)
+    return pool
 
 
 def _repair(search: Search, pool: CutPool) -> None:

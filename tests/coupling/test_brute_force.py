@@ -4,8 +4,13 @@ from itertools import groupby, product
 
 import numpy as np
 import pytest
-from builders import case, metrics, problem, random_system, solve, unit
+from builders import case, metrics, problem, random_system, solve, step, unit
 from scipy.optimize import linprog
+
+from freqloop.coupling.methods.auto import apply_linear_limits
+from freqloop.coupling.search import Search
+from freqloop.uc.branching import BranchAndBound
+from freqloop.uc.master import Master
 
 
 def random_case(seed):
@@ -95,9 +100,7 @@ def dispatch_cost(system, on, reserve_mw, shed_price):
     return solution.fun if solution.success else np.inf
 
 
-@pytest.mark.parametrize("seed", range(24))
-def test_plain_commitment_matches_brute_force(seed):
-    system, reserve_mw = random_case(seed), 4 * (seed % 5 > 1)
+def least_cost(system, reserve_mw):
     choices = [
         [
             (on, cost)
@@ -106,15 +109,50 @@ def test_plain_commitment_matches_brute_force(seed):
         ]
         for unit in system.thermal
     ]
-    best = min(
+    return min(
         sum(cost for _, cost in plan)
         + dispatch_cost(system, np.array([on for on, _ in plan]), reserve_mw, 300)
         for plan in product(*choices)
     )
+
+
+@pytest.mark.parametrize("seed", range(24))
+def test_plain_commitment_matches_brute_force(seed):
+    system, reserve_mw = random_case(seed), 4 * (seed % 5 > 1)
+    best = least_cost(system, reserve_mw)
     result = solve(system, {"reserve.up.mw": reserve_mw, "costs.load_shedding": 300})
     assert result.status == ("unchecked" if np.isfinite(best) else "infeasible")
     if np.isfinite(best):
         assert result.cost == pytest.approx(best)
+
+
+def test_branching_on_counts_of_twins_ends_at_the_optimum():
+    raised = 0
+    for seed in range(0, 24, 2):
+        system = random_case(seed)
+        first = system.thermal[0]
+        system = system.replace(thermal=[first, first.replace(name="twin")])
+        master = Master(problem(system, {"costs.load_shedding": 300}))
+        if (relaxed := master.relax()) is not None:
+            bound = BranchAndBound(master.milp).bound(np.inf, least_gain=0)
+            best = least_cost(system, 0) if seed == 0 else master.propose(gap=0).cost
+            assert bound == pytest.approx(best)
+            raised += bound > relaxed.cost + 1
+    assert raised >= 4
+
+
+@pytest.mark.parametrize("small", [0, 600], ids=["by the tree", "by the MILP"])
+@pytest.mark.parametrize("seed", range(3))
+def test_the_raised_bound_of_auto_is_below_the_secure_optimum(seed, small, monkeypatch):
+    system = random_system(seed, periods=2)
+    settings = step(25, settling_hz=0.2, nadir_hz=0.45) | {"dynamics.response_cap": "none"}
+    best = solve(system, settings, method="exact").cost
+    monkeypatch.setattr("freqloop.coupling.plan._ENUMERATE_UP_TO", 0)
+    monkeypatch.setattr("freqloop.coupling.methods.lower_bound.SMALL", small)
+    monkeypatch.setattr("freqloop.uc.heuristics.primal._WORTH_DIVING", 0)
+    search = Search(problem(system, settings), "auto", np.inf)
+    relaxed = apply_linear_limits(search).proposal.cost
+    assert relaxed + 1 < solve(system, settings).lower_bound <= best + 1e-6
 
 
 @pytest.mark.parametrize("seed", range(4))

@@ -21,7 +21,7 @@ from .base import Request, Solver
 from .highs_calls import add_matrix, make_integer, new_instance, run, set_options
 from .lagrangian_warm_start import basis_from_prices
 from .matrix_model import Program
-from .outcome import INFEASIBLE, Outcome
+from .outcome import INFEASIBLE, Basis, Outcome
 from .sparse_rows import BulkConstraints, Expression, Table, collect
 
 _SUB_MIP_HEURISTICS = [
@@ -152,6 +152,13 @@ class Highs(Solver):
             rhs=np.array(lp.row_upper_),
             integers=self.integers,
         )
+
+    def basis(self) -> Basis | None:
+        """That of the last LP, if it has solved one."""
+        if not (basis := self.instance.getBasis()).valid:
+            return None
+        statuses = basis.col_status, basis.row_status
+        return Basis(*(np.array([each.value for each in part], np.int8) for part in statuses))
 
     def solve(self, request: Request) -> Outcome:
         lower, upper = self._bounds(request)
