@@ -29,13 +29,12 @@ def against_plain(options: Namespace) -> None:
         print_ratio(f"{path.stem}, auto / none", zip(auto, plain, strict=True))
 
 
-def against_sensitivity(options: Namespace) -> None:
-    """`auto` beside `sensitivity`, on 118 buses to 0.1%."""
-    for path in _studies(options, "ieee118"):
-        runs = (_runs(path, method, options.seeds) for method in ("sensitivity", "auto"))
-        pairs = list(zip(*runs, strict=True))
-        print_ratio("sensitivity / auto", pairs)
-        print("cost of auto - sensitivity:", *(f"{b.cost - a.cost:+,.0f}" for a, b in pairs))
+def proven_gap(options: Namespace) -> None:
+    """The proven gap of the secure day of RTS-GMLC, when 0.1% is asked for."""
+    for path in _studies(options, "rts-gmlc-day"):
+        for seed in range(options.seeds):
+            run = isolated(f"{path.stem} auto, seed {seed}", solve, path, "auto", 0.001, seed)
+            print(f"gap {1 - run.bound / run.cost:.2%}")
 
 
 def prices(options: Namespace) -> None:
