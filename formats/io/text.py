@@ -66,7 +66,8 @@ def read_text(path: Path, notes: list[str], encoding: str | None = None) -> str:
             notes.append(f"{path.name} is not Unicode; it was read as Windows-1252.")
     if text is None or "\0" in text:
         raise InputError(f"{path}: this is not text in a known encoding. Save it as UTF-8.")
-    return re.sub(r"\r+\n?", "\n", text.lstrip("\ufeff").rstrip("\x1a"))
+    # CRs before an LF belong to it. Any other CR ends a line, which may be blank.
+    return re.sub(r"(?<!\r)\r+\n", "\n", text.lstrip("\ufeff").rstrip("\x1a")).replace("\r", "\n")
 
 
 def _decode(data: bytes, encoding: str) -> str | None:

@@ -195,6 +195,16 @@ def test_encodings(tmp_path, encoding):
     assert read_raw(path, [], Unused()).devices[0].values["name"] == "Malmö"
 
 
+@pytest.mark.parametrize("end", ["\r", "\r\n", "\r\r\n"])
+def test_blank_titles_count_as_lines_with_any_line_end(tmp_path, end):
+    header, _, _, *rest = CLEAN.split("\n")
+    path = tmp_path / "grid.raw"
+    path.write_bytes(end.join([header, "", "", *rest]).encode())
+    clean = read_raw(FAULTS / "raw-clean" / "grid.raw", [], Unused())
+    devices = read_raw(path, [], Unused()).devices
+    assert [each.values for each in devices] == [each.values for each in clean.devices]
+
+
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
