@@ -1,5 +1,6 @@
 """A schedule's frequency verdict: every event simulated in every period."""
 
+from collections.abc import Iterator
 from copy import copy
 from dataclasses import dataclass
 
@@ -8,7 +9,7 @@ import numpy as np
 from ..grid.events.islands import can_happen, island_buses
 from ..grid.network.topology import Topology
 from ..grid.problem import Problem
-from ..grid.record import Flags, Floats
+from ..grid.record import Flags, Floats, Ints
 from ..grid.schedule import Schedule
 from .engines.base import Engine, ReducedEngine
 from .metrics import usage_of
@@ -17,6 +18,7 @@ from .workers import run_all
 
 _TRIALS_AT_ONCE = 8192
 _TRIALS_IN_A_TASK = 1024
+_PERIODS_AT_ONCE = 256
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,9 +36,18 @@ class Assessment:
         return usage_of(self.metrics, self.limits)
 
     @property
+    def tightest(self) -> Floats:
+        """By period, event and area: the largest usage of any metric."""
+        usage = np.empty(self.metrics.shape[:-1])
+        for first in range(0, len(usage), _PERIODS_AT_ONCE):
+            some = slice(first, first + _PERIODS_AT_ONCE)
+            usage[some] = usage_of(self.metrics[some], self.limits).max(axis=-1)
+        return usage
+
+    @property
     def insecure(self) -> Flags:
         """By period."""
-        return self.usage.max(axis=(1, 2, 3), initial=0.0) > 1
+        return self.tightest.max(axis=(1, 2), initial=0.0) > 1
 
     @property
     def secure(self) -> bool:
@@ -46,7 +57,7 @@ class Assessment:
     @property
     def worst_usage(self) -> float:
         """The largest share of a limit that is used anywhere."""
-        return float(self.usage.max(initial=0.0))
+        return float(self.tightest.max(initial=0.0))
 
 
 def happens(problem: Problem, schedule: Schedule) -> Flags:
@@ -85,11 +96,18 @@ def assess(engine: Engine, schedule: Schedule) -> Assessment:
     problem = engine.problem
     shape = (problem.time.periods, len(problem.events))
     metrics = np.zeros((*shape, len(engine.plant.areas), len(problem.limits)))
-    periods, events = np.nonzero(happens(problem, schedule))
-    for first in range(0, len(periods), _TRIALS_AT_ONCE):
-        period, event = (part[first : first + _TRIALS_AT_ONCE] for part in (periods, events))
+    for period, event in _in_batches(happens(problem, schedule)):
         metrics[period, event] = _simulate(engine, trials_of(problem, schedule, period, event))
     return Assessment(metrics, problem.limits)
+
+
+def _in_batches(possible: Flags) -> Iterator[tuple[Ints, Ints]]:
+    """The periods and events that are flagged, without ever listing them all."""
+    before = np.append(0, possible.sum(axis=1).cumsum())
+    for first in range(0, before[-1], _TRIALS_AT_ONCE):
+        start, last = np.searchsorted(before, [first, first + _TRIALS_AT_ONCE], side="right") - 1
+        cases = np.argwhere(possible[start : last + 1])[first - before[start] :][:_TRIALS_AT_ONCE]
+        yield cases[:, 0] + start, cases[:, 1].copy()
 
 
 def _simulate(engine: Engine, trials: Trials) -> Floats:

@@ -92,7 +92,7 @@ def power_grid(
         topology=Topology(network, lines_in_service(day, scenarios), time.following),
         link_buses=np.reshape(ends, (len(case.links), len(case.buses))),
         load_mw=load_mw,
-        base_load_mw=load_mw[: time.span] / factor,
+        base_load_mw=load_mw[: time.span] / factor if time.scenarios else load_mw,
         bus_island=network.island * (flow != "none"),
         has_line_limits=flow == "dc" and (bool(network.limited.any()) or network.has_outage_limits),
     )

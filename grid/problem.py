@@ -146,6 +146,14 @@ class Problem(Layout):
         """The same problem under other keys of [solve]. Decided droops stay as they are."""
         return self._with(study=self.study.replace(solve=self.study.solve.replace(**settings)))
 
+    def with_coupling(self, coupling: str) -> Self:
+        """The problem on another frequency model, with what that one assumes besides."""
+        study = self.study.replace(dynamics=self.study.dynamics.replace(coupling=coupling))
+        frequency = frequency_data(study, self)
+        check_areas(self, frequency.coupling)
+        other = self._with(study=study, frequency=frequency, tightening={})
+        return other.noting(notes.dynamics_notes(study, self, frequency, self.events))
+
     def with_inertia(self, factor: Floats) -> Self:
         """The problem with a factor on each unit's inertia."""
         pairs = zip(self.frequency.responses, factor.tolist(), strict=True)

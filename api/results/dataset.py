@@ -3,6 +3,7 @@
 import hashlib
 import json
 from collections.abc import Sequence
+from contextlib import suppress
 from importlib.metadata import version
 from typing import Any
 
@@ -43,6 +44,13 @@ def variable(dims: str, values: Any, units: str) -> xr.Variable:
     """A variable over space-separated dimensions. A leading `scenario` gets its one entry."""
     names, array = dims.split(), np.array(values)
     return xr.Variable(names, array[None] if names[0] == "scenario" else array, {"units": units})
+
+
+def _uncopied(dims: str, array: np.ndarray, units: str) -> xr.Variable:
+    """A variable of one scenario that takes over a large array, which nothing may change later."""
+    with suppress(ValueError):  # a part of a read-only array is copied
+        array.setflags(write=True)
+    return xr.Variable(dims.split(), np.require(array, requirements="W")[None], {"units": units})
 
 
 def with_sentences(result: xr.Dataset, **sentences: list[str]) -> xr.Dataset:
@@ -113,14 +121,14 @@ def describe_schedule(problem: Problem, schedule: Schedule, costs: dict[str, flo
     result = xr.Dataset(
         {
             "commitment": variable("period unit", schedule.online.astype(np.int8), "1"),
-            "dispatch_mw": variable("scenario period unit", schedule.output_mw, "MW"),
-            "shed_mw": variable("scenario period bus", schedule.shed_mw, "MW"),
+            "dispatch_mw": _uncopied("scenario period unit", schedule.output_mw, "MW"),
+            "shed_mw": _uncopied("scenario period bus", schedule.shed_mw, "MW"),
             "cost_by_part": variable("cost_part", list(costs.values()), "currency"),
         },
         coords={"bus": list(problem.grid.bus_index), "cost_part": list(costs)},
     )
     if problem.reserves.products:
-        result["reserve_mw"] = variable("scenario period unit product", schedule.reserve_mw, "MW")
+        result["reserve_mw"] = _uncopied("scenario period unit product", schedule.reserve_mw, "MW")
         if (missing_mw := _priced_shortfall_mw(problem, schedule)).max() > 1e-3:
             result["reserve_shortfall_mw"] = variable("scenario period product", missing_mw, "MW")
         result.coords["product"] = [reserve.name for reserve in problem.reserves.products]
@@ -143,7 +151,7 @@ def describe_schedule(problem: Problem, schedule: Schedule, costs: dict[str, flo
         result["energy_mwh"] = variable("scenario period store", np.transpose(energy), "MWh")
         result.coords["store"] = [store.name for store in stores]
     if problem.case.lines and problem.study.network.model == "dc":
-        result["flow_mw"] = variable("scenario period line", flows_mw(problem, schedule), "MW")
+        result["flow_mw"] = _uncopied("scenario period line", flows_mw(problem, schedule), "MW")
         result.coords["line"] = [line.name for line in problem.case.lines]
     return result
 
@@ -162,7 +170,7 @@ def describe_frequency(engine: Engine, schedule: Schedule, assessment: Assessmen
     names = [event.name for event in problem.events]
     result = xr.Dataset(
         {
-            key: variable(dims, assessment.metrics[..., index], _METRIC_UNITS[index])
+            key: _uncopied(dims, assessment.metrics[..., index], _METRIC_UNITS[index])
             for index, key in enumerate(METRICS)
         },
         coords={"contingency": names, "area": list(engine.plant.areas)},
@@ -170,9 +178,10 @@ def describe_frequency(engine: Engine, schedule: Schedule, assessment: Assessmen
     if problem.study.relay:
         result[TRIPPED] = variable(dims, assessment.metrics[..., TRIPPED_MW], "MW")
         result["allowed_tripped_load_mw"] = variable("contingency", allowances_mw(problem), "MW")
-    result["secure"] = variable(dims, (assessment.usage <= 1).all(axis=-1), "1")
-    result["margin"] = variable(dims, 1 - assessment.usage.max(axis=-1), "1")
-    worst = assessment.metrics.max(axis=2)[..., [ROCOF, NADIR]].reshape(-1, 2).argmax(axis=0)
+    worst = [assessment.metrics[..., metric].max(axis=2).argmax() for metric in (ROCOF, NADIR)]
+    usage = assessment.tightest
+    result["secure"] = variable(dims, usage <= 1, "1")
+    result["margin"] = _uncopied(dims, np.subtract(1, usage, out=usage), "1")
     periods, events = np.divmod(worst, len(names))
     duration_s = problem.study.dynamics.duration_s
     time_s = np.unique(

@@ -46,7 +46,7 @@ class Confirmation:
 def by_margin(problem: Problem, schedule: Schedule, assessment: Assessment) -> tuple[Ints, Ints]:
     """The periods and events of every case that happens, the one with the least margin first."""
     period, event = np.nonzero(happens(problem, schedule))
-    order = np.argsort(-assessment.usage[period, event].max(axis=(1, 2)), kind="stable")
+    order = np.argsort(-assessment.tightest.max(axis=2)[period, event], kind="stable")
     return period[order], event[order]
 
 

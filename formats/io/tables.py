@@ -7,7 +7,7 @@ from collections import Counter
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -32,6 +32,8 @@ from .unpacking import check_workbook
 T = TypeVar("T")
 _SEPARATORS = ",;\t|"
 _HEADER_SEARCH_ROWS = 30
+_SHARED_CELLS = 4096
+"""A cell that repeats one of this many recent values is stored only once."""
 _REMARKS = ("note", "notes", "remark", "remarks", "comment", "comments", "description")
 
 
@@ -49,6 +51,11 @@ class Line:
     def filled(self) -> list[int]:
         """The columns that hold something."""
         return [column for column, cell in enumerate(self.cells) if as_text(cell)]
+
+    @property
+    def first_filled(self) -> int:
+        """The first of them."""
+        return next(column for column, cell in enumerate(self.cells) if as_text(cell))
 
 
 class Sheet:
@@ -114,23 +121,31 @@ class Sheet:
         return table
 
 
-class Table:
-    """The rows below a header."""
+class Headings:
+    """What a row knows of its table. Without the rows, no cycle keeps a large sheet in memory."""
 
     def __init__(self, sheet: Sheet, header: Line, columns: Mapping[str, int]) -> None:
         self.sheet, self.header, self.columns = sheet, header, columns
-        self.header_row = Row(self, header)
-        self.rows = [Row(self, line) for line in sheet.lines if line.number > header.number]
+
+    def heading(self, column: int) -> str:
+        """A column's heading as it is written."""
+        return as_text(self.header[column])
+
+
+class Table(Headings):
+    """The rows below a header."""
+
+    def __init__(self, sheet: Sheet, header: Line, columns: Mapping[str, int]) -> None:
+        super().__init__(sheet, header, columns)
+        headings = Headings(sheet, header, columns)
+        self.header_row = Row(headings, header)
+        self.rows = [Row(headings, line) for line in sheet.lines if line.number > header.number]
 
     @property
     def other_columns(self) -> list[int]:
         """Columns that have a heading and were not asked for, except those for remarks."""
         others = (column for column in self.header.filled if column not in self.columns.values())
         return [column for column in others if heading_key(self.header[column]) not in _REMARKS]
-
-    def heading(self, column: int) -> str:
-        """A column's heading as it is written."""
-        return as_text(self.header[column])
 
     def place(self, column: int) -> str:
         """Where a heading stands."""
@@ -171,7 +186,7 @@ class Table:
 class Row:
     """One row of a table. A column is given by its key or its position."""
 
-    def __init__(self, table: Table, line: Line) -> None:
+    def __init__(self, table: Headings, line: Line) -> None:
         self.table, self.line = table, line
 
     def _position(self, column: str | int) -> int | None:
@@ -256,8 +271,10 @@ def read_csv(path: Path, notes: list[str], encoding: str | None = None) -> Sheet
             separator, text = hint[1], text[hint.end() - 1 :]
         else:
             separator = _separator(text)
-        reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
-        rows = list(reader)
+        lines = (line[0] for line in re.finditer(r".*\n|.+", text))
+        reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
+        shared = lru_cache(_SHARED_CELLS)(str)
+        rows = [list(map(shared, row)) for row in reader]
     except csv.Error as error:
         raise InputError(f"{path}: not a readable table ({error}). Check its quotes.") from None
     return Sheet(str(path), rows, decimal="." if separator == "," else None)

@@ -1,6 +1,7 @@
 """A schedule in a table: wide, transposed or long."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from datetime import datetime, time, timedelta
 from pathlib import Path
@@ -10,7 +11,7 @@ import numpy as np
 
 from ...grid.errors import InputError, listing, suggest
 from ...grid.record import Floats
-from ..io.cells import as_flag, as_number, as_text, heading_key
+from ..io.cells import as_flag, as_number, as_text, heading_key, plain_numbers
 from ..io.tables import Names, Row, Sheet, Table
 from ..io.times import period_number, time_stamp
 
@@ -202,7 +203,7 @@ class TableReader:
 
     def _wide(self, table: Table) -> Columns:
         times = self._time_columns(table)
-        lead = min((row.line.filled[0] for row in table.rows), default=0)
+        lead = min((row.line.first_filled for row in table.rows), default=0)
         if not times and not self.names.get(table.heading(lead)):
             times = {"time": lead}
         columns = [column for column in table.other_columns if column not in times.values()]
@@ -218,12 +219,22 @@ class TableReader:
                 "periods in order."
             )
         labels = self._labels(table.rows, times) if times else list(range(1, len(table.rows) + 1))
-        values = [[row.read(column, self.value) for column in columns] for row in table.rows]
+        values = np.empty((len(table.rows), len(columns)))
+        for index, row in enumerate(table.rows):
+            values[index] = self._values(row, columns)
         return self._columns(labels, names, values)
+
+    def _values(self, row: Row, columns: list[int]) -> Floats:
+        """Plain numbers are read all at once, and anything else cell by cell."""
+        with suppress(IndexError, ValueError):
+            numbers = plain_numbers([row.line.cells[c] for c in columns], self.sheet.decimal)
+            if self.quantity != "commitment" or ((numbers == 0) | (numbers == 1)).all():
+                return numbers
+        return np.array([row.read(column, self.value) for column in columns])
 
     def _down(self, table: Table) -> Columns:
         times = self._time_columns(table)
-        lead = min((row.line.filled[0] for row in table.rows), default=0)
+        lead = min((row.line.first_filled for row in table.rows), default=0)
         table.refuse_strays(spare=min(lead, table.columns["name"]))
         if times:
             return self._long(table, times)
@@ -265,12 +276,12 @@ class TableReader:
                 )
         return self._columns(list(found), names, list(found.values()))
 
-    def _columns(self, labels: list[Any], names: list[str], values: list[list[Any]]) -> Columns:
+    def _columns(self, labels: list[Any], names: list[str], values: Any) -> Columns:
         if not labels or not names:
             raise InputError(
                 f"{self.sheet.place}: has no {self.quantity} below its header. Add it."
             )
-        return Columns(self.sheet.place, labels, names, np.array(values, dtype=float))
+        return Columns(self.sheet.place, labels, names, np.asarray(values, dtype=float))
 
 
 @dataclass(frozen=True)

@@ -37,8 +37,10 @@ class Topology:
         return other
 
     def _labels(self, line_in: Flags) -> Ints:
-        islands = (self.with_lines(lines).island for lines in line_in)
-        return np.array([np.unique(i, return_index=True)[1][i] for i in islands])
+        differing = line_in[:1] if (line_in == line_in[:1]).all() else line_in
+        islands = (self.with_lines(lines).island for lines in differing)
+        labels = [np.unique(i, return_index=True)[1][i] for i in islands]
+        return np.broadcast_to(labels, (len(line_in), self._whole.size))
 
     @cached_property
     def island(self) -> Ints:

@@ -6,7 +6,7 @@ model has binaries and distribution factors.
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from itertools import groupby
+from itertools import chain, groupby
 
 import numpy as np
 
@@ -57,15 +57,15 @@ def audit(
 def _audit_day(
     problem: Problem, schedule: Schedule, first: Schedule, tolerance_mw: float
 ) -> list[Violation]:
-    excesses = [*_output_limits(problem, schedule), *_reserves(problem, schedule)]
-    excesses += [*first_stage_excesses(problem, schedule, first), *drop_excesses(problem, schedule)]
-    excesses += [*_storage(problem, schedule), *_network(problem, schedule)]
-    excesses += [*_gains(problem, schedule), *restoration_excesses(problem, schedule)]
-    excesses += [*_renewable_ramps(problem, schedule), *service_excesses(problem, schedule)]
+    excesses = [_output_limits(problem, schedule), _reserves(problem, schedule)]
+    excesses += [first_stage_excesses(problem, schedule, first), drop_excesses(problem, schedule)]
+    excesses += [_storage(problem, schedule), _network(problem, schedule)]
+    excesses += [_gains(problem, schedule), restoration_excesses(problem, schedule)]
+    excesses += [_renewable_ramps(problem, schedule), service_excesses(problem, schedule)]
     violations: list[Violation] = []
     for index, unit in enumerate(problem.case.thermal):
         violations += _commitment(unit, schedule.online[:, index], problem.time.hours)
-        excesses += _ramps(problem, schedule, index, unit)
+        excesses.append(_ramps(problem, schedule, index, unit))
     violations += [
         Violation(
             constraint,
@@ -74,7 +74,7 @@ def _audit_day(
             float(excess_mw[period]),
             _UNITS.get(constraint, "MW"),
         )
-        for constraint, element, excess_mw in excesses
+        for constraint, element, excess_mw in chain(*excesses)
         for period in np.flatnonzero(~(excess_mw <= tolerance_mw))
     ]
     return violations
@@ -83,7 +83,7 @@ def _audit_day(
 def held_mw(problem: Problem, schedule: Schedule, direction: str) -> Floats:
     """Reserve of one direction by period and unit."""
     wanted = [reserve.direction == direction for reserve in problem.reserves.products]
-    return schedule.reserve_mw[:, :, np.array(wanted, dtype=bool)].sum(axis=2)
+    return schedule.reserve_mw.sum(axis=2, where=np.array(wanted, dtype=bool))
 
 
 def _output_limits(problem: Problem, schedule: Schedule) -> Iterator[Excess]:

@@ -62,9 +62,9 @@ def check(
     engine = make_engine(settings.engine, problem, settings.jobs or cpu_count())
     # A unit that is offline yet has output gives next to no support, but its trip must count.
     ghosts = (schedule.online == 0) & (np.abs(schedule.output_mw) > TOLERANCE_MW)
-    simulated = replace(
-        deliverable(problem, schedule), online=np.where(ghosts, 1e-15, schedule.online)
-    )
+    simulated = deliverable(problem, schedule)
+    if ghosts.any():
+        simulated = replace(simulated, online=np.where(ghosts, 1e-15, schedule.online))
     assessment, disturbed = assess(engine, simulated), bool(happens(problem, simulated).any())
     second = cross_check(problem, simulated, assessment, engine.jobs) if disturbed else CrossCheck()
     seen = None

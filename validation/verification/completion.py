@@ -4,8 +4,11 @@ Each period gets the values that violate the fewest constraints, so that the aud
 only for what no choice of them could mend.
 """
 
+import mmap
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import chain
+from typing import Any
 
 import highspy
 import numpy as np
@@ -80,20 +83,36 @@ def with_holdings(
     required = [reserve.requirement_mw for reserve in problem.reserves.products]
     spare, own = spare_mw(problem, schedule), (units + count * down, 2 * count)
     limits = [  # the weights, each one's row, the number of rows, and the ceilings by period
-        (1.0 * is_reserve, *own, np.hstack(_reserve_limits_mw(problem, schedule))),
-        (np.ones(len(units)), *own, np.hstack(list(spare[:, 0]))),
-        (energy, *own, np.hstack(list(spare[:, 1]))),
-        (np.ones(len(units)), goals, len(required) + len(services), np.c_[(*required, share_mw)]),
+        (1.0 * is_reserve, *own, _reserve_limits_mw(problem, schedule)),
+        (np.ones(len(units)), *own, spare[:, 0]),
+        (energy, *own, spare[:, 1]),
+        (np.ones(len(units)), goals, len(required) + len(services), [np.c_[(*required, share_mw)]]),
     ]
     blocks = [sparse.csr_array((w, (r, columns)), (n, len(units))) for w, r, n, _ in limits]
     lp, bounds = _RepeatedLp(prices, sparse.vstack(blocks)), np.c_[0 * prices, most_mw]
-    chosen = np.array([lp.solve(row, bounds) for row in np.hstack([x[-1] for x in limits])])
-    reserve_mw = schedule.reserve_mw.copy()
-    reserve_mw[:, holders, products] = chosen[:, is_reserve]
-    if (service_mw := schedule.service_mw) is not None:
-        service_mw = service_mw.copy()
-        service_mw[:, kinds, providers] = chosen[:, ~is_reserve]
+    reserve_mw = _sparse_copy(schedule.reserve_mw)
+    service_mw = None if schedule.service_mw is None else schedule.service_mw.copy()
+    ceilings: list[Any] = [x[-1] for x in limits]
+    for period in range(problem.time.periods):
+        chosen = lp.solve(np.concatenate([mw[period] for mw in chain(*ceilings)]), bounds)
+        new = np.flatnonzero(chosen[is_reserve] != reserve_mw[period, holders, products])
+        reserve_mw[period, holders[new], products[new]] = chosen[new]
+        if service_mw is not None:
+            service_mw[period, kinds, providers] = chosen[~is_reserve]
     return replace(schedule, reserve_mw=reserve_mw, service_mw=service_mw)
+
+
+def _sparse_copy(by_period: Floats) -> Floats:
+    """A copy in which long runs of zeros take no memory, as long as nothing is written to them.
+
+    Most units hold no reserve, and most buses shed no load. So each one's periods lie side by side,
+    on pages that the operating system provides at the first write. NumPy's own are too large.
+    """
+    pages = mmap.mmap(-1, max(by_period.nbytes, 1), access=mmap.ACCESS_COPY)
+    copy: Floats = np.ndarray(by_period.shape, by_period.dtype, pages, order="F")
+    held = np.nonzero(by_period)
+    copy[held] = by_period[held]
+    return copy
 
 
 def _reserve_offers(problem: Problem, units: Ints, products: Ints) -> tuple[Floats, Floats]:
@@ -120,7 +139,8 @@ def spare_mw(problem: Problem, schedule: Schedule) -> Floats:
     """
     output, on, services = schedule.output_mw, schedule.online > 0, problem.services
     spare = np.full((2, 2, *output.shape), np.inf)
-    spare[:, 0] = (problem.fleet.upper_mw - output) * on, (output - problem.fleet.lower_mw) * on
+    spare[0, 0] = (problem.fleet.upper_mw - output) * on
+    spare[1, 0] = (output - problem.fleet.lower_mw) * on
     for store in problem.case.storage:
         index = problem.fleet.index[store.name]
         for day in problem.time.days:
@@ -130,7 +150,7 @@ def spare_mw(problem: Problem, schedule: Schedule) -> Floats:
     for left_mw, way in zip(spare, WAYS, strict=True):
         left_mw -= held_mw(problem, schedule, way)
         left_mw[0] -= services.headroom_mw(schedule.service_mw, way)
-    return np.maximum(spare, 0)
+    return np.maximum(spare, 0, out=spare)
 
 
 def _reserve_limits_mw(problem: Problem, schedule: Schedule) -> tuple[Floats, Floats]:
@@ -186,7 +206,7 @@ def _within(problem: Problem, schedule: Schedule, links: Sequence[Link], limits:
     weights = np.where(np.arange(len(watched)) < len(islands), 1e3, 1.0)
     cheapest_first = problem.prices.shedding_by_bus[:buses] / (problem.prices.shedding or 1.0)
     prices = np.concatenate([np.zeros(len(links)), 5e-4 * (1 + cheapest_first), weights])
-    transfer, shed = schedule.transfer_mw.copy(), schedule.shed_mw.copy()
+    transfer, shed = schedule.transfer_mw.copy(), _sparse_copy(schedule.shed_mw)
     lp = _RepeatedLp(prices, matrix)
     for period, base in enumerate(injections_mw(problem, schedule) @ watched.T):
         bounds = [link.range_mw for link in links]

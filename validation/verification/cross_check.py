@@ -58,9 +58,7 @@ def cross_check(
 
 
 def _compare(problem: Problem, schedule: Schedule, assessment: Assessment, jobs: int) -> CrossCheck:
-    study = problem.study
-    study = study.replace(dynamics=study.dynamics.replace(coupling="network"))
-    fine = Problem(study, problem.time.scenarios, problem.first_stage, problem.held)
+    fine = problem.with_coupling("network")
     period, event = by_margin(problem, schedule, assessment)
     chosen = _worth_running(period, problem.grid.network.size)
     period, event, engine = period[chosen], event[chosen], make_engine("batch", fine, jobs)
