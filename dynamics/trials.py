@@ -106,9 +106,7 @@ def trials_of(problem: Problem, schedule: Schedule, period: Ints, event: Ints) -
         topology = problem.grid.topology.changed(schedule.line_in)
         buses, line_in = _islands(problem, topology, period, event), topology.line_in[period]
         splits = np.array([each.splits for each in problem.events], dtype=bool)[event]
-        line_in_after = line_in & (
-            topology.line_in[problem.time.following[period]] | ~splits[:, None]
-        )
+        line_in_after = line_in & (topology.next_line_in[period] | ~splits[:, None])
     inside = True if buses is None else buses @ problem.fleet.buses.T > 0
     sheds = problem.prices.shedding is not None or problem.prices.spillage is not None
     return Trials(

@@ -47,9 +47,14 @@ class Fleet(FrozenArrays):
         return not isinstance(self.units[unit], ThermalUnit) and bool(self.buses[unit].max() < 1)
 
     @cached_property
+    def next_upper_mw(self) -> Floats:
+        """Maximum output in the next period."""
+        return read_only(self.upper_mw[self.following])
+
+    @cached_property
     def wind_drop_mw(self) -> Floats:
         """How much less wind the next period has."""
-        drop_mw = np.maximum(self.upper_mw - self.upper_mw[self.following], 0)
+        drop_mw = np.maximum(self.upper_mw - self.next_upper_mw, 0)
         return read_only(drop_mw * np.isin(np.arange(len(self.units)), self.wind_units))
 
 

@@ -37,20 +37,23 @@ class Window(Problem):
             scenarios=tuple(time.scenarios[index] for index in indices if time.scenarios),
             initial=tuple(time.initial[index] for index in indices if time.initial),
         )
-        part = _cut(self, own, np.r_[tuple(time.days[index] for index in indices)])
+        part = _cut(self, own, np.r_[tuple(time.days[index] for index in indices)], foresight=True)
         return part._with(first_stage=first_stage or self.first_stage, hooks=Hooks())
 
 
-def window_of(problem: Problem, start: int, stop: int, initial: Sequence[State] = ()) -> Window:
+def window_of(
+    problem: Problem, start: int, stop: int, initial: Sequence[State] = (), foresight: bool = False
+) -> Window:
     """The periods from `start` up to `stop` of every scenario, counted from 0.
 
     `initial` is the `state_after` the periods before them. A store must end the window where its
-    final energy is still within reach.
+    final energy is still within reach. A period's cut-offs, splits and drops of wind are known only
+    from the next, so the last period has none, but with `foresight`.
     """
     time = problem.time
     scenarios = tuple(_outline(scenario, start, stop) for scenario in time.scenarios)
     own = Timeline(scenarios, stop - start, time.hours, time.first + start, tuple(initial))
-    return _cut(problem, own, periods_of(time, start, stop))
+    return _cut(problem, own, periods_of(time, start, stop), foresight)
 
 
 def _outline(scenario: Scenario, start: int, stop: int) -> Scenario:
@@ -88,7 +91,7 @@ def windows_of(problem: Problem, schedule: Schedule) -> Iterator[tuple[Ints, Pro
         return
     for start in range(0, time.span, length):
         stop = min(start + length, time.span)
-        window = window_of(problem, start, stop, initial)
+        window = window_of(problem, start, stop, initial, foresight=True)
         own = between(schedule, time, start, stop)
         yield periods_of(time, start, stop), window, own
         initial = state_after(problem, window, own)
@@ -200,7 +203,7 @@ def _case_of(problem: Problem, time: Timeline, at: Ints) -> Case:
     return case.model_copy(update=tables | {"start": begins})
 
 
-def _cut(problem: Problem, time: Timeline, at: Ints) -> Window:
+def _cut(problem: Problem, time: Timeline, at: Ints, foresight: bool) -> Window:
     """The problem on another timeline, whose periods have these indices in its own."""
     own, case = np.arange(time.span) + time.first - problem.time.first, _case_of(problem, time, at)
     grid = replace(
@@ -210,7 +213,17 @@ def _cut(problem: Problem, time: Timeline, at: Ints) -> Window:
         base_load_mw=problem.grid.base_load_mw[own],
     )
     vars(grid)["has_outages"] = problem.grid.has_outages  # its events are confined to islands
-    goes_on = time.following > np.arange(time.periods)
+    sees_next = foresight | (time.following > np.arange(time.periods))
+    fleet = replace(
+        problem.fleet,
+        units=case.units,
+        following=time.following,
+        **_rows(problem.fleet, at, "lower_mw", "upper_mw", "available", "inverter_forecast_mw"),
+        cuts_off=problem.fleet.cuts_off[at] & sees_next[:, None],
+    )
+    if foresight:
+        vars(fleet)["next_upper_mw"] = problem.fleet.next_upper_mw[at]
+        grid.topology.next_line_in = problem.grid.topology.next_line_in[at]
     products = tuple(_series(each, at, "requirement_mw") for each in problem.reserves.products)
     services = tuple(
         service.replace(held_mw=mw.tolist()) if len(service.held_mw or ()) > 1 else service
@@ -226,13 +239,7 @@ def _cut(problem: Problem, time: Timeline, at: Ints) -> Window:
         case=case,
         time=time,
         grid=grid,
-        fleet=replace(
-            problem.fleet,
-            units=case.units,
-            cuts_off=problem.fleet.cuts_off[at] & goes_on[:, None],
-            following=time.following,
-            **_rows(problem.fleet, at, "lower_mw", "upper_mw", "available", "inverter_forecast_mw"),
-        ),
+        fleet=fleet,
         study=problem.study.model_copy(update=study),
         events=tuple(replace(e, **_rows(e, at, "step_mw", "bus_shares")) for e in problem.events),
         reserves=replace(problem.reserves, products=products),

@@ -43,6 +43,11 @@ class Topology:
         return np.broadcast_to(labels, (len(line_in), self._whole.size))
 
     @cached_property
+    def next_line_in(self) -> Flags:
+        """By period and line, the state in the next period."""
+        return self.line_in[self._following]
+
+    @cached_property
     def island(self) -> Ints:
         """By period and bus, the first bus of its island."""
         return self._labels(self.line_in)
@@ -50,7 +55,7 @@ class Topology:
     @cached_property
     def island_after(self) -> Ints:
         """The same, once the lines that are out in the next period have failed."""
-        return self._labels(self.line_in & self.line_in[self._following])
+        return self._labels(self.line_in & self.next_line_in)
 
     @cached_property
     def splits(self) -> Flags:

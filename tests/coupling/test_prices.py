@@ -257,7 +257,8 @@ def test_bus_prices_on_a_ring_with_outages_are_the_slopes_of_fresh_solves():
     assert flat(result.price_per_mwh) == pytest.approx(slopes, abs=1e-3)
 
 
-def test_a_bus_behind_a_line_that_will_fail_has_the_price_of_its_own_unit():
+@pytest.mark.parametrize("window", [2, 1])
+def test_a_bus_behind_a_line_that_will_fail_has_the_price_of_its_own_unit(window):
     """The island can bear only so much import, so its own dear unit serves the next MW."""
     machine = {"must_run": True, "inertia_s": 5, "droop_pu": 0.05}
     system = case(
@@ -271,10 +272,31 @@ def test_a_bus_behind_a_line_that_will_fail_has_the_price_of_its_own_unit():
         "scenarios": {"members": [{"name": "storm", "outages": [{"line": "tie", "period": 2}]}]},
         "contingency": [{"kind": "storm"}],
         "limits": {"rocof_hz_per_s": 0.5},
+        "horizon.window": window,
     }
     result = priced(system, settings)
     assert 5 < result.flow_mw[0, 0].item() < 95
     assert flat(result.price_per_mwh) == pytest.approx([10, 50, 10, 50])
+
+
+@pytest.mark.parametrize(
+    "fear",
+    [
+        {"contingency": [{"kind": "storm"}], "limits.rocof_hz_per_s": 0.5},
+        {"stochastic.abrupt_drop": True},
+    ],
+)
+def test_a_window_s_last_prices_know_that_the_wind_is_about_to_stop(fear):
+    machine = {"must_run": True, "inertia_s": 5, "droop_pu": 0.05, "reserve_up_cost_per_mwh": 3}
+    wind = {"name": "W", "technology": "wind", "forecast_mw": [150, 150]}
+    system = case([100, 100], unit("A", 500, 10, **machine), renewables=[wind])
+    storm = {"name": "storm", "probability": 0.5, "cut_off": {"W": [False, True]}}
+    members = [{"name": "calm", "probability": 0.5}, storm]
+    settings = {"scenarios": {"members": members}, **fear}
+    whole, rolled = (priced(system, settings | {"horizon.window": length}) for length in (2, 1))
+    assert whole.price_per_mwh[1, 0].item() > 5
+    assert flat(rolled.price_per_mwh) == pytest.approx(flat(whole.price_per_mwh))
+    assert facts(rolled)["lp_cost"] == pytest.approx(facts(whole)["lp_cost"], rel=1e-3)
 
 
 def test_scenarios_that_share_a_reserve_have_the_expected_price_of_a_fresh_solve():

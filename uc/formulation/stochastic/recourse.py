@@ -93,7 +93,7 @@ class Recourse:
             output = above[index][t] + float(problem.fleet.lower_mw[t, index])
             lost = self._action(self._lowered, t, index, output)
             self._block.constraints.add(
-                output - lost <= float(problem.fleet.upper_mw[t + 1, index])
+                output - lost <= float(problem.fleet.next_upper_mw[t, index])
             )
             changes.append((lost, -problem.fleet.buses[index], 0.0))
         response_price = problem.study.stochastic.demand_response_cost_per_mwh
