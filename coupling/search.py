@@ -150,6 +150,8 @@ class Search:
         self.master, self.deadline = Master(problem, deadline, preference), deadline
         self.wants_bound = False
         """Whether its lower bound reaches the user, and so is worth some time."""
+        self.has_given = False
+        """Whether it repairs a given schedule, which its preference makes dear to leave."""
         self._bound = -inf
         self.engine = steering_engine(problem, jobs)
         self.best: Candidate | None = None

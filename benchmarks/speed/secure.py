@@ -2,8 +2,9 @@
 
 from argparse import Namespace
 from pathlib import Path
+from tempfile import TemporaryDirectory
 
-from measure import Run, chosen, isolated, print_ratio, solve
+from measure import Run, Stopwatch, chosen, isolated, print_ratio, solve, warm_up
 
 import freqloop
 
@@ -35,6 +36,36 @@ def proven_gap(options: Namespace) -> None:
         for seed in range(options.seeds):
             run = isolated(f"{path.stem} auto, seed {seed}", solve, path, "auto", 0.001, seed)
             print(f"gap {1 - run.bound / run.cost:.2%}")
+
+
+def repair(options: Namespace) -> None:
+    """`verify --repair` of an insecure RTS-GMLC day beside its secure solve, both to 0.5%."""
+    plexos = options.shared / "data" / "rts-gmlc" / "plexos"
+    published = [plexos / f"PLEXOS_DA_solution_{part}.csv" for part in ("commitment", "generation")]
+    for path in _studies(options, "rts-gmlc-day"):
+        secure = _runs(path, "auto", options.seeds)
+        with TemporaryDirectory() as folder:
+            freqloop.solve(path, method="none", gap=GAPS[path.stem], jobs=1, out=folder)
+            plain = [Path(folder, f"{part}.csv") for part in ("commitment", "dispatch")]
+            for name, files in (("plain", plain), ("published", published)):
+                runs = [
+                    isolated(
+                        f"repair of the {name} schedule, seed {seed}", _repair, path, files, seed
+                    )
+                    for seed in range(options.seeds)
+                ]
+                print_ratio(f"{name}, repair / auto", zip(runs, secure, strict=True))
+
+
+def _repair(path: Path, files: list[Path], seed: int) -> Run:
+    """From the files to the repaired result, with the verdicts on both schedules."""
+    warm_up()
+    clock, settings = Stopwatch(), {"solve.seed": seed, "solve.gap": GAPS[path.stem]}
+    result = freqloop.verify(path, *files, repair=True, jobs=1, overrides=settings)
+    seconds, note = clock.read(), result.status
+    if change := freqloop.summary(result)["repair"]:
+        note += f", {change['changed_statuses']} statuses and {change['redispatched_mwh']:,.0f} MWh"
+    return Run(seconds, note, result.cost)
 
 
 def prices(options: Namespace) -> None:

@@ -32,6 +32,9 @@ _REPAIR_REACH = (1, 4)
 """A repair may change this many periods on each side of a failing one."""
 _REDISPATCH_GAP = 0.2
 """A repair keeps the commitment if that costs no more than this share of the study's gap."""
+_REDISPATCH_DISTANCE = 0.05
+"""It may also move this share further from a given schedule. A new dive takes several times as
+long, and ends hardly nearer."""
 _HOPELESS_REPAIRS = 4
 """Give up after this many successive proposals that even the full MILP cannot fit to the cuts."""
 _POLISH_ROUNDS = 6
@@ -147,14 +150,25 @@ def _repair(search: Search, pool: CutPool) -> None:
         hopeless = hopeless + 1 if proposal.violated.any() else 0
 
 
+def _redispatched(search: Search, last: Proposal) -> Proposal | None:
+    """The same commitment under the cuts in force, if that costs little more."""
+    master = search.master
+    if not (master.heuristics.can_dive and search.engine.plant.capped):
+        return None
+    fixed = np.zeros((search.problem.time.periods, len(search.problem.case.thermal)), dtype=bool)
+    moved = master.heuristics.dive(last, fixed)
+    enough = last.cost + search.has_given * _REDISPATCH_DISTANCE * last.preference
+    if moved and within_gap(moved.objective, enough, _REDISPATCH_GAP * master.gap):
+        return moved
+    return None
+
+
 def _propose(search: Search, last: Candidate | None) -> Proposal | None:
     """A schedule that fits the cuts, from the smallest neighbourhood that has one."""
     master = search.master
     shape = (search.problem.time.periods, len(search.problem.case.thermal))
-    if last and master.heuristics.can_dive and search.engine.plant.capped:
-        moved = master.heuristics.dive(last.proposal, np.zeros(shape, dtype=bool))
-        if moved and within_gap(moved.objective, last.proposal.cost, _REDISPATCH_GAP * master.gap):
-            return moved
+    if last and (moved := _redispatched(search, last.proposal)):
+        return moved
     if (relaxed := master.relax()) is None:
         return None
     if last is None:

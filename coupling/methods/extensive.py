@@ -22,6 +22,7 @@ def extensive_form(task: Task, methods: Sequence[Method]) -> SolveResult:
             task.problem, method.name, task.deadline, task.progress, jobs, task.preference
         )
         search.wants_bound = task.wants_bound and task.preference is None
+        search.has_given = task.given is not None
         if task.cuts:
             search.master.add(task.cuts)
         method.run(search)
