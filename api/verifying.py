@@ -45,7 +45,7 @@ from .validation.verification.external_stages import (
 )
 from .validation.verification.held_services import adding_up, totals_mw, with_services
 from .validation.verification.operating_point import holding, own_operating_point
-from .validation.verification.repair import change
+from .validation.verification.repair import change, needs_repair
 from .validation.verification.unserved import unserved_mw
 
 
@@ -81,9 +81,10 @@ def verify(
     as the commitment brings every part that is not given apart from it.
     `services` has the MW held by period and service, or by provider. By default they are in the
     result or in the `services.csv` beside the commitment. Without any, only `held_mw` is held.
-    Without a dispatch, the commitment is dispatched at least cost first. With `repair`, an insecure
-    schedule is replaced by a secure one near it: that is the result, its attribute `repair` prices
-    the change, and the verdict on the given schedule goes to the folder `given` inside `out`.
+    Without a dispatch, the commitment is dispatched at least cost first. With `repair`, a schedule
+    that is insecure, or overloads a line after an outage, is replaced by a secure one near it: that
+    is the result, its attribute `repair` prices the change, and the verdict on the given schedule
+    goes to the folder `given` inside `out`.
     With `screen`, ANDES judges the cases that `batch` finds near or over a limit. With
     `confirm`, it judges that many of the tightest cases, and one that it rejects is insecure.
     `prices` prices the commitment, as in `solve`.
@@ -135,7 +136,7 @@ def verify(
     else:
         result = _verdict(problem, schedule, tolerance_mw)
     result.attrs["seconds_total"] = time.perf_counter() - began
-    if repair and result.status == "insecure":
+    if repair and needs_repair(result):
         if out is not None:
             save(result, Path(out, "given"))
         result = _repaired(problem, schedule or schedule_in(result, problem), result, progress)
@@ -221,6 +222,6 @@ def _repaired(
         found = find_schedule(problem, progress, doubted=doubted_in(given), **near)
     result = describe(problem, found)
     result.attrs["lower_bound"] = nan  # it bounds cost plus distance, which means nothing to a user
-    if result.status == "secure":
+    if result.status in ("secure", "unchecked"):
         result.attrs["repair"] = change(given, result)
     return result

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import pyomo.environ as pyo
 import pytest
-from builders import case, dispatch, problem, solve, unit
+from builders import case, dispatch, problem, solve, step, unit
 from scipy.sparse.csgraph import connected_components
 
 import freqloop
@@ -206,6 +206,35 @@ def test_verify_chooses_transfers_that_survive_the_outages():
     result = verified(triangle(links=[link]), 150)
     assert freqloop.summary(result)["audit"]["passed"]
     assert result.transfer_mw.item() == pytest.approx(50)
+
+
+@pytest.mark.parametrize("window", [None, 1])
+@pytest.mark.parametrize(("settings", "status"), [({}, "unchecked"), (step(1), "secure")])
+def test_a_repair_mends_an_overload_after_an_outage(settings, status, window):
+    system = triangle().replace(loads=[{"demand_mw": [90, 140]}])
+    on, mw = (pd.DataFrame(rows, [1, 2], ["cheap", "dear"]) for rows in (1, [[80, 10], [130, 10]]))
+    overrides = ALL | settings | {"horizon.window": window}
+    given = freqloop.verify(system, on, mw, overrides=overrides)
+    assert (given.status, freqloop.summary(given)["audit"]["passed"]) == (status, False)
+    result = freqloop.verify(system, on, mw, overrides=overrides, repair=True)
+    facts = freqloop.summary(result)
+    assert (result.status, facts["audit"]["passed"]) == (status, True)
+    assert dispatch(result, "cheap") == [80, 100]
+    assert facts["repair"]["cost_change"] == pytest.approx(30 * (50 - 10))
+
+
+def test_windows_keep_outage_limits_while_they_buy_a_service():
+    machine = {"must_run": True, "inertia_s": 5, "governor": "none"}
+    units = unit("cheap", 200, 10, bus=1, **machine), unit("dear", 60, 50, bus=3, **machine)
+    system = triangle().replace(loads=[{"demand_mw": [90, 130, 95, 125]}], thermal=units)
+    service = {"name": "fast", "delivery_s": 1, "price_per_mw_h": 4, "providers": ["dear"]}
+    settings = ALL | step(15, nadir_hz=0.8) | {"service": [service]}
+    whole, rolled = (solve(system, settings | {"horizon.window": length}) for length in (4, 2))
+    assert (rolled.status, freqloop.summary(rolled)["audit"]["passed"]) == ("secure", True)
+    assert dispatch(rolled, "cheap") == [90, 100, 95, 100]
+    assert rolled.outage_loading.max() == pytest.approx(1)
+    assert rolled.service_mw.min() > 5
+    assert rolled.cost == pytest.approx(whole.cost, rel=1e-3)
 
 
 def test_infeasibility_names_the_outage_and_the_line():

@@ -1,9 +1,16 @@
-"""What the repair of a schedule changed."""
+"""Whether a schedule needs repair, and what its repair changed."""
 
 import json
 
 import numpy as np
 import xarray as xr
+
+
+def needs_repair(verdict: xr.Dataset) -> bool:
+    """Whether its schedule is insecure, or overloads a line after the loss of another."""
+    violations = (json.loads(verdict.attrs["audit"]) or {}).get("violations", ())
+    overloads = any(each["constraint"] == "emergency rating" for each in violations)
+    return overloads or verdict.status == "insecure"
 
 
 def change(given: xr.Dataset, repaired: xr.Dataset) -> str:
