@@ -14,7 +14,8 @@ from ...uc.constraint import PeriodConstraint
 def second_machine_cuts(engine: Engine) -> list[PeriodConstraint]:
     """sum(on of machines that may trip) + 2 * sum(on of other sources of inertia) >= 2.
 
-    It holds for each island and period with load that cannot be shed, while no line fails.
+    It holds for each island and period with load that cannot be shed, while no line fails. It
+    does not where virtual inertia lets every machine stop, so that none can trip.
     """
     problem, holds = engine.problem, engine.plant.holds_frequency
     grid, weights = problem.grid, 2.0 * holds
@@ -28,6 +29,8 @@ def second_machine_cuts(engine: Engine) -> list[PeriodConstraint]:
         buses = grid.network.island == island
         own = weights * (problem.fleet.buses @ buses)
         served = (grid.load_mw @ buses > 1e-3) & (problem.most_shed_mw @ buses == 0)
+        virtual = (engine.plant.inertia > 0) & ~holds
+        served &= problem.fleet.available @ (virtual * (problem.fleet.buses @ buses)) == 0
         cuts += [
             PeriodConstraint(period, 2.0, online=own, valid=True)
             for period in np.flatnonzero(served & (own == 1).any()).tolist()
