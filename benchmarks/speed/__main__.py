@@ -18,6 +18,7 @@ os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1", MKL_NUM_THREADS
 import engines
 import plain
 import reading
+import restoration
 import rolling
 import scale
 import secure
@@ -28,6 +29,7 @@ PARTS = {
     "ferc": plain.ferc,
     "secure": secure.against_plain,
     "gap": secure.proven_gap,
+    "restoration": restoration.proven_gap,
     "methods": secure.methods,
     "prices": secure.prices,
     "engines": engines.engines,

@@ -117,6 +117,26 @@ def lasting_limits(engine: Engine, trial: Trials, seen: Floats) -> list[PeriodCo
     return list(_limits(engine, trial, 0.0, False, seen, None, instant=False))
 
 
+def necessary_limits(
+    engine: Engine, trial: Trials, balance: EnergyBalance | None
+) -> list[PeriodConstraint]:
+    """The limits of one trial that every secure schedule meets, if it has that island and event."""
+    return list(_limits(engine, trial, 0.0, False, None, balance))
+
+
+def _unless_untripped(engine: Engine, trial: Trials, present: Floats) -> Floats:
+    """By unit, 1 for a tripped one, if the island needs a machine only when that unit can trip.
+
+    Virtual inertia cannot carry an island of coupled areas through an event. It does carry one in
+    which nothing trips, because the unit is offline.
+    """
+    plant, excuse = engine.plant, np.zeros(len(present))
+    virtual = (present * plant.inertia > 0) & ~plant.holds_frequency
+    if engine.problem.events[trial.event[0]].units and virtual @ trial.online[0] > 0:
+        excuse[(trial.tripped[0] * (1 + trial.online[0])).argmax()] = 1.0
+    return excuse
+
+
 def _limits(
     engine: Engine,
     trial: Trials,
@@ -148,7 +168,8 @@ def _limits(
         if (load_mw := float(problem.grid.load_mw[period, buses].sum())) > 0:
             shed = buses / load_mw if problem.most_shed_mw[period, buses].any() else None
             if holders.any() or shed is not None:
-                yield PeriodConstraint(period, 1.0, online=holders, shed=shed)
+                excuse = _unless_untripped(engine, trial, present)
+                yield PeriodConstraint(period, 1 - excuse.sum(), holders - excuse, shed=shed)
         if (size_mw := abs(loss_mw := float(loss_by_bus[buses].sum()))) < 1e-6:
             continue
         cuts, sign = [], float(np.sign(loss_mw))

@@ -1,7 +1,11 @@
 """Three-stage restoration (Ding et al., doi:10.1109/TSG.2020.3048234), solved by fix-and-optimise.
 
-A cut on an island assumes that island, so the method secures a plan only once its repairs are held.
-Only the bound and the infeasibility of the first search, which has no frequency limits, are proven.
+The method secures a plan only once its repairs are held, since its cuts assume their islands. Only
+the bound and the infeasibility of the search for the first order are proven. Under `auto`, that
+search has the valid cuts of `island_limits`. Under any other method it has no frequency limit.
+
+A large linear AC plan is made from the DC plan. It keeps the repairs, adds the units that the AC
+relaxation runs, and is dispatched and secured with both held. It has no lower bound.
 """
 
 import time
@@ -15,6 +19,7 @@ from ...grid.problem import Problem
 from ...grid.restoration.damage import AHEAD, AWAY, INSIDE, Damage
 from ...grid.schedule import Held, Schedule
 from ...uc.heuristics.voltage_support import with_voltage_support
+from ..cuts.island_limits import IslandLimits, has_island_limits
 from ..search import SolveResult, cut_short
 from ..task import Method, Task
 from .secure_order import cheapest_secure_order, first_order
@@ -43,7 +48,31 @@ def restore(task: Task, _methods: Sequence[Method]) -> SolveResult:
             return before
         held = _unprepared(problem, problem.restoration.damage, before.best.proposal.schedule)
         before = _unproven(before, -inf)
-    return _plan(task, problem.holding(held), task.deadline).after(before)
+    found = _plan(task, problem.holding(held), task.deadline).after(before)
+    if found.best and found.lower_bound > -inf:
+        found.assumptions += _bound_notes(task, problem, problem.restoration.damage)
+    return found
+
+
+def _island_limits(task: Task, problem: Problem) -> IslandLimits | None:
+    """Any other method is to show what its own cuts or constraints achieve."""
+    is_auto = problem.study.solve.method == "auto" and task.function is None
+    return IslandLimits(problem) if is_auto and has_island_limits(problem) else None
+
+
+def _bound_notes(task: Task, problem: Problem, damage: Damage) -> list[str]:
+    """What the lower bound rests on."""
+    notes = []
+    if problem.restoration.repairs and _secures(problem):
+        pool = _island_limits(task, problem)
+        counted = f"only {pool.words}" if pool else "none"
+        notes.append(
+            "The lower bound holds for every order of repairs. Of the frequency limits it counts "
+            f"{counted}."
+        )
+    if not damage.settings.prepares:
+        notes.append("The lower bound assumes the calm plan that units keep until the storm comes.")
+    return notes
 
 
 def _plan(task: Task, problem: Problem, deadline: float) -> SolveResult:
@@ -53,14 +82,15 @@ def _plan(task: Task, problem: Problem, deadline: float) -> SolveResult:
     if not problem.restoration.repairs:
         return task.on(problem.holding(held), deadline=deadline)
     goes_on = _secures(problem) or problem.study.stochastic.abrupt_drop
+    pool = _island_limits(task, problem)
     ordering, plan = first_order(
-        problem, _part_of(deadline) if goes_on else deadline, task.progress
+        problem, _part_of(deadline) if goes_on else deadline, task.progress, pool
     )
     if plan is None:
         return ordering
     if _secures(problem):
         found = cheapest_secure_order(
-            replace(task, problem=problem, deadline=deadline), plan, ordering.lower_bound
+            replace(task, problem=problem, deadline=deadline), plan, ordering.lower_bound, pool
         )
     else:
         held = replace(held, line_in=plan.schedule.line_in)

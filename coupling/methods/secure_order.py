@@ -1,7 +1,15 @@
 """The order of repairs, chosen by its secure cost: a heuristic logic-based Benders decomposition.
 
-Each order is secured with its repairs held. What that adds to its cost is charged to the islands
-in which it arose, and the next order is the cheapest with those premiums. They prove nothing.
+1. The first order is the cheapest under the valid cuts on islands, if the method has any. Only this
+   search gives a bound, which holds for every order.
+2. With the repairs held, the study's method secures commitment and dispatch.
+3. What that adds to the cost is shared among the periods and islands whose own cost rose. An island
+   that could not be secured gets a prohibitive premium.
+4. The next order is the cheapest with those premiums, so a repair can come forward because the
+   island that it ends is dear to secure. Premiums are estimates, and prove nothing.
+
+Steps 2 to 4 repeat until the next order has been tried or promises no saving, a plan is within the
+gap of the bound, or time or `restoration.orders` runs out. The cheapest secure plan is kept.
 """
 
 import time
@@ -18,6 +26,8 @@ from ...grid.events.islands import island_buses
 from ...grid.problem import Problem
 from ...grid.record import Floats
 from ...grid.schedule import Held, Schedule
+from ...grid.settings.restoration import is_small
+from ...uc.decomposition.island_cuts import IslandCutPool
 from ...uc.decomposition.premiums import Premium
 from ...uc.decomposition.repair_order import Order, find_order, find_steered_order
 from ...uc.proposal import within_gap
@@ -27,21 +37,23 @@ from ..task import Task
 
 _INSECURE = 10.0
 """An island that could not be secured pays this many times the cost of the whole plan."""
+_AT_THE_LIMIT = 1.001
+"""A plan that uses no more of any limit may need only a slightly more cautious dispatch."""
 _ORDERING_SHARE = 0.6
 """Of the time that is left, for finding a further order. The rest is for securing it."""
 
 
 class PlainPlan(NamedTuple):
-    """An order of repairs and its schedule, before any frequency limit."""
+    """An order of repairs and its schedule, before any simulation."""
 
     schedule: Schedule
     cost: float
 
 
 def first_order(
-    problem: Problem, deadline: float, progress: Progress
+    problem: Problem, deadline: float, progress: Progress, pool: IslandCutPool | None
 ) -> tuple[SolveResult, PlainPlan | None]:
-    """The cheapest plan without frequency limits, and a bound that holds for every order."""
+    """The cheapest plan under the pool's cuts, and a bound that holds for every order."""
     began, steps = time.monotonic(), list[Step]()
 
     def report(cost: float, bound: float) -> None:
@@ -50,7 +62,7 @@ def first_order(
         steps.append(Step(problem.study.solve.method, 0, stage, *figures))
         progress(steps[-1])
 
-    orders = [find_order(part, deadline, report) for part in _parts(problem)]
+    orders = [find_order(part, deadline, report, pool) for part in _parts(problem)]
     found = _effort(orders, deadline)
     found.lower_bound = _expected(problem, [order.bound for order in orders])
     found.infeasible = any(order.bound == inf for order in orders)
@@ -60,13 +72,20 @@ def first_order(
             "No order of repairs gives a schedule. Check the reserve rule, the reserve "
             "requirements, and the minimum times of units that the storm freezes."
         ]
+        if pool and pool.cuts:
+            periods = problem.time.in_words(cut.constraint.period for cut in pool.cuts)
+            found.reasons.append(
+                f"Check too the inertia and response that islands need in {periods}."
+            )
         if len(firm := np.flatnonzero((problem.grid.load_mw > problem.most_shed_mw).any(axis=0))):
             names = listing(problem.case.buses[bus].name for bus in firm)
             found.reasons.append(f"Or give a price of shedding to bus {names}.")
     return found, _joined(problem, orders)
 
 
-def cheapest_secure_order(task: Task, plan: PlainPlan, bound: float) -> SolveResult:
+def cheapest_secure_order(
+    task: Task, plan: PlainPlan, bound: float, pool: IslandCutPool | None
+) -> SolveResult:
     """Secure orders from the plan's onwards, until the premiums lead back to one that was tried."""
     problem, settings = task.problem, task.problem.study.restoration
     assert settings is not None
@@ -74,9 +93,8 @@ def cheapest_secure_order(task: Task, plan: PlainPlan, bound: float) -> SolveRes
     results, premiums, effort = list[SolveResult](), list[Premium](), SolveResult()
     while True:
         held = problem.holding(replace(problem.held or Held(), line_in=plan.schedule.line_in))
-        results.append(task.on(held))
-        found = best_of(results)
-        cost = found.best.proposal.cost if found.best and found.secure else inf
+        results.append(_secured(task, held, plan, bound))
+        cost = _secure_cost(found := best_of(results))
         proven = cost < inf and within_gap(cost, bound, problem.study.solve.gap)
         if (now := time.monotonic()) >= task.deadline and not proven:
             effort.reasons.append(OUT_OF_TIME)
@@ -84,7 +102,7 @@ def cheapest_secure_order(task: Task, plan: PlainPlan, bound: float) -> SolveRes
             break
         premiums.append(_premium(held.as_planned(), plan, results[-1]))
         deadline = now + _ORDERING_SHARE * (task.deadline - now)
-        orders = _steered(problem, deadline, premiums)
+        orders = _steered(problem, deadline, premiums, pool)
         effort = _effort(orders, deadline).after(effort)
         following = _joined(problem, orders)
         if following is None or following.cost >= cost:
@@ -99,6 +117,25 @@ def cheapest_secure_order(task: Task, plan: PlainPlan, bound: float) -> SolveRes
             "(restoration.orders)."
         )
     return found.after(effort)
+
+
+def _secured(task: Task, held: Problem, plan: PlainPlan, bound: float) -> SolveResult:
+    """Secure one order. A large plan that is all but secure tries its own commitment first."""
+    if (
+        is_small(held.grid.load_mw.size)
+        or held.first_stage is not None
+        or assess(steering_engine(held), plan.schedule).worst_usage > _AT_THE_LIMIT
+    ):
+        return task.on(held)
+    online = plan.schedule.online[:, : len(held.case.thermal)]
+    kept = task.on(held.holding(replace(held.held or Held(), online=online)))
+    if kept.secure and within_gap(_secure_cost(kept), bound, held.study.solve.gap):
+        return kept.after(SolveResult(algorithm=["its commitment held"]))
+    return best_of([task.on(held), kept])
+
+
+def _secure_cost(found: SolveResult) -> float:
+    return found.best.proposal.cost if found.best and found.secure else inf
 
 
 def _in_words(count: int, steered: bool, proven: bool) -> str:
@@ -116,11 +153,13 @@ def _parts(problem: Problem) -> list[Problem]:
     return [problem] if problem.first_stage is None or any(problem.hooks) else problem.parts
 
 
-def _steered(problem: Problem, deadline: float, premiums: Sequence[Premium]) -> list[Order]:
+def _steered(
+    problem: Problem, deadline: float, premiums: Sequence[Premium], pool: IslandCutPool | None
+) -> list[Order]:
     parts = _parts(problem)
     days = problem.time.days if len(parts) > 1 else [slice(None)]
     return [
-        find_steered_order(part, deadline, [premium[day] for premium in premiums])
+        find_steered_order(part, deadline, [premium[day] for premium in premiums], pool)
         for part, day in zip(parts, days, strict=True)
     ]
 

@@ -39,7 +39,7 @@ class RestorationSettings(Record):
     units for the voltages, which is quick but gives no bound. `auto` goes by size."""
     orders: Annotated[int, Field(ge=1, le=1000, strict=True)] | None = None
     """The most orders of repairs that are secured and compared. Default: 12, or 2 above 1,000
-    buses times periods times paths. With 1, the order is chosen without the frequency limits."""
+    buses times periods times paths. The first is chosen without any simulation."""
 
     def most_orders(self, bus_periods: int) -> int:
         """How many orders may be secured at this size."""

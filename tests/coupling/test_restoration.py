@@ -155,8 +155,17 @@ def test_the_loop_secures_each_split_with_the_repairs_held():
     blind, secured = (solve(star(**SPLITS), method=name, gap=0.001) for name in ("none", "auto"))
     assert (blind.status, secured.status) == ("insecure", "secure")
     assert secured.shed_mw.sel(period=2, bus="C").item() == pytest.approx(10)
-    assert secured.lower_bound == pytest.approx(blind.cost, rel=1e-3)
-    assert secured.cost > blind.cost + 10_000
+    assert secured.cost >= secured.lower_bound > blind.cost + 10_000
+    assert "counts only each island's inertia and steady state." in secured.assumptions
+
+
+def test_a_large_plan_that_is_secure_keeps_its_commitment(monkeypatch):
+    given = star(contingency=[{"kind": "storm"}], limits={"settling_hz": 0.5})
+    searched = solve(given, gap=0.001)
+    monkeypatch.setattr("freqloop.coupling.methods.secure_order.is_small", lambda _size: False)
+    kept = solve(given, gap=0.001)
+    assert kept.status == "secure" and "its commitment held" in kept.algorithm
+    assert (kept.cost, kept.lower_bound) == pytest.approx((searched.cost,) * 2, rel=1e-3)
 
 
 def fragile(prices=(None, None, None), **overrides):
@@ -192,8 +201,22 @@ def first_repaired(result):
     return result.line.values[result.repairing.values[0, 1]].tolist()
 
 
+def test_valid_cuts_choose_the_first_order_and_prove_it():
+    result = solve(fragile(**TRIP), {"restoration.orders": 1})
+    assert (result.status, first_repaired(result)) == ("secure", ["L0"])
+    assert (result.cost, result.lower_bound) == pytest.approx([170 * 1000 + 130 * 10 + 4 * 5] * 2)
+    assert "not proven" not in result.algorithm
+
+
+def test_a_step_in_an_island_that_no_repair_reaches_in_time_is_infeasible():
+    step = [{"kind": "load_step", "mw": 1, "bus": "C"}]
+    result = solve(fragile(**TRIP | {"contingency": step}))
+    assert result.status == "infeasible" and "that islands need in period" in result.reasons
+
+
 def test_the_order_is_chosen_by_its_secure_cost():
-    given = fragile(**TRIP)
+    trip, step = TRIP["contingency"]  # the trip of the largest unit has no valid cut
+    given = fragile(**TRIP | {"contingency": [trip | {"largest": True}, step]})
     blind, secured = solve(given, method="none"), solve(given)
     held = solve(given, {"restoration.orders": 1})
     assert [first_repaired(each) for each in (blind, held, secured)] == [["L1"], ["L1"], ["L0"]]
@@ -205,6 +228,7 @@ def test_the_order_is_chosen_by_its_secure_cost():
     assert secured.lower_bound == pytest.approx(blind.cost)
     assert "orders secured and compared" in secured.algorithm and "not proven" in secured.algorithm
     assert "limit of 1 (restoration.orders)" in held.assumptions
+    assert "not the trip of the largest unit" in held.assumptions
 
 
 def test_a_bus_with_a_dear_load_is_repaired_first():

@@ -4,6 +4,7 @@ Every other constraint is priced at its dual in the LP relaxation. That is a Lag
 so its bound holds, and it starts as high as that of the LP.
 """
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -11,6 +12,7 @@ from pyomo.core import Var
 
 from ...grid.record import Flags, Floats
 from ...grid.restoration.damage import AWAY
+from ..formulation.units.commitment import Expression
 from ..milp import Milp
 from ..solvers.matrix_model import Program
 
@@ -34,6 +36,14 @@ class LagrangianRelaxation:
         for unit in np.flatnonzero((damage.unit_zone == AWAY).all(axis=0)):
             for block in model.thermal_blocks[unit]:
                 self._away[solver.columns(block.component_data_objects(Var))] = True
+
+    def add_columns(self, variables: Sequence[tuple[int, Expression]]) -> None:
+        """Take in variables without a cost that are newer than the LP, each after its period."""
+        solver, span = self._milp.solver, self._milp.model.problem.time.span
+        new = 0, len(solver.lower) - len(self._values)
+        self._values, self._away = np.pad(self._values, new), np.pad(self._away, new)
+        self._period = np.pad(self._period, new)
+        self._period[solver.columns(x for _, x in variables)] = [t % span for t, _ in variables]
 
     def program(self, periods: int) -> Program:
         """The constraints of each day's first periods. Columns outside them stay as in the LP."""
