@@ -30,6 +30,7 @@ PARTS = {
     "secure": secure.against_plain,
     "gap": secure.proven_gap,
     "restoration": restoration.proven_gap,
+    "repair": secure.repair,
     "methods": secure.methods,
     "prices": secure.prices,
     "engines": engines.engines,
