@@ -13,7 +13,7 @@ CAUTION = 5e-5
 """A dispatch can sit exactly on a limit. This far inside, rounding it or changing the engine
 does not change the verdict."""
 
-_NEAR_LIMIT = 0.93
+NEAR_LIMIT = 0.93
 
 
 class CutPool:
@@ -33,7 +33,7 @@ class CutPool:
     def revise(self, candidate: Candidate) -> None:
         """Withdraw the cuts of periods that violate one, and cut near the limits."""
         self._withdraw_violated(candidate)
-        self._add(candidate, np.full(self._search.problem.time.periods, MARGIN), _NEAR_LIMIT)
+        self._add(candidate, np.full(self._search.problem.time.periods, MARGIN), NEAR_LIMIT)
 
     def renew(self, candidate: Candidate) -> None:
         """Cut afresh at a candidate. At a secure one, the cuts ask for next to no margin.
@@ -50,7 +50,7 @@ class CutPool:
             ]
         )
         margin = 2 * CAUTION if candidate.assessment.secure else MARGIN
-        self._add(candidate, np.full(self._search.problem.time.periods, margin), _NEAR_LIMIT)
+        self._add(candidate, np.full(self._search.problem.time.periods, margin), NEAR_LIMIT)
 
     def restart(self, candidate: Candidate) -> None:
         """Withdraw every heuristic cut, with whatever margin it has, and cut at a candidate."""

@@ -1,7 +1,8 @@
 """The frequency loop on the L-shaped method (Benders decomposition by scenario).
 
-Find a first stage, dispatch and simulate each scenario, cut, repeat. The lower bound and any
-infeasibility come from the LP relaxation under valid constraints alone.
+Find a first stage, dispatch and simulate each scenario, cut, repeat. Where a secure dispatch costs
+much more than its subproblem foresaw, the limits are linearised at it, and the search goes on. The
+lower bound and any infeasibility come from valid constraints alone.
 """
 
 import time
@@ -20,17 +21,18 @@ from ...uc.constraint import PeriodConstraint
 from ...uc.decomposition.l_shaped import LShaped
 from ...uc.decomposition.progressive_hedging import ProgressiveHedging
 from ...uc.decomposition.subproblem import Subproblem, as_first_stage, compile_subproblem
+from ...uc.proposal import within_gap
 from ..andes_calibration import steering_engine
 from ..cuts.linear_limits import broken_limits
 from ..cuts.linearized_limit import linearized_cuts
-from ..cuts.pool import MARGIN
+from ..cuts.pool import CAUTION, MARGIN, NEAR_LIMIT
 from ..loop import CutFamily, no_cut
-from ..search import OUT_OF_ITERATIONS, OUT_OF_TIME, Candidate, Search, SolveResult, Step, best_of
+from ..search import OUT_OF_ITERATIONS, OUT_OF_TIME, Candidate, SolveResult, Step, best_of
 from ..task import Method, Task
-from .auto import cut_the_relaxation
 from .embedded import REPAIRS, let_through, repair_verdict
 from .exact import exact
 from .extensive import extensive_form
+from .first_cuts import first_cuts
 from .infeasibility import explained
 from .scenario_blocks import Blocks, blocks_of
 from .second_stage import dispatch_each, is_heavy, joined
@@ -38,6 +40,10 @@ from .second_stage import dispatch_each, is_heavy, joined
 _LINEARIZED_ROUNDS = 8
 _MARGIN_GROWTH = 3.0
 _MOST_MARGIN = 0.1
+_SURPRISE = 0.2
+"""A dispatch that costs this share of the study's gap more than was foreseen earns new cuts."""
+_CORRECTIONS = 3
+_BOUND_TIME_SHARE, _LEAST_BOUND_SECONDS = 0.25, 10.0
 
 Decomposition = type[LShaped] | type[ProgressiveHedging]
 
@@ -75,9 +81,12 @@ class _CutLoop:
         self._solver = kind(problem, task.deadline, lambda cost: self._report("hedging", cost))
         self.to_iteration_limit = method.family is not None
         """Whether it may use all of `solve.max_iterations`, or only a few rounds."""
+        self._linearizes = linearizes
+        self._dispatched: list[SolveResult] = []
+        """By scenario, the dispatch of the last first stage."""
         self.cuts: list[list[PeriodConstraint]] = [[] for _ in problem.time.days]
         if linearizes:
-            self.cuts = run_all(_first_cuts, problem.parts, self._workers, in_python=True)
+            self.cuts = first_cuts(problem, self._workers, sampling=is_heavy(problem))
         for cut in task.cuts:
             scenario, period = divmod(cut.period, problem.time.span)
             self.cuts[scenario].append(replace(cut, period=period))
@@ -91,6 +100,8 @@ class _CutLoop:
         else:
             total.reasons += [OUT_OF_ITERATIONS] * self.to_iteration_limit
         self.conclude()
+        if isinstance(self._solver, LShaped):
+            self._narrow_gap(self._solver)
         if self.out_of_time:
             total.reasons.append(OUT_OF_TIME)
         total.infeasible = self._solver.lower_bound == inf
@@ -107,22 +118,75 @@ class _CutLoop:
             solver.solve(subproblems, chances, self.task.jobs)
         if solver.best is None:
             return False
-        results = self.dispatch(solver.best)
-        total.add_effort(found := joined(problem, results))
+        found = self._dispatch_all(solver.best)
         if self.sets_aside(found):
             return True
         if (candidate := found.best) is None:
             return False
-        verdict = candidate.assessment
+        self._keep(candidate, found)
+        if found.secure or problem.study.solve.method == "none" or self.out_of_time:
+            return False
+        return self.exclude(candidate, self._dispatched, round_)
+
+    def _dispatch_all(self, decisions: Floats) -> SolveResult:
+        self._dispatched = self.dispatch(decisions)
+        self.total.add_effort(found := joined(self.problem, self._dispatched))
+        return found
+
+    def _keep(self, candidate: Candidate, found: SolveResult) -> None:
+        total, verdict = self.total, candidate.assessment
         cost = candidate.proposal.cost - candidate.proposal.preference
         self._report("milp", cost, verdict.worst_usage, int(verdict.insecure.sum()))
         total.keep(candidate)
         if total.best is candidate:
             total.algorithm = found.algorithm
-            total.assumptions = solver.assumptions + found.assumptions
-        if verdict.secure or problem.study.solve.method == "none" or self.out_of_time:
+            total.assumptions = self._solver.assumptions + found.assumptions
+
+    @property
+    def _has_open_gap(self) -> bool:
+        """Whether there is a schedule that counts, time, and more gap than was asked for."""
+        total, solve = self.total, self.problem.study.solve
+        if total.best is None or self.out_of_time or not (total.secure or solve.method == "none"):
             return False
-        return self.exclude(candidate, results, round_)
+        return not within_gap(total.best.proposal.cost, self._solver.lower_bound, solve.gap)
+
+    def _narrow_gap(self, solver: LShaped) -> None:
+        """From above, by correcting the subproblems' cuts. Then from below."""
+        for _ in range(_CORRECTIONS * self._linearizes):
+            if not (self._has_open_gap and self._correct(solver)):
+                break
+        if self._has_open_gap:
+            spent = time.perf_counter() - self._began
+            with self.total.timing("milp"):
+                solver.raise_bound(max(_BOUND_TIME_SHARE * spent, _LEAST_BOUND_SECONDS))
+
+    def _correct(self, solver: LShaped) -> bool:
+        """Cut the subproblems that were too hopeful, and try again. False if that is no use."""
+        problem, total, chance = self.problem, self.total, self.problem.time.probability
+        found = [result.best for result in self._dispatched if result.best and result.secure]
+        if len(found) < len(chance) or not len(solver.costs) or not total.best:
+            return False
+        costs = np.array([candidate.proposal.cost for candidate in found])
+        slight = _SURPRISE * problem.study.solve.gap * abs(solver.cost)
+        if chance @ costs - solver.cost <= slight:
+            return False
+        changed = {
+            index: bundle
+            for index, bundle in enumerate(self.bundles)
+            if chance[bundle] @ (costs[bundle] - solver.costs[index] - slight) > 0
+        }
+        for scenario in (each for bundle in changed.values() for each in bundle):
+            self.cuts[scenario] += _tangents(problem.parts[scenario], found[scenario])
+        with total.timing("build"):
+            cuts = [_shifted(problem, bundle, self.cuts) for bundle in changed.values()]
+            subproblems = self._compiled(list(changed.values()), cuts)
+        with total.timing("milp"):
+            solver.improve(dict(zip(changed, subproblems, strict=True)))
+        if solver.best is None or solver.cost > total.best.proposal.cost - slight / 2:
+            return False
+        if (again := self._dispatch_all(solver.best)).best is not None:
+            self._keep(again.best, again)
+        return True
 
     @property
     def out_of_time(self) -> bool:
@@ -130,7 +194,12 @@ class _CutLoop:
 
     def subproblems(self, cuts: Sequence[list[PeriodConstraint]]) -> list[Subproblem]:
         """By bundle, its subproblem under its cuts."""
-        given = list(zip(map(self.problem.part, self.bundles), cuts, strict=True))
+        return self._compiled(self.bundles, cuts)
+
+    def _compiled(
+        self, bundles: Sequence[Ints], cuts: Sequence[list[PeriodConstraint]]
+    ) -> list[Subproblem]:
+        given = list(zip(map(self.problem.part, bundles), cuts, strict=True))
         build = partial(compile_subproblem, preference=self.task.preference)
         return run_all(build, given, self._workers, in_python=True)
 
@@ -236,10 +305,11 @@ def _shifted(
     ]
 
 
-def _first_cuts(problem: Problem) -> list[PeriodConstraint]:
-    search = Search(problem, "auto", inf)
-    cut_the_relaxation(search)
-    return search.master.rows
+def _tangents(problem: Problem, secure: Candidate) -> list[PeriodConstraint]:
+    """The limits that a secure dispatch comes near, linearised at it."""
+    margin = np.full(problem.time.periods, 2 * CAUTION)
+    cuts = linearized_cuts(steering_engine(problem), secure, margin, NEAR_LIMIT, 1.0)
+    return [cut.constraint for cut in cuts]
 
 
 def _cuts(

@@ -13,13 +13,16 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from ...grid.record import Floats, Ints
+from ...grid.record import Flags, Floats, Ints
 from ..solvers.matrix_model import BASIC, Job, Program, solve_job
 from ..solvers.outcome import Basis, Outcome
-from .subproblem import Subproblem
+from .subproblem import BendersCuts, Subproblem
 
-_GROUPS = 10
-"""Like subproblems share their cuts, so that the model does not grow with their number."""
+FEW_GROUPS = 10
+"""The subproblems of a group share their cuts, so the model does not grow with their number."""
+_MOST_GROUPS = 64
+_MOST_CELLS = 100_000
+"""Groups times statuses."""
 _IDLE_SOLVES = 4
 _WHOLE_UP_TO = 300
 _NODES = 200
@@ -29,10 +32,17 @@ _STATE = ("weights", "columns", "starts", "least", "most", "idle")
 class BendersMaster:
     """The first stage's own constraints and cost, plus an estimate for each group and period."""
 
-    def __init__(self, subproblems: Sequence[Subproblem], chances: Floats, periods: int) -> None:
-        self._chances, self._periods = chances, periods
-        self._groups = np.array_split(np.arange(len(chances)), min(len(chances), _GROUPS))
-        first = subproblems[0]
+    def __init__(
+        self,
+        subproblems: Sequence[Subproblem],
+        chances: Floats,
+        periods: int,
+        groups: int = FEW_GROUPS,
+    ) -> None:
+        self._chances, self._periods, first = chances, periods, subproblems[0]
+        self._groups = np.array_split(np.arange(len(chances)), min(len(chances), groups))
+        self.is_small = first.statuses <= _WHOLE_UP_TO
+        """Whether its whole MILP is quick to solve."""
         self._count, estimates = len(first.first), len(self._groups) * periods
         floors = np.array(
             [p * sub.least_costs(periods) for p, sub in zip(chances, subproblems, strict=True)]
@@ -68,36 +78,50 @@ class BendersMaster:
         )
         self._basis = None
 
-    def state(self) -> dict[str, Any]:
+    def state(self, prefix: str = "") -> dict[str, Any]:
         """Its constraints and cuts, for a checkpoint."""
         program, matrix = self._program, self._program.matrix
         arrays = matrix.data, matrix.indices, matrix.indptr, program.lhs, program.rhs, self._idle
-        return dict(zip(_STATE, arrays, strict=True))
+        named = {prefix + name: array for name, array in zip(_STATE, arrays, strict=True)}
+        return named | {"groups": np.array(len(self._groups))}
 
-    def restore(self, state: Mapping[str, Any]) -> None:
-        """Take up a `state` of the same model."""
-        *entries, lhs, rhs, self._idle = (state[name] for name in _STATE)
+    def restore(self, state: Mapping[str, Any], prefix: str = "") -> None:
+        """Take up a `state` of the same model and groups, if it has one under this prefix."""
+        if prefix + _STATE[0] not in state:
+            return
+        *entries, lhs, rhs, self._idle = (state[prefix + name] for name in _STATE)
         matrix = sparse.csr_array(tuple(entries), (len(lhs), len(self._program.cost)))
         self._program = replace(self._program, matrix=matrix, lhs=lhs, rhs=rhs)
         self._basis = None
 
-    def add_cuts(self, subproblems: Sequence[Subproblem], answers: Sequence[Outcome]) -> None:
-        """Add the cuts of one LP solution of each subproblem."""
+    def add_cuts(self, found: Sequence[BendersCuts | None], proving: bool) -> None:
+        """Add each subproblem's cuts. If `proving`, only those that rest on no heuristic cut."""
+        blocks, floors = [], []
         for number, group in enumerate(self._groups):
-            if any(answers[index].duals is None for index in group):
+            if len(parts := [cuts for i in group if (cuts := found[i]) is not None]) < len(group):
                 continue
-            parts = [subproblems[i].benders_cuts(answers[i], self._periods) for i in group]
             weighted = list(zip(self._chances[group].tolist(), parts, strict=True))
             run_of = np.cumsum(~np.any([part.tied for part in parts], axis=0)) - 1
             runs = sparse.csr_array((np.ones(self._periods), (run_of, np.arange(self._periods))))
+            if proving:
+                runs = runs[runs @ np.any([part.heuristic for part in parts], axis=0) == 0]
             slopes = runs @ sum(chance * part.slopes for chance, part in weighted)
-            levels = runs @ sum(chance * part.levels for chance, part in weighted)
+            floors.append(runs @ sum(chance * part.levels for chance, part in weighted))
             place = sparse.eye_array(
                 self._periods, len(self._groups) * self._periods, k=number * self._periods
             )
-            cuts = sparse.hstack([-slopes, runs @ place], format="csr")
-            self._program = self._program.with_constraints(cuts, levels, np.full(len(levels), inf))
-            self._idle = np.append(self._idle, np.zeros(len(levels), dtype=np.intp))
+            blocks.append(sparse.hstack([-slopes, runs @ place], format="csr"))
+        if blocks:
+            self._add_unless_known(sparse.vstack(blocks, format="csr"), np.concatenate(floors))
+
+    def _add_unless_known(self, cuts: sparse.csr_array, levels: Floats) -> None:
+        """Nearby first stages give the same cut in most periods. A projection finds those."""
+        program, weights = self._program, np.random.default_rng(0).random(cuts.shape[1])
+        weights[self._count :] *= 1e6
+        known = (program.matrix @ weights + program.lhs).round(5)
+        new = ~np.isin((cuts @ weights + levels).round(5), known)
+        self._program = program.with_constraints(cuts[new], levels[new], np.full(new.sum(), inf))
+        self._idle = np.append(self._idle, np.zeros(new.sum(), dtype=np.intp))
 
     def relaxed_optimum(self) -> Outcome:
         """The fractional first stage at which the master is lowest. That is a lower bound."""
@@ -118,25 +142,39 @@ class BendersMaster:
             Basis(basis.columns, basis.constraints[kept]),
         )
 
+    def optimum(self, gap: float, seconds: float = inf) -> Outcome:
+        """The whole first stage at which the master is lowest, and the bound of that search."""
+        nodes = _NODES * (10 if self.is_small else 1)
+        job = Job(self._program, gap=gap, most_nodes=nodes, seconds=seconds)
+        return self._first_stage(solve_job(job))
+
     def optimum_near(self, points: Sequence[Floats], gap: float) -> Outcome:
         """A whole first stage that the model finds cheap. Its bound counts unless it is -inf.
 
-        In a large fleet, the statuses that are whole and the same at all `points` are held.
+        In a large fleet, the statuses that are whole and the same at all `points` are held, unless
+        the last point starts or stops the unit next to them.
         """
-        program = self._program
-        if len(program.integers) <= _WHOLE_UP_TO:
-            return self._first_stage(solve_job(Job(program, gap=gap, most_nodes=10 * _NODES)))
-        statuses = np.array([point[program.integers] for point in points])
-        held = np.flatnonzero(np.abs(statuses - statuses[0].round()).max(axis=0) < 1e-6)
-        answer = solve_job(
-            Job(program.fixed(held, statuses[0, held].round()), gap=gap, most_nodes=_NODES)
-        )
-        return self._first_stage(replace(answer, bound=-inf))
+        if self.is_small:
+            return self.optimum(gap)
+        last = points[-1][self._program.integers].reshape(-1, self._periods)
+        moves = np.abs(np.diff(last)) > 1e-6
+        beside = np.pad(moves, ((0, 0), (1, 0))) | np.pad(moves, ((0, 0), (0, 1)))
+        return self.crossover(points, gap, beside.ravel())
 
-    def completed(self, online: Floats) -> Outcome:
-        """The model's best reserves for a commitment."""
+    def crossover(
+        self, points: Sequence[Floats], gap: float, free: Flags | bool = False
+    ) -> Outcome:
+        """The best first stage with the statuses held on which all `points` agree, if not free."""
         program = self._program
-        return self._first_stage(solve_job(Job(program.fixed(program.integers, online))))
+        statuses = np.array([point[program.integers] for point in points])
+        held = np.flatnonzero(~(free | (np.abs(statuses - statuses[0].round()) > 1e-6).any(axis=0)))
+        job = Job(program.fixed(held, statuses[0, held].round()), gap=gap, most_nodes=_NODES)
+        return self._first_stage(replace(solve_job(job), bound=-inf))
+
+    def completed(self, decisions: Floats) -> Outcome:
+        """The model's best first stage that begins with these statuses, and perhaps reserves."""
+        held = self._program.fixed(np.arange(len(decisions)), decisions)
+        return self._first_stage(solve_job(Job(held)))
 
     def nearest(self, votes: Floats, quorum: float) -> Outcome:
         """The possible commitment that best matches: on wherever the votes reach the quorum."""
@@ -158,6 +196,13 @@ class BendersMaster:
             if answer.values is None
             else replace(answer, values=answer.values[: self._count])
         )
+
+
+def affordable_groups(statuses: int) -> int:
+    """More groups give sharper cuts. But a master that is often solved whole must stay small."""
+    if statuses <= _WHOLE_UP_TO:
+        return FEW_GROUPS
+    return min(max(_MOST_CELLS // statuses, FEW_GROUPS), _MOST_GROUPS)
 
 
 def _distinct(

@@ -1,7 +1,7 @@
 """The subproblems of a decomposition, solved side by side, each from its last answer."""
 
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from math import inf
 
@@ -19,7 +19,16 @@ class Pool:
 
     def __init__(self, subproblems: Sequence[Subproblem], chances: Floats, jobs: int) -> None:
         self.subproblems, self.chances, self._jobs = list(subproblems), chances, jobs
+        self.given = list(subproblems)
+        """The subproblems without the line limits that they have gained here."""
         self._bases: dict[str, list[Basis | None]] = {}
+
+    def replace(self, changed: Mapping[int, Subproblem]) -> None:
+        """Put new subproblems in some places."""
+        for index, sub in changed.items():
+            self.subproblems[index] = self.given[index] = sub
+            for bases in self._bases.values():
+                bases[index] = None
 
     def solve(
         self,

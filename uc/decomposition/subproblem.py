@@ -16,7 +16,7 @@ from ..constraint import PeriodConstraint
 from ..master import Master, Preference
 from ..solvers.matrix_model import Program
 from ..solvers.outcome import Outcome
-from ..solvers.sparse_rows import BulkConstraints
+from ..solvers.sparse_rows import BulkConstraints, without_garbage_collection
 
 _ZERO = 1e-9
 
@@ -28,6 +28,8 @@ class BendersCuts(NamedTuple):
     slopes: sparse.csr_array
     tied: Flags
     """It belongs to the same run as the period before."""
+    heuristic: Flags
+    """A heuristic cut has a dual in it, so the cut of its run may not back a bound."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,7 +77,7 @@ class Subproblem:
 
     def own_constraints(self, proving: bool) -> tuple[sparse.csr_array, Floats, Floats]:
         """What its constraints ask of the first stage, whatever the second does in its bounds."""
-        program = self.relaxation(proving)
+        program = self._with_ceilings_substituted(self.relaxation(proving))
         second = np.ones(len(self.period), dtype=bool)
         second[self.first] = False
         constraints, rest = program.matrix[:, self.first], program.matrix[:, np.flatnonzero(second)]
@@ -84,6 +86,27 @@ class Subproblem:
         low, high = _reach(constraints, program.lower[self.first], program.upper[self.first])
         useful = (lhs > low + _ZERO) | (rhs < high - _ZERO)
         return constraints[useful], lhs[useful], rhs[useful]
+
+    def _with_ceilings_substituted(self, program: Program) -> Program:
+        """The program, plus each constraint a y + ... >= b with y at its ceiling y <= c * status.
+
+        A frequency cut on capped responses then tells the master which commitments can meet it.
+        """
+        matrix, statuses = program.matrix, self.first[: self.statuses]
+        pairs = np.flatnonzero((np.diff(matrix.indptr) == 2) & (program.rhs == 0))
+        entries = matrix.indptr[pairs, None] + np.arange(2)
+        entries = np.take_along_axis(entries, np.argsort(-matrix.data[entries]), axis=1)
+        (y, status), (up, down) = matrix.indices[entries].T, matrix.data[entries].T
+        caps = np.flatnonzero((up > 0) & (self.period[y] >= 0) & np.isin(status, statuses))
+        capped, chosen = np.unique(y[caps], return_index=True)
+        caps, width = caps[chosen], len(self.period)
+        ceilings = sparse.csr_array((-down[caps] / up[caps], (capped, status[caps])), (width,) * 2)
+        floors = np.flatnonzero(np.isfinite(program.lhs) & np.isinf(program.rhs))
+        rows = matrix[floors]
+        helping = sparse.csr_array(rows.multiply(rows > 0).multiply(np.isin(range(width), capped)))
+        changed = helping.sum(axis=1) > 0
+        substituted, floors = (rows - helping + helping @ ceilings)[changed], floors[changed]
+        return program.with_constraints(substituted, program.lhs[floors], program.rhs[floors])
 
     def least_costs(self, periods: int) -> Floats:
         """By period, what the bounds of the second-stage columns allow their cost to be."""
@@ -110,7 +133,9 @@ class Subproblem:
             costs += np.bincount(end[constraints], answer.violation_costs[constraints], periods)
         crossing = np.bincount(begin[constraints] + 1, minlength=periods + 1)
         crossing -= np.bincount(end[constraints] + 1, minlength=periods + 1)
-        return BendersCuts(costs - slopes @ values[self.first], slopes, crossing.cumsum()[:-1] > 0)
+        heuristic = np.isin(range(periods), end[np.intersect1d(constraints, self.heuristic_cuts)])
+        levels = costs - slopes @ values[self.first]
+        return BendersCuts(levels, slopes, crossing.cumsum()[:-1] > 0, heuristic)
 
 
 def _reach(matrix: sparse.csr_array, lower: Floats, upper: Floats) -> tuple[Floats, Floats]:
@@ -119,6 +144,7 @@ def _reach(matrix: sparse.csr_array, lower: Floats, upper: Floats) -> tuple[Floa
     return rising @ lower + falling @ upper, rising @ upper + falling @ lower
 
 
+@without_garbage_collection()
 def compile_subproblem(
     given: tuple[Problem, Sequence[PeriodConstraint]], preference: Preference | None = None
 ) -> Subproblem:
