@@ -16,9 +16,9 @@ from pathlib import Path
 os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1", MKL_NUM_THREADS="1")
 
 import engines
+import gaps
 import plain
 import reading
-import restoration
 import rolling
 import scale
 import secure
@@ -28,8 +28,9 @@ PARTS = {
     "pypsa": plain.against_pypsa,
     "ferc": plain.ferc,
     "secure": secure.against_plain,
-    "gap": secure.proven_gap,
-    "restoration": restoration.proven_gap,
+    "gap": gaps.rts_day,
+    "restoration": gaps.restoration,
+    "typhoon": gaps.typhoon,
     "repair": secure.repair,
     "methods": secure.methods,
     "prices": secure.prices,

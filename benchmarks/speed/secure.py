@@ -30,14 +30,6 @@ def against_plain(options: Namespace) -> None:
         print_ratio(f"{path.stem}, auto / none", zip(auto, plain, strict=True))
 
 
-def proven_gap(options: Namespace) -> None:
-    """The proven gap of the secure day of RTS-GMLC, when 0.1% is asked for."""
-    for path in _studies(options, "rts-gmlc-day"):
-        for seed in range(options.seeds):
-            run = isolated(f"{path.stem} auto, seed {seed}", solve, path, "auto", 0.001, seed)
-            print(f"gap {1 - run.bound / run.cost:.2%}")
-
-
 def repair(options: Namespace) -> None:
     """`verify --repair` of an insecure RTS-GMLC day beside its secure solve, both to 0.5%."""
     plexos = options.shared / "data" / "rts-gmlc" / "plexos"

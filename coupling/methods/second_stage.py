@@ -16,6 +16,7 @@ from ...grid.errors import listing
 from ...grid.problem import Problem
 from ...grid.schedule import FirstStage, Schedule
 from ...uc.master import Preference, Proposal
+from ...uc.solvers.sparse_rows import without_garbage_collection
 from ..loop import propose_once
 from ..search import OUT_OF_TIME, Candidate, Search, SolveResult, best_of, cut_short
 from ..task import Method, Task
@@ -50,6 +51,7 @@ def dispatch_each(
     return run_all(_dispatch, days, task.jobs if is_heavy(problem) else 1, in_python=True)
 
 
+@without_garbage_collection()
 def _dispatch(given: tuple[Problem, Sequence[Method], float, Preference | None]) -> SolveResult:
     """The deadline is by `time.time`, which the machines of a cluster share."""
     problem, methods, until, preference = given

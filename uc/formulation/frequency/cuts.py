@@ -1,6 +1,7 @@
 """`PeriodConstraint`s as constraints of the model, with the variables that they need."""
 
 from collections.abc import Iterable
+from functools import cache
 
 import numpy as np
 from pyomo.core import Block, ConstraintList, VarList, quicksum
@@ -28,6 +29,7 @@ class Cuts:
         self.response_periods: list[tuple[int, Expression]] = []
         """Each variable for a response, after its period."""
         self._responses: dict[tuple[int, int, Direction, float], Expression] = {}
+        self._headroom = cache(model.response_headroom)
         self._ceilings: list[ConstraintData] = []
         """Constraints on responses that the solver has not been given yet."""
 
@@ -83,7 +85,7 @@ class Cuts:
         """response <= headroom and <= level * on, or the headroom if that is always less."""
         model, key = self._model, (unit, t, direction, level_mw)
         if key not in self._responses:
-            response = headroom = model.response_headroom(unit, t, direction)
+            response = headroom = self._headroom(unit, t, direction)
             if (
                 level_mw
                 < model.problem.fleet.upper_mw[t, unit] - model.problem.fleet.lower_mw[t, unit]
