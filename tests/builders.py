@@ -1,6 +1,7 @@
 """Small systems and shortcuts that several test modules use."""
 
 import numpy as np
+import pytest
 
 import freqloop
 from freqloop.dynamics.assessment import assess
@@ -98,3 +99,11 @@ def edit(path, old, new):
     text = path.read_text(encoding="utf-8")
     assert old in text
     path.write_text(text.replace(old, new, 1), encoding="utf-8")
+
+
+def slow_after(count, cases):
+    """A test's cases, of which `make test` runs only the first few."""
+    return [
+        pytest.param(*(c if isinstance(c, tuple) else [c]), marks=[pytest.mark.slow] * (k >= count))
+        for k, c in enumerate(cases)
+    ]

@@ -10,6 +10,7 @@ import pandas as pd
 import pytest
 from builders import metrics, problem
 from hypothesis import HealthCheck, settings
+from matplotlib.layout_engine import ConstrainedLayoutEngine
 
 import freqloop
 from freqloop.cli.main import main
@@ -38,6 +39,13 @@ def compiled_once():
         metrics(problem("three-area", {"horizon.periods": 1, "dynamics.coupling": coupling}))
     if coupling == "network_areas":
         generated_code()
+
+
+@pytest.fixture(autouse=True)
+def figures_laid_out_only_where_tested(request, monkeypatch):
+    """Placing the axes takes over half of the time of a report, which many tests write."""
+    if request.path.parent.name != "report":
+        monkeypatch.setattr(ConstrainedLayoutEngine, "execute", lambda *_: None)
 
 
 @pytest.fixture(scope="session")

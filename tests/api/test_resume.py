@@ -46,6 +46,7 @@ def solves(monkeypatch):
     return calls
 
 
+@pytest.mark.slow
 def test_a_killed_solve_resumes_to_the_same_cost(tmp_path, solves):
     settings = {"method": "inertia", "overrides": MIDDAY}
     whole = freqloop.solve("three-area", **settings)

@@ -4,7 +4,7 @@ from itertools import groupby, product
 
 import numpy as np
 import pytest
-from builders import case, metrics, problem, random_system, solve, step, unit
+from builders import case, metrics, problem, random_system, slow_after, solve, step, unit
 from scipy.optimize import linprog
 
 from freqloop.coupling.methods.auto import apply_linear_limits
@@ -116,7 +116,7 @@ def least_cost(system, reserve_mw):
     )
 
 
-@pytest.mark.parametrize("seed", range(24))
+@pytest.mark.parametrize("seed", slow_after(12, range(24)))
 def test_plain_commitment_matches_brute_force(seed):
     system, reserve_mw = random_case(seed), 4 * (seed % 5 > 1)
     best = least_cost(system, reserve_mw)
@@ -155,7 +155,7 @@ def test_the_raised_bound_of_auto_is_below_the_secure_optimum(seed, small, monke
     assert relaxed + 1 < solve(system, settings).lower_bound <= best + 1e-6
 
 
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", slow_after(2, range(4)))
 def test_exact_matches_brute_force_and_bounds_the_others(seed):
     system = random_system(seed, periods=1)
     overrides = {

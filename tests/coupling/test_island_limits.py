@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from builders import schedule
+from builders import schedule, slow_after
 from repair_orders import PERIODS, meshed, orders, secure_costs
 from stormy import farm, study
 
@@ -105,9 +105,7 @@ def margins(seed, count):
                 yield met - cut.constraint.floor, not changed
 
 
-@pytest.mark.parametrize(
-    "seed", [0, 1, 3, *(pytest.param(seed, marks=pytest.mark.slow) for seed in (2, 4, 7, 8, 37))]
-)
+@pytest.mark.parametrize("seed", slow_after(3, [0, 1, 3, 2, 4, 7, 8, 37]))
 def test_no_secure_period_breaks_a_cut(seed):
     margin, binds = np.transpose(list(margins(seed, 60)))
     assert margin.min() > -ROUNDING_MW

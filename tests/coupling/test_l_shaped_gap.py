@@ -4,7 +4,7 @@ import itertools
 
 import numpy as np
 import pytest
-from builders import solve, step
+from builders import slow_after, solve, step
 from stormy import windy
 
 import freqloop
@@ -27,7 +27,7 @@ def capped(seed, count, periods):
     return freqloop.load(given, step(20, nadir_hz=0.9) | settings | {"solve.baseline": False})
 
 
-@pytest.mark.parametrize("seed", [pytest.param(0, marks=pytest.mark.slow), 6])
+@pytest.mark.parametrize("seed", slow_after(1, [6, 0]))
 def test_the_proving_master_overprices_no_commitment_under_the_valid_cuts(seed, monkeypatch):
     solvers, run = [], LShaped.solve
     monkeypatch.setattr(LShaped, "solve", lambda *given: solvers.append(given[0]) or run(*given))
@@ -43,7 +43,7 @@ def test_the_proving_master_overprices_no_commitment_under_the_valid_cuts(seed, 
     assert result.step_lower_bound.max() < result.lower_bound <= min(costs) + 1e-3
 
 
-@pytest.mark.parametrize("seed", [1, 7])
+@pytest.mark.parametrize("seed", slow_after(1, [1, 7]))
 def test_with_borrowed_cuts_it_brackets_the_extensive_form(seed):
     given = capped(seed, 7, 3)
     result, whole = solve(given, jobs=1, gap=0.001), solve(given, WHOLE, jobs=1)

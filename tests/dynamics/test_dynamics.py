@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from builders import case, metrics, problem, random_system, schedule, step, unit
+from builders import case, metrics, problem, random_system, schedule, slow_after, step, unit
 from scipy import signal
 
 from freqloop.dynamics.assessment import assess
@@ -90,7 +90,7 @@ def test_a_nearly_massless_system_is_stiff_but_finite():
     assert metrics(study).ravel()[1:] == pytest.approx([20 / 6, 20 / 206], rel=0.01)
 
 
-@pytest.mark.parametrize("seed", range(18))
+@pytest.mark.parametrize("seed", slow_after(9, range(18)))
 def test_engines_agree_on_random_cases(seed):
     random = np.random.default_rng(seed)
     overrides = {

@@ -65,8 +65,8 @@ def test_the_engine_agrees_with_andes_run_on_its_own():
 @pytest.mark.parametrize(
     ("name", "unit"),
     [
-        ("npcc/npcc.xlsx", "G21"),
-        ("wecc/wecc_full.xlsx", "G42"),
+        pytest.param("npcc/npcc.xlsx", "G21", marks=pytest.mark.slow),
+        pytest.param("wecc/wecc_full.xlsx", "G42", marks=pytest.mark.slow),
         ("ieee14/ieee14_gast.xlsx", "G3"),
         ("ieee14/ieee14_hygov.xlsx", "G3"),
         ("ieee14/ieee14_ieesgo.xlsx", "G3"),

@@ -6,7 +6,7 @@ import random
 import numpy as np
 import pandas as pd
 import pytest
-from builders import solve
+from builders import slow_after, solve
 
 import freqloop
 from freqloop.formats.cases.pypsa_attributes import Source
@@ -238,7 +238,7 @@ def ring(rng):
     return network
 
 
-@pytest.mark.parametrize("seed", range(CASES))
+@pytest.mark.parametrize("seed", slow_after(1, range(CASES)))
 def test_random_networks_cost_what_pypsa_finds_or_name_the_attribute(tmp_path, seed):
     rng = random.Random(seed)
     network = ring(rng)
@@ -274,6 +274,7 @@ def test_random_networks_cost_what_pypsa_finds_or_name_the_attribute(tmp_path, s
         assert any(f"'{name}'" in result.warnings for name in names), (keys, result.warnings)
 
 
+@pytest.mark.slow
 def test_every_attribute_is_used_or_named(tmp_path):
     """Changing one changes the case, or the words about it. A few need another to act."""
     network, rng = ring(random.Random(1)), random.Random(0)

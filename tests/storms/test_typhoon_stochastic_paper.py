@@ -4,6 +4,7 @@ import pytest
 
 
 @pytest.mark.usefixtures("shared")
+@pytest.mark.slow
 def test_the_full_plan_is_cheapest_and_ignoring_cut_off_is_dearest(paper):
     tables = paper("typhoon-stochastic")
     cases = tables["cases-30"]

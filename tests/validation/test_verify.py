@@ -8,7 +8,7 @@ import numpy as np
 import openpyxl
 import pandas as pd
 import pytest
-from builders import MIDDAY, case, solve, unit
+from builders import MIDDAY, case, slow_after, solve, unit
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -240,7 +240,7 @@ def test_repair_changes_little_and_prices_it(tmp_path):
     assert (again.status, freqloop.summary(again)["repair"]["cost_change"]) == ("secure", 0)
 
 
-@pytest.mark.parametrize("cap", ["none", "reserve"])
+@pytest.mark.parametrize("cap", slow_after(1, ["none", "reserve"]))
 def test_a_solved_schedule_reads_back(tmp_path, cap):
     overrides = MIDDAY | {"dynamics.response_cap": cap, "horizon.periods": 2}
     solved = solve("three-area", overrides, gap=0.005, out=tmp_path)
@@ -286,6 +286,7 @@ def test_a_damaged_schedule_gives_a_verdict_or_a_clear_error(tmp_path_factory, d
         assert str(folder) in str(error)
 
 
+@pytest.mark.slow
 def test_the_published_rts_gmlc_schedule(shared):
     files = (
         shared / f"data/rts-gmlc/plexos/PLEXOS_DA_solution_{name}.csv"
