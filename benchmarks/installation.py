@@ -3,7 +3,7 @@
 python benchmarks/installation.py [--skip NAME ...] [--reuse-libraries]
 
 The working folder holds a `uc.py` and a `validation.py` that fail when they are imported. The
-wheel runs every example. The git install must hold the same files, and runs the first.
+two installs must hold the same files. Both run the demo, and the wheel runs every example.
 """
 
 import argparse
@@ -15,6 +15,7 @@ import time
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parents[1]
+DEMO = ["three-area", "--method", "inertia", "--gap", "0.005", "--confirm", "6"]
 
 
 def call(*command: object, cwd: Path | None = None) -> str:
@@ -56,9 +57,10 @@ def main() -> None:
             (work / f"{module}.py").write_text("raise SystemExit('shadowed')")
         listed = call(scratch / "wheel/bin/freqloop", "example", cwd=work).splitlines()
         examples = [n for line in listed if (n := line.split()[0]) not in options.skip]
-        for kind, example in [("git", examples[0]), *(("wheel", e) for e in examples)]:
+        runs = [(kind, DEMO) for kind in sources] + [("wheel", [name]) for name in examples]
+        for kind, (example, *flags) in runs:
             began = time.perf_counter()
-            command = scratch / kind / "bin/python", "-m", "freqloop", "solve", example
+            command = scratch / kind / "bin/python", "-m", "freqloop", "solve", example, *flags
             verdict = call(*command, cwd=work).splitlines()[:2]
             print(f"{kind:6}{example:17}{time.perf_counter() - began:4.0f} s", *verdict, flush=True)
 
