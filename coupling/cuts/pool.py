@@ -2,7 +2,9 @@
 
 import numpy as np
 
+from ...dynamics.engines.base import Engine
 from ...grid.record import Floats
+from ...uc.constraint import PeriodConstraint
 from ..search import Candidate, Search
 from .linear_limits import broken_limits
 from .linearized_limit import LinearizedCut, linearized_cuts
@@ -13,7 +15,14 @@ CAUTION = 5e-5
 """A dispatch can sit exactly on a limit. This far inside, rounding it or changing the engine
 does not change the verdict."""
 
-NEAR_LIMIT = 0.93
+_NEAR_LIMIT = 0.93
+_SECURE_MARGIN = 2 * CAUTION
+
+
+def tangents(engine: Engine, secure: Candidate) -> list[PeriodConstraint]:
+    """The limits that a secure schedule comes near, linearised at it."""
+    margin = np.full(engine.problem.time.periods, _SECURE_MARGIN)
+    return [cut.constraint for cut in linearized_cuts(engine, secure, margin, _NEAR_LIMIT, 1.0)]
 
 
 class CutPool:
@@ -33,7 +42,7 @@ class CutPool:
     def revise(self, candidate: Candidate) -> None:
         """Withdraw the cuts of periods that violate one, and cut near the limits."""
         self._withdraw_violated(candidate)
-        self._add(candidate, np.full(self._search.problem.time.periods, MARGIN), NEAR_LIMIT)
+        self._add(candidate, np.full(self._search.problem.time.periods, MARGIN), _NEAR_LIMIT)
 
     def renew(self, candidate: Candidate) -> None:
         """Cut afresh at a candidate. At a secure one, the cuts ask for next to no margin.
@@ -49,8 +58,8 @@ class CutPool:
                 if not (engine.plant.capped and cut.admits(engine, candidate))
             ]
         )
-        margin = 2 * CAUTION if candidate.assessment.secure else MARGIN
-        self._add(candidate, np.full(self._search.problem.time.periods, margin), NEAR_LIMIT)
+        margin = _SECURE_MARGIN if candidate.assessment.secure else MARGIN
+        self._add(candidate, np.full(self._search.problem.time.periods, margin), _NEAR_LIMIT)
 
     def restart(self, candidate: Candidate) -> None:
         """Withdraw every heuristic cut, with whatever margin it has, and cut at a candidate."""

@@ -25,7 +25,7 @@ from ...uc.proposal import within_gap
 from ..andes_calibration import steering_engine
 from ..cuts.linear_limits import broken_limits
 from ..cuts.linearized_limit import linearized_cuts
-from ..cuts.pool import CAUTION, MARGIN, NEAR_LIMIT
+from ..cuts.pool import MARGIN, tangents
 from ..loop import CutFamily, no_cut
 from ..search import OUT_OF_ITERATIONS, OUT_OF_TIME, Candidate, SolveResult, Step, best_of
 from ..task import Method, Task
@@ -176,7 +176,9 @@ class _CutLoop:
             if chance[bundle] @ (costs[bundle] - solver.costs[index] - slight) > 0
         }
         for scenario in (each for bundle in changed.values() for each in bundle):
-            self.cuts[scenario] += _tangents(problem.parts[scenario], found[scenario])
+            self.cuts[scenario] += tangents(
+                steering_engine(problem.parts[scenario]), found[scenario]
+            )
         with total.timing("build"):
             cuts = [_shifted(problem, bundle, self.cuts) for bundle in changed.values()]
             subproblems = self._compiled(list(changed.values()), cuts)
@@ -303,13 +305,6 @@ def _shifted(
         for place, scenario in enumerate(bundle)
         for cut in cuts[scenario]
     ]
-
-
-def _tangents(problem: Problem, secure: Candidate) -> list[PeriodConstraint]:
-    """The limits that a secure dispatch comes near, linearised at it."""
-    margin = np.full(problem.time.periods, 2 * CAUTION)
-    cuts = linearized_cuts(steering_engine(problem), secure, margin, NEAR_LIMIT, 1.0)
-    return [cut.constraint for cut in cuts]
 
 
 def _cuts(

@@ -14,6 +14,7 @@ import numpy as np
 from scipy import sparse
 
 from ...grid.record import Flags, Floats, Ints
+from ..heuristics.neighbourhood_search import switches
 from ..solvers.matrix_model import BASIC, Job, Program, solve_job
 from ..solvers.outcome import Basis, Outcome
 from .subproblem import BendersCuts, Subproblem
@@ -157,9 +158,7 @@ class BendersMaster:
         if self.is_small:
             return self.optimum(gap)
         last = points[-1][self._program.integers].reshape(-1, self._periods)
-        moves = np.abs(np.diff(last)) > 1e-6
-        beside = np.pad(moves, ((0, 0), (1, 0))) | np.pad(moves, ((0, 0), (0, 1)))
-        return self.crossover(points, gap, beside.ravel())
+        return self.crossover(points, gap, switches(last.round(6).T).T.ravel())
 
     def crossover(
         self, points: Sequence[Floats], gap: float, free: Flags | bool = False
