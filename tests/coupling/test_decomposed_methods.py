@@ -5,7 +5,7 @@ import shutil
 
 import pandas as pd
 import pytest
-from builders import case, slow_after, solve, step, unit
+from builders import case, solve, step, unit
 from stormy import farm, scenarios, study, windy
 from test_restoration import STORM, star
 
@@ -39,7 +39,7 @@ def against_extensive(given, algorithm, **settings):
 
 
 @pytest.mark.parametrize("algorithm", DECOMPOSITIONS)
-@pytest.mark.parametrize("method", slow_after(1, ["bernstein", "piecewise", "ramp"]))
+@pytest.mark.parametrize("method", ["bernstein", "piecewise", "ramp"])
 def test_embedded_blocks_steer_the_first_stage_and_back_no_bound(algorithm, method):
     given = gusty(**{"stochastic.bundle": 1 + (method == "ramp")})
     result, _ = against_extensive(given, algorithm, method=method)
@@ -57,8 +57,7 @@ def test_enumerated_choices_back_the_bound_and_the_proof_of_infeasibility(algori
 
 
 @pytest.mark.parametrize(
-    ("cure", "status"),
-    slow_after(2, [("report", "insecure"), ("tighten", "secure"), ("loop", "secure")]),
+    ("cure", "status"), [("report", "insecure"), ("tighten", "secure"), ("loop", "secure")]
 )
 def test_an_optimistic_approximation_is_dealt_with_as_the_study_says(cure, status):
     settings = {"approximation.delivery_s": 0.5, "approximation.if_insecure": cure}

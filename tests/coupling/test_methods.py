@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from builders import MIDDAY, case, problem, random_system, slow_after, solve, step, unit
+from builders import MIDDAY, case, problem, random_system, solve, step, unit
 
 import freqloop
 from freqloop.coupling import plan
@@ -41,7 +41,7 @@ def test_linearized_cuts_come_close_to_the_optimum(optimum, without_enumeration)
     assert result.lower_bound <= optimum.cost <= result.cost + 0.01 <= 1.005 * optimum.cost
 
 
-@pytest.mark.parametrize("cap", slow_after(1, ["headroom", "reserve"]))
+@pytest.mark.parametrize("cap", ["headroom", "reserve"])
 @pytest.mark.parametrize("sign", [1, -1])
 def test_auto_secures_capped_responses_in_both_directions(cap, sign):
     overrides = MIDDAY | {

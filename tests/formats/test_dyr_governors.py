@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from builders import problem, schedule, slow_after
+from builders import problem, schedule
 from scipy.signal import step
 
 from freqloop.dynamics.assessment import assess
@@ -206,7 +206,7 @@ def test_a_registered_governor_is_used(tmp_path, monkeypatch):
     assert (response.droop_pu, response.governor_time_s) == pytest.approx((0.04, 3))
 
 
-@pytest.mark.parametrize("name", slow_after(2, ["GGOV1 diesel", "HYGOV", "IEESGO", "REPCA1"]))
+@pytest.mark.parametrize("name", ["GGOV1 diesel", "HYGOV", "IEESGO", "REPCA1"])
 def test_andes_runs_the_same_response(tmp_path, name):
     own = INVERTER.format(1) if name == "REPCA1" else f"2 {DIAGRAMS[name][0]} /\n"
     others = "1 'TGOV1' 1 0.2 0.4 1 0 2.2 7.5 0 /\n1 'SEXS' 1 0.1 10 100 0.1 0 5 /\n"

@@ -15,6 +15,7 @@ from freqloop.formats.cases.pypsa_network import case_of
 pypsa = pytest.importorskip("pypsa")
 pytestmark = pytest.mark.filterwarnings("ignore")
 CASES = int(os.environ.get("FREQLOOP_PYPSA_CASES", "3"))
+QUICK_CASES = CASES if "FREQLOOP_PYPSA_CASES" in os.environ else 1
 STEP = {
     "limits.rocof_hz_per_s": 0.5,
     "contingency": [{"kind": "load_step", "mw": 50}],
@@ -238,7 +239,7 @@ def ring(rng):
     return network
 
 
-@pytest.mark.parametrize("seed", slow_after(1, range(CASES)))
+@pytest.mark.parametrize("seed", slow_after(QUICK_CASES, range(CASES)))
 def test_random_networks_cost_what_pypsa_finds_or_name_the_attribute(tmp_path, seed):
     rng = random.Random(seed)
     network = ring(rng)

@@ -4,7 +4,7 @@ import shutil
 from pathlib import Path
 
 import pytest
-from builders import slow_after, solve
+from builders import solve
 from pyomo.opt import SolverResults
 
 from freqloop.uc.solvers.solver_verdicts import verdict_of
@@ -25,7 +25,7 @@ def test_infeasible_is_diagnosed(solver):
 
 
 @pytest.mark.parametrize("solver", SOLVERS)
-@pytest.mark.parametrize("gap", slow_after(1, [0.005, 0.05]))
+@pytest.mark.parametrize("gap", [0.005, 0.05])
 def test_reaching_the_gap_gives_a_bound_within_it(solver, gap):
     path = FAULTS / "glpk-bound/eight.json"
     result = solve(path, solver=solver, gap=gap)

@@ -8,7 +8,7 @@ import numpy as np
 import openpyxl
 import pandas as pd
 import pytest
-from builders import MIDDAY, case, slow_after, solve, unit
+from builders import MIDDAY, case, solve, unit
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -240,7 +240,7 @@ def test_repair_changes_little_and_prices_it(tmp_path):
     assert (again.status, freqloop.summary(again)["repair"]["cost_change"]) == ("secure", 0)
 
 
-@pytest.mark.parametrize("cap", slow_after(1, ["none", "reserve"]))
+@pytest.mark.parametrize("cap", ["none", "reserve"])
 def test_a_solved_schedule_reads_back(tmp_path, cap):
     overrides = MIDDAY | {"dynamics.response_cap": cap, "horizon.periods": 2}
     solved = solve("three-area", overrides, gap=0.005, out=tmp_path)
